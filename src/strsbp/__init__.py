@@ -1,0 +1,32 @@
+"""Spiking networks trained with spike-train level backpropagation (ST-RSBP)."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from strsbp.errors import InputError
+    from strsbp.parallel import set_threads
+    from strsbp.snn.loss import CountCrossEntropy, MarginLoss
+    from strsbp.snn.network import Network
+
+__version__ = "0.1.0"
+__all__ = ["CountCrossEntropy", "InputError", "MarginLoss", "Network", "set_threads"]
+
+# Imported on first use, so that the command line can answer before torch has loaded.
+_HOMES = {
+    "CountCrossEntropy": "strsbp.snn.loss",
+    "InputError": "strsbp.errors",
+    "MarginLoss": "strsbp.snn.loss",
+    "Network": "strsbp.snn.network",
+    "set_threads": "strsbp.parallel",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'strsbp' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

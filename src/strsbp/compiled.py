@@ -1,0 +1,32 @@
+"""The decorator for every Numba function: compiled once, cached, and free of the GIL."""
+
+import hashlib
+import inspect
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def compiled(function: Function) -> Function:
+    """Compile `function` at its first call, or load it from the cache on disk."""
+    # Numba only notices edits to a function's own file, so after a `git pull` it could keep stale
+    # copies of callees. A cache folder for each version of the whole package rules that out.
+    package = Path(inspect.getfile(function)).parent
+    config: Any = numba.config
+    chosen = config.CACHE_DIR
+    config.CACHE_DIR = str(Path(chosen or package / "__pycache__") / _source_digest(package))
+    try:
+        return cast(Function, numba.njit(nogil=True, cache=True, error_model="numpy")(function))
+    finally:
+        config.CACHE_DIR = chosen
+
+
+@cache
+def _source_digest(package: Path) -> str:
+    sources = b"".join(path.read_bytes() for path in sorted(package.glob("*.py")))
+    return hashlib.sha256(sources).hexdigest()[:12]

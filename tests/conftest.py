@@ -1,0 +1,40 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+# Tests reach nothing beyond this machine. Child processes inherit these too.
+os.environ.update(
+    WANDB_MODE="offline",
+    WANDB_ERROR_REPORTING="false",
+    RAY_USAGE_STATS_ENABLED="0",
+    MPLBACKEND="Agg",
+)
+os.environ.pop("WANDB_API_KEY", None)
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=25,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_folders(tmp_path_factory):
+    """Keep the tests out of the user's own data and caches."""
+    for name in ("STRSBP_DATA", "STRSBP_CACHE", "WANDB_DATA_DIR", "WANDB_CACHE_DIR"):
+        os.environ[name] = str(tmp_path_factory.mktemp(name.lower()))
+
+
+@pytest.fixture(scope="session")
+def reference_dir():
+    """A folder with `golden/` outputs and real `data/`, which the repository does not hold."""
+    folder = os.environ.get("STRSBP_REFERENCE")
+    if not folder or not Path(folder, "golden").is_dir():
+        pytest.skip("STRSBP_REFERENCE does not name a folder of golden outputs and real data")
+    return Path(folder)
