@@ -1,0 +1,10 @@
+# @package _global_
+encoder:
+  name: lyon_bsa
+  steps: 700  # 1.6 ms each
+  normalize: true  # Bring every recording to the same level.
+  trim: true  # Cut the silence before and after the sound.
+
+augment:
+  stretch: 0  # share of the duration, either way
+  shift: 0  # steps, either way

@@ -1,0 +1,11 @@
+# @package _global_
+encoder:
+  name: poisson
+  steps: 400
+  peak_rate: 0.18181818181818182  # Spikes a step from a white pixel: the paper's 1/5.5.
+
+# The paper's distortions are rotation=12 scale=0.12 elastic=1.
+augment:
+  rotation: 0  # degrees, either way
+  scale: 0  # share of each axis, either way
+  elastic: 0  # pixels: the standard deviation of a smooth random displacement

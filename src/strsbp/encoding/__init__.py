@@ -1,0 +1,1 @@
+"""Turning images, sound, signals and events into spikes: arrays in, arrays out."""

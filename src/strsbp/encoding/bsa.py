@@ -1,0 +1,85 @@
+"""Ben's Spiker Algorithm (Schrauwen and Van Campenhout 2003), and an encoder of signals with it."""
+
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field
+
+from strsbp.compiled import compiled
+from strsbp.encoding.base import Encoder
+
+FILTER = np.exp(-((np.arange(24) - 12) ** 2) / 25)
+FILTER /= FILTER.sum()
+THRESHOLD = 0.6
+# A steady value v fires at about v spikes a step. Loud speech reaches this level too.
+FULL_LEVEL = 0.5
+_FIT_VALUES = 4_000_000
+
+
+def bsa(frames: np.ndarray, hold: int, steps: int) -> np.ndarray:
+    """Boolean `[steps, channels]` whose convolution with `FILTER` follows `frames`, each of
+    which lasts `hold` steps. Step 0 is silent, and what does not fit is cropped."""
+    needed = -(-(steps + len(FILTER)) // hold)
+    held = np.repeat(frames[:needed], hold, axis=0)
+    residual = np.zeros((len(held) + len(FILTER), frames.shape[1]))
+    residual[: len(held)] = held
+    spikes = np.zeros((steps, frames.shape[1]), bool)
+    _deconvolve(residual, min(len(held), steps - 1), spikes)
+    return spikes
+
+
+@compiled
+def _deconvolve(residual: np.ndarray, positions: int, spikes: np.ndarray) -> None:
+    channels = residual.shape[1]
+    error_with, error_without = np.empty(channels), np.empty(channels)
+    for position in range(positions):
+        error_with[:] = 0
+        error_without[:] = 0
+        for tap in range(len(FILTER)):
+            row = residual[position + tap]
+            for channel in range(channels):
+                error_with[channel] += abs(row[channel] - FILTER[tap])
+                error_without[channel] += abs(row[channel])
+        for channel in range(channels):
+            if error_with[channel] < error_without[channel] - THRESHOLD:
+                spikes[position + 1, channel] = True
+                for tap in range(len(FILTER)):
+                    residual[position + tap, channel] -= FILTER[tap]
+
+
+class BsaEncoder(Encoder):
+    """Encodes analogue signals `[time, channels]` as BSA of (signal − offset) · gain.
+
+    `channels_first` records that the data set's own arrays are `[channels, time]`.
+    """
+
+    name: Literal["bsa"] = "bsa"
+    hold: int = Field(ge=1, le=100)
+    offset: tuple[float, ...]
+    gain: tuple[float, ...]
+    channels_first: bool = False
+
+    @property
+    def input_shape(self) -> tuple[int, ...]:
+        return (len(self.gain),)
+
+    def fitted(self, signals: np.ndarray, training: np.ndarray) -> Self:
+        """A copy that maps each channel's range in `signals[training]` to BSA's working range.
+
+        The range leaves out 0.5% at each end, so that an artefact does not flatten the rest.
+        """
+        stride = -(-len(training) * signals[0].size // _FIT_VALUES)
+        values = signals[training[::stride]].reshape(-1, signals.shape[2]).astype(np.float64)
+        low, high = np.quantile(values, [0.005, 0.995], axis=0)
+        mostly_flat = high == low
+        low = np.where(mostly_flat, values.min(axis=0), low)
+        high = np.where(mostly_flat, values.max(axis=0), high)
+        gain = FULL_LEVEL / np.where(high > low, high - low, np.inf)
+        return self.model_copy(update={"offset": tuple(low.tolist()), "gain": tuple(gain.tolist())})
+
+    def levels(self, signal: np.ndarray) -> np.ndarray:
+        return (signal - np.array(self.offset)) * np.array(self.gain)
+
+    def encode(self, signal: np.ndarray) -> np.ndarray:
+        """Boolean `[steps, channels]`."""
+        return bsa(np.clip(self.levels(signal), 0, 1), self.hold, self.steps)

@@ -1,0 +1,92 @@
+"""Spike trains as lists, so that memory follows the number of spikes.
+
+A spike is one uint32, `step << 16 | channel`, and a train is a sorted array of them.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from pydantic import Field
+
+from strsbp.compiled import compiled
+from strsbp.encoding.base import MAX_STEPS
+from strsbp.encoding.randomness import random_signed
+from strsbp.encoding.settings import Settings
+from strsbp.packed import PackedSpikes, words_for
+from strsbp.parallel import map_ranges
+
+_CHANNEL_BITS = 16
+
+
+def spike_list(steps: np.ndarray, channels: np.ndarray) -> np.ndarray:
+    """The train with a spike at each (step, channel). Repeats count once."""
+    spikes = np.sort(steps.astype(np.uint32) << _CHANNEL_BITS | channels.astype(np.uint32))
+    first = np.ones(len(spikes), bool)
+    first[1:] = spikes[1:] != spikes[:-1]
+    return spikes[first]
+
+
+def from_raster(raster: np.ndarray) -> np.ndarray:
+    """The train of a `[time, *shape]` array that is non-zero at the spikes."""
+    steps, channels = np.divmod(np.flatnonzero(raster), math.prod(raster.shape[1:]))
+    return (steps << _CHANNEL_BITS | channels).astype(np.uint32)
+
+
+def first_steps(train: np.ndarray, steps: int) -> np.ndarray:
+    return train[: np.searchsorted(train, np.uint32(steps << _CHANNEL_BITS))]
+
+
+class Retiming(Settings):
+    """Augmentation of trains: scale time within 1 ± `stretch`, and move it by ±`shift` steps."""
+
+    stretch: float = Field(0, ge=0, lt=1)
+    shift: int = Field(0, ge=0, le=MAX_STEPS)
+
+
+class SparseTrains:
+    """Many trains of one shape and length, end to end in one array."""
+
+    def __init__(self, trains: Sequence[np.ndarray], steps: int, shape: tuple[int, ...]) -> None:
+        self.steps, self.shape = steps, shape
+        self.spikes = np.concatenate([np.empty(0, np.uint32), *trains])
+        self.counts = np.array([len(train) for train in trains], np.int64)
+        self._stops = np.cumsum(self.counts)
+
+    def pack(self, indices: np.ndarray) -> PackedSpikes:
+        return self.pack_retimed(indices, Retiming(), np.zeros(len(indices), np.uint64))
+
+    def pack_retimed(
+        self, indices: np.ndarray, retiming: Retiming, seeds: np.ndarray
+    ) -> PackedSpikes:
+        """Pack the trains at `indices`, each stretched and moved according to its seed."""
+        bits = np.empty((len(indices), self.steps, words_for(math.prod(self.shape))), np.uint64)
+        stops = self._stops[indices]
+        spans = np.column_stack([stops - self.counts[indices], stops])
+        limits = float(retiming.stretch), retiming.shift
+
+        def pack(start: int, stop: int) -> None:
+            _pack(self.spikes, spans[start:stop], seeds[start:stop], *limits, bits[start:stop])
+
+        map_ranges(pack, len(indices))
+        return PackedSpikes(bits, self.shape)
+
+
+@compiled
+def _pack(
+    spikes: np.ndarray,
+    spans: np.ndarray,
+    seeds: np.ndarray,
+    stretch: float,
+    shift: int,
+    bits: np.ndarray,
+) -> None:
+    bits[:] = 0
+    for sample in range(len(spans)):
+        factor = 1 + stretch * random_signed(seeds[sample], 0)
+        offset = math.floor((shift + 0.5) * random_signed(seeds[sample], 1) + 0.5)
+        for spike in spikes[spans[sample, 0] : spans[sample, 1]]:
+            step = int((spike >> _CHANNEL_BITS) * factor + 0.5) + offset
+            channel = spike & (2**_CHANNEL_BITS - 1)
+            if 0 <= step < bits.shape[1]:
+                bits[sample, step, channel >> 6] |= np.uint64(1) << np.uint64(channel & 63)

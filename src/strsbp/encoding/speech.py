@@ -1,0 +1,46 @@
+"""The paper's speech encoder: Lyon's ear, then BSA on each channel."""
+
+from typing import Literal
+
+import numpy as np
+
+from strsbp.encoding import lyon
+from strsbp.encoding.base import Encoder
+from strsbp.encoding.bsa import FILTER, bsa
+from strsbp.encoding.sound import condition
+
+STEPS_PER_FRAME = 10
+FRAME_SECONDS = lyon.DECIMATION / lyon.SAMPLE_RATE
+STEP_SECONDS = FRAME_SECONDS / STEPS_PER_FRAME
+_GAIN = 2000
+
+
+class LyonBsaEncoder(Encoder):
+    """Encodes sound into 78 channels at 1.6 ms a step. Each stage can be called by itself:
+
+    >>> encoder = LyonBsaEncoder(steps=700)
+    >>> audio = encoder.waveform(np.sin(np.arange(8000)), 8000)
+    >>> encoder.spikes(encoder.cochleagram(audio)).shape
+    (700, 78)
+    """
+
+    name: Literal["lyon_bsa"] = "lyon_bsa"
+    normalize: bool = True
+    trim: bool = True
+
+    @property
+    def input_shape(self) -> tuple[int, ...]:
+        return (lyon.CHANNELS,)
+
+    def waveform(self, samples: np.ndarray, rate: float) -> np.ndarray:
+        """What the ear hears, at 12.5 kHz, of `[time]` or `[time, channels]` at full scale ±1."""
+        return condition(samples, rate, normalize=self.normalize, trim=self.trim)
+
+    def cochleagram(self, waveform: np.ndarray) -> np.ndarray:
+        """`[frames, 78]` for as much of `waveform` as can affect the spikes."""
+        frames = -(-(self.steps + len(FILTER)) // STEPS_PER_FRAME)
+        return lyon.cochleagram(waveform[: frames * lyon.DECIMATION])
+
+    def spikes(self, cochleagram: np.ndarray) -> np.ndarray:
+        """Boolean `[steps, 78]`."""
+        return bsa(cochleagram * _GAIN, STEPS_PER_FRAME, self.steps)
