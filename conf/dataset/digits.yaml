@@ -1,0 +1,14 @@
+# @package _global_
+# scikit-learn's 1,797 handwritten digits of 8 x 8 pixels. Needs no download.
+defaults:
+  - override /encoder: poisson
+
+dataset:
+  name: digits
+  path: null  # Not used.
+  max_train: null
+  max_test: null
+
+encoder:
+  steps: 200
+  peak_rate: 0.3333333333333333

@@ -1,0 +1,10 @@
+# @package _global_
+# Fashion-MNIST. Downloaded at first use.
+defaults:
+  - override /encoder: poisson
+
+dataset:
+  name: fashion_mnist
+  path: null  # The folder of IDX files. null: FashionMNIST/raw in data_dir.
+  max_train: null
+  max_test: null

@@ -1,0 +1,61 @@
+"""Encoded samples on disk, one small file each, keyed by content and encoder settings.
+
+An entry takes its name by rename and carries a checksum. So runs can share the cache without
+locks, a killed run loses only the file in hand, and a damaged entry is encoded again.
+"""
+
+import hashlib
+import json
+import struct
+import zlib
+from pathlib import Path
+
+import numpy as np
+
+from strsbp import atomic
+from strsbp.data.samples import Sample
+from strsbp.encoding.base import Encoder
+from strsbp.encoding.poisson import PoissonEncoder
+
+# Raise this when the layout changes, or the spikes that a file gives.
+FORMAT = 1
+_FACTS = struct.Struct("<16sd??xx")
+_CHECKSUM_BYTES = 4
+
+
+class SampleCache:
+    def __init__(self, cache_dir: Path, encoder: Encoder) -> None:
+        settings = json.dumps(encoder.settings(), sort_keys=True).encode()
+        key = hashlib.sha256(settings).hexdigest()[:16]
+        self.folder = cache_dir / f"samples-v{FORMAT}" / f"{encoder.name}-{key}"
+        self.write_error: OSError | None = None
+        is_image = isinstance(encoder, PoissonEncoder)
+        self._dtype = np.dtype("u1" if is_image else "<u4")
+        self._shape = encoder.input_shape if is_image else (-1,)
+
+    def entry_for(self, content: bytes) -> Path:
+        key = hashlib.sha256(content).hexdigest()
+        return self.folder.joinpath(key[:2], key[2:32])
+
+    def load(self, entry: Path) -> Sample | None:
+        try:
+            stored = entry.read_bytes()
+        except OSError:
+            return None
+        body = stored[_CHECKSUM_BYTES:]
+        if len(body) < _FACTS.size or stored[:_CHECKSUM_BYTES] != _checksum(body):
+            return None
+        values = np.frombuffer(body, self._dtype, offset=_FACTS.size).reshape(self._shape)
+        return Sample(values, *_FACTS.unpack_from(body))
+
+    def store(self, entry: Path, sample: Sample) -> None:
+        """A full or read-only cache only costs time, so the error is kept and not raised."""
+        body = _FACTS.pack(*sample[1:]) + sample.values.astype(self._dtype).tobytes()
+        try:
+            atomic.write_bytes(entry, _checksum(body) + body, durable=False)
+        except OSError as error:
+            self.write_error = error
+
+
+def _checksum(body: bytes) -> bytes:
+    return zlib.crc32(body).to_bytes(_CHECKSUM_BYTES, "little")

@@ -1,0 +1,92 @@
+"""What a reader finds: labelled samples, not yet split or encoded."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from strsbp.data.listing import natural_order
+
+# A copy may lack this share of a published corpus and still count as that corpus.
+_COUNT_TOLERANCE = 0.02
+
+
+class Split(IntEnum):
+    UNASSIGNED = -1
+    TRAIN = 0
+    VAL = 1
+    TEST = 2
+
+
+SPLIT_WORDS = {
+    **dict.fromkeys(["train", "training"], Split.TRAIN),
+    **dict.fromkeys(["val", "valid", "validation", "dev"], Split.VAL),
+    **dict.fromkeys(["test", "testing"], Split.TEST),
+}
+
+
+class Entry(NamedTuple):
+    """One sample. Its `source` is a file's path, or whatever the encoder takes."""
+
+    name: str
+    source: Any
+    label: str
+    split: Split = Split.UNASSIGNED
+    speaker: str = ""
+
+
+class Problem(NamedTuple):
+    """A file, sample or class that cannot be used. `reason` continues a sentence: "is empty"."""
+
+    name: str
+    reason: str
+
+
+@dataclass
+class Corpus:
+    names: Sequence[str]
+    sources: Sequence[Any] | np.ndarray
+    labels: np.ndarray  # Indices into `class_names`.
+    class_names: list[str]
+    splits: np.ndarray  # The `Split` that the corpus itself gives each sample.
+    speakers: np.ndarray | None = None
+    split_name: str = "official"
+    # What the data says of its encoder, such as the image shape. The user's values take priority.
+    encoder_values: dict[str, Any] = field(default_factory=dict)
+    problems: list[Problem] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    synthetic: bool = False
+    paper_data: bool = False
+
+    @classmethod
+    def of(cls, entries: Iterable[Entry], classes: Iterable[str] = (), **details: Any) -> Self:
+        """Sort `entries` by name, so that the order of a folder or a manifest does not matter.
+
+        `classes` are those that ought to have samples. Classes are numbered in natural order.
+        """
+        ordered = sorted(entries, key=lambda entry: entry.name)
+        class_names = sorted({*classes, *(entry.label for entry in ordered)}, key=natural_order)
+        numbers = {name: number for number, name in enumerate(class_names)}
+        speakers = [entry.speaker for entry in ordered]
+        return cls(
+            names=[entry.name for entry in ordered],
+            sources=[entry.source for entry in ordered],
+            labels=np.array([numbers[entry.label] for entry in ordered], np.int64),
+            class_names=class_names,
+            splits=np.array([entry.split for entry in ordered], np.int8),
+            speakers=np.array(speakers) if any(speakers) else None,
+            **details,
+        )
+
+    def check_counts(self, train: int, test: int) -> bool:
+        """Note a difference from the published counts. True if it is small or there is none."""
+        found_test = int(np.sum(self.splits == Split.TEST))
+        found_train = len(self.splits) - found_test
+        if (found_train, found_test) != (train, test):
+            self.notes.append(
+                f"Found {found_train:,} training and {found_test:,} test samples; "
+                f"the published counts are {train:,} and {test:,}."
+            )
+        return max(abs(found_train / train - 1), abs(found_test / test - 1)) <= _COUNT_TOLERANCE

@@ -1,0 +1,60 @@
+"""Finding files among the clutter that real folders hold."""
+
+import os
+import re
+import unicodedata
+from collections.abc import Collection, Iterator
+from pathlib import Path
+
+_SYSTEM_FOLDERS = {"__macosx", "__pycache__", "@eadir", "$recycle.bin", "system volume information"}
+
+
+def is_clutter(name: str) -> bool:
+    """Hidden files, and what macOS, Windows and file servers leave behind."""
+    return name.startswith(".") or name.lower() in _SYSTEM_FOLDERS
+
+
+def subfolders(folder: Path) -> list[Path]:
+    return sorted(path for path in folder.iterdir() if not is_clutter(path.name) and path.is_dir())
+
+
+def files_below(
+    root: Path, suffixes: Collection[str], *, skip_locked: bool = False
+) -> Iterator[Path]:
+    """Files at any depth with one of the lower-case `suffixes`, in a fixed order.
+
+    Links are followed. A folder that cannot be listed is an error unless `skip_locked`.
+    """
+    visited, endings = set(), tuple(suffixes)
+    walk = os.walk(root, followlinks=True, onerror=None if skip_locked else _raise)
+    for folder, children, names in walk:
+        real = os.path.realpath(folder)
+        if real in visited:
+            children.clear()
+            continue
+        visited.add(real)
+        children[:] = sorted(name for name in children if not is_clutter(name))
+        parent = Path(folder)
+        for name in sorted(names):
+            if name.lower().endswith(endings) and not is_clutter(name):
+                yield parent / name
+
+
+def _raise(error: OSError) -> None:
+    raise error
+
+
+def relative_name(path: Path, root: Path) -> str:
+    return plain_text(os.path.relpath(path, root).replace(os.sep, "/"))
+
+
+def plain_text(name: str) -> str:
+    """One spelling for accents (macOS decomposes them), and no bytes that cannot be printed."""
+    printable = name.encode(errors="surrogateescape").decode(errors="backslashreplace")
+    return unicodedata.normalize("NFC", printable)
+
+
+def natural_order(text: str) -> tuple[list[str | int], str]:
+    """A sort key that puts 2 before 10, and still keeps 01 and 1 apart."""
+    pieces = re.split(r"([0-9]{1,18})", text)
+    return [int(piece) if k % 2 else piece for k, piece in enumerate(pieces)], text

@@ -1,0 +1,84 @@
+"""Finding everything that is wrong with a corpus, to report it in one go."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+
+import numpy as np
+
+from strsbp.data.corpus import Corpus, Problem, Split
+from strsbp.data.samples import Sample
+from strsbp.data.splits import USED_SPLITS, Division
+from strsbp.errors import InputError
+
+
+def screen(
+    corpus: Corpus,
+    division: Division,
+    faults: Mapping[int, str],
+    files: Mapping[int, Sample],
+    *,
+    skip: bool,
+) -> list[Problem]:
+    """Take bad samples out of `division`, and return what was wrong. Unless `skip`, raise it.
+
+    `faults` are the samples that could not be encoded, and `files` those to search for copies.
+    """
+    faults = {**faults, **_copies(corpus, division, files)}
+    division.splits[list(faults)] = Split.UNASSIGNED
+    problems = [*corpus.problems, *(Problem(corpus.names[k], why) for k, why in faults.items())]
+    problems = sorted(problems) + _drop_untrained_classes(corpus, division)
+    if problems and not skip:
+        raise InputError(
+            f"The data has {len(problems)} problem{'s' * (len(problems) > 1)}:\n"
+            + _listed(problems)
+            + "Mend or remove these, or add dataset.skip_bad=true to go on without them."
+        )
+    if len(np.unique(corpus.labels[division.indices(Split.TRAIN)])) < 2:
+        raise InputError(
+            _listed(problems) + "Training needs usable samples of two classes or more. "
+            "Check that dataset.path names the folder or file that holds all the classes."
+        )
+    for split in USED_SPLITS:
+        if not len(division.indices(split)):
+            raise InputError(
+                _listed(problems) + f"There are too few usable samples for a {split.name.lower()} "
+                "set. Add more: each class needs three or more."
+            )
+    return problems
+
+
+def _listed(problems: list[Problem]) -> str:
+    return "".join(f"  {name} {reason}\n" for name, reason in problems)
+
+
+def _copies(corpus: Corpus, division: Division, files: Mapping[int, Sample]) -> dict[int, str]:
+    """Copies under two labels, and copies of a test sample outside the test set."""
+    groups = defaultdict(list)
+    for index, sample in files.items():
+        if sample.values.any():  # Blank samples are alike without being copies.
+            groups[sample.digest].append(index)
+    faults = {}
+    for group in (group for group in groups.values() if len(group) > 1):
+        one_of_each_class = {corpus.labels[index]: index for index in group}
+        tested = next((index for index in group if division.splits[index] == Split.TEST), None)
+        for index in group:
+            rivals = (k for label, k in one_of_each_class.items() if label != corpus.labels[index])
+            if (rival := next(rivals, None)) is not None:
+                faults[index] = f"is the same as {corpus.names[rival]}, which has another label"
+            elif tested is not None and division.splits[index] != Split.TEST:
+                faults[index] = (
+                    f"is in both training and test: it is the same as {corpus.names[tested]}"
+                )
+    return faults
+
+
+def _drop_untrained_classes(corpus: Corpus, division: Division) -> list[Problem]:
+    trained = set(corpus.labels[division.indices(Split.TRAIN)].tolist())
+    problems = []
+    for label, name in enumerate(corpus.class_names):
+        if label not in trained:
+            members = corpus.labels == label
+            reason = "has no usable training sample" if members.any() else "is empty"
+            problems.append(Problem(f"class {name}", reason))
+            division.splits[members] = Split.UNASSIGNED
+    return problems

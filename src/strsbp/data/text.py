@@ -1,0 +1,22 @@
+"""Decoding text files that say how they are encoded."""
+
+import codecs
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",  # Before UTF-16, whose mark starts this one.
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def decode(content: bytes) -> str | None:
+    """The text of a file in any Unicode encoding, or None if it is in something else."""
+    encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
+    if encoding is None and b"\0" in content[:200]:
+        even, odd = content[0:200:2].count(0), content[1:200:2].count(0)
+        encoding = "utf-16-be" if even > odd else "utf-16-le"
+    try:
+        return content.decode(encoding or "utf-8").lstrip("\ufeff").rstrip("\x1a")
+    except UnicodeDecodeError:
+        return None
