@@ -172,7 +172,8 @@ def encode_decoded(encoder: Encoder, decoded: Any) -> Sample:
 def _encode_sound(encoder: LyonBsaEncoder, sound: Recording | np.ndarray) -> Sample:
     if isinstance(sound, Recording):
         waveform = encoder.waveform(*sound)
-        cochleagram, frames = encoder.cochleagram(waveform), len(waveform) // lyon.DECIMATION
+        cochleagram = encoder.cochleagram(waveform)
+        frames = int(np.flatnonzero(waveform).max(initial=0)) // lyon.DECIMATION
         digest, seconds, clipped = digest_of(sound.samples), sound.seconds, sound.clipped
     else:
         cochleagram, frames = sound, len(sound)

@@ -20,9 +20,9 @@ class Distortion(Settings):
     """Turn within ±`rotation` degrees, scale each axis within 1 ± `scale`, and move each pixel by
     a smooth random field whose standard deviation along an axis is `elastic` pixels."""
 
-    rotation: float = Field(0, ge=0, le=180)
-    scale: float = Field(0, ge=0, lt=1)
-    elastic: float = Field(0, ge=0, le=ELASTIC_SIGMA)
+    rotation: float = Field(default=0, ge=0, le=180)
+    scale: float = Field(default=0, ge=0, lt=1)
+    elastic: float = Field(default=0, ge=0, le=ELASTIC_SIGMA)
 
     def apply(self, images: np.ndarray, seeds: np.ndarray) -> np.ndarray:
         """Distort uint8 `[batch, channels, height, width]`, each image by its own seed."""

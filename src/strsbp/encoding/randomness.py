@@ -55,6 +55,6 @@ def content_seeds(rows: np.ndarray) -> np.ndarray:
     for sample in range(len(rows)):
         seed = np.uint64(0)
         for value in rows[sample]:
-            seed = random_bits(seed, np.int64(value))
+            seed = random_bits(seed, int(value))
         seeds[sample] = seed
     return seeds

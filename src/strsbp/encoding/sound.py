@@ -5,12 +5,14 @@ import soxr
 
 from strsbp.encoding.lyon import SAMPLE_RATE
 
-LEVEL = 0.1  # The RMS of the loudest tenth of a second, after normalising.
+# The RMS of the loudest tenth of a second, after normalising. Any louder, and the ear's gain
+# control lifts the noise of a quiet recording into spikes.
+LEVEL = 0.03
 _LEVEL_WINDOW = SAMPLE_RATE // 10
-_ONSET_WINDOW = SAMPLE_RATE // 100
-_SILENCE_DB = -35  # Relative to the loudest hundredth of a second.
-_PADDING_DB = -60  # Relative to the peak.
-_MARGIN = SAMPLE_RATE // 50  # Kept on each side of the sound, for soft consonants.
+_GATE_WINDOW = SAMPLE_RATE // 100
+_GATE_DB = (-35, -25)  # Shut and fully open, relative to the loudest hundredth of a second.
+_PADDING_SHARE = 0.01  # Of the peak.
+_RING_OUT = SAMPLE_RATE // 10  # Silence after the sound, since the ear's response lags behind.
 
 
 def condition(samples: np.ndarray, rate: float, *, normalize: bool, trim: bool) -> np.ndarray:
@@ -18,11 +20,7 @@ def condition(samples: np.ndarray, rate: float, *, normalize: bool, trim: bool) 
     audio = samples.mean(axis=1, dtype=np.float64) if samples.ndim == 2 else samples.astype(float)
     if not np.ptp(audio):
         return np.zeros(round(len(audio) * SAMPLE_RATE / rate))
-    if trim:
-        # Zeros that an editor added do not share the recording's offset, so they go first.
-        first, last = _span_above(np.abs(audio), 10 ** (_PADDING_DB / 20))
-        audio = audio[first : last + 1]
-    audio = audio - audio.mean()
+    audio = _without_offset(audio)
     if rate != SAMPLE_RATE:
         audio = soxr.resample(audio, rate, SAMPLE_RATE)
     if not audio.any():
@@ -34,15 +32,29 @@ def condition(samples: np.ndarray, rate: float, *, normalize: bool, trim: bool) 
     return audio
 
 
+def _without_offset(audio: np.ndarray) -> np.ndarray:
+    """Silence that an editor added does not share the recording's offset, so it is kept apart."""
+    sound = np.flatnonzero(np.abs(audio) >= _PADDING_SHARE * np.abs(audio).max())
+    pieces = np.split(audio, [sound[0], sound[-1] + 1])
+    return np.concatenate([piece - piece.mean() for piece in pieces if len(piece)])
+
+
 def _without_silence(audio: np.ndarray) -> np.ndarray:
-    first, last = _span_above(_running_power(audio, _ONSET_WINDOW), 10 ** (_SILENCE_DB / 10))
+    """Fade in as the sound first rises, fade out as it last falls, and cut what lies outside.
+
+    With a sharp threshold, a breath that is just above it in one copy and just below in another
+    would change the spikes by a tenth.
+    """
     # Padding gives a recording that starts at once the same lead-in as one that waits.
-    return np.pad(audio, _MARGIN)[first : last + 2 * _MARGIN]
-
-
-def _span_above(values: np.ndarray, share_of_peak: float) -> tuple[int, int]:
-    above = np.flatnonzero(values >= share_of_peak * values.max())
-    return above[0], above[-1]
+    audio = np.pad(audio, _GATE_WINDOW)
+    power = _running_power(audio, _GATE_WINDOW)
+    decibels = 10 * np.log10(np.maximum(power / power.max(), 1e-12))
+    opening = np.interp(decibels, _GATE_DB, (0, 1))
+    # A window's power is known at its end, but the fade-in belongs at its start.
+    fade_in = np.pad(np.maximum.accumulate(opening)[_GATE_WINDOW:], (0, _GATE_WINDOW), "edge")
+    fade_out = np.maximum.accumulate(opening[::-1])[::-1]
+    gain = np.minimum(fade_in, fade_out)
+    return np.pad((audio * gain)[gain > 0], (0, _RING_OUT))
 
 
 def _running_power(audio: np.ndarray, window: int) -> np.ndarray:

@@ -40,8 +40,8 @@ def first_steps(train: np.ndarray, steps: int) -> np.ndarray:
 class Retiming(Settings):
     """Augmentation of trains: scale time within 1 ± `stretch`, and move it by ±`shift` steps."""
 
-    stretch: float = Field(0, ge=0, lt=1)
-    shift: int = Field(0, ge=0, le=MAX_STEPS)
+    stretch: float = Field(default=0, ge=0, lt=1)
+    shift: int = Field(default=0, ge=0, le=MAX_STEPS)
 
 
 class SparseTrains:
