@@ -80,6 +80,13 @@ class Corpus:
             **details,
         )
 
+    def order_classes(self, order: Sequence[str]) -> None:
+        """Number the classes as the corpus itself does. Those that `order` lacks come last."""
+        places = {name: place for place, name in enumerate(order)}
+        class_names = sorted(self.class_names, key=lambda name: places.get(name, len(places)))
+        self.labels = np.array([class_names.index(name) for name in self.class_names])[self.labels]
+        self.class_names = class_names
+
     def check_counts(self, train: int, test: int) -> bool:
         """Note a difference from the published counts. True if it is small or there is none."""
         found_test = int(np.sum(self.splits == Split.TEST))

@@ -19,9 +19,9 @@ def subfolders(folder: Path) -> list[Path]:
 
 
 def files_below(
-    root: Path, suffixes: Collection[str], *, skip_locked: bool = False
+    root: Path, suffixes: Collection[str], *, recursive: bool = True, skip_locked: bool = False
 ) -> Iterator[Path]:
-    """Files at any depth with one of the lower-case `suffixes`, in a fixed order.
+    """Files with one of the lower-case `suffixes`, in a fixed order.
 
     Links are followed. A folder that cannot be listed is an error unless `skip_locked`.
     """
@@ -33,7 +33,7 @@ def files_below(
             children.clear()
             continue
         visited.add(real)
-        children[:] = sorted(name for name in children if not is_clutter(name))
+        children[:] = sorted(name for name in children if recursive and not is_clutter(name))
         parent = Path(folder)
         for name in sorted(names):
             if name.lower().endswith(endings) and not is_clutter(name):

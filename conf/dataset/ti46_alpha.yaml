@@ -1,0 +1,13 @@
+# @package _global_
+# TI46's 26 spoken letters. Licensed: LDC93S9.
+defaults:
+  - override /encoder: lyon_bsa
+
+dataset:
+  name: ti46_alpha
+  path: null  # Any folder above the corpus. null: data_dir.
+  max_train: null
+  max_test: null
+  skip_bad: false  # Go on without unusable samples, and record which they were.
+  test_speakers: []  # These speakers become the test set.
+  val_speakers: []  # These become the validation set.

@@ -1,0 +1,42 @@
+"""A data set in figures, as text."""
+
+import numpy as np
+
+from strsbp.data.preparation import PreparedData
+
+
+def summarize(data: PreparedData) -> str:
+    sets = {"train": data.train, "val": data.val, "test": data.test}
+    spikes = np.concatenate([split.spike_counts() for split in sets.values()])
+    shape = " × ".join(map(str, data.input_shape))
+    width = max(map(len, [*data.class_names, "class"]))
+
+    def row(label: str, cells: list[object]) -> str:
+        return f"  {label:<{width}}" + "".join(f"{cell:>8}" for cell in cells)
+
+    counts = [np.bincount(each.labels, minlength=len(data.class_names)) for each in sets.values()]
+    lines = [
+        f"{data.name}: {len(spikes):,} samples in {len(data.class_names)} classes "
+        f"(split: {data.description['split']})",
+        f"{data.encoder.name}: {shape} inputs for {data.steps} steps",
+        "",
+        row("class", list(sets)),
+        *(row(name, cells) for name, *cells in zip(data.class_names, *counts, strict=True)),
+        row("all", [len(split) for split in sets.values()]),
+        "",
+    ]
+    if len(data.measurements.seconds):
+        lines.append(f"duration, s      {_spread(data.measurements.seconds, '.2f')}")
+    lines.append(f"spikes a sample  {_spread(spikes, ',.0f')}")
+    for name, count in (
+        ("cropped", data.measurements.cropped),
+        ("clipped", data.measurements.clipped),
+        ("silent", int(np.sum(spikes == 0))),
+    ):
+        lines.append(f"{name:<17}{count:,} ({count / len(spikes):.1%})")
+    return "\n".join([*lines, *([""] if data.notes else []), *data.notes])
+
+
+def _spread(values: np.ndarray, style: str) -> str:
+    least, median, most = np.quantile(values, [0, 0.5, 1])
+    return f"least {least:{style}}, median {median:{style}}, most {most:{style}}"
