@@ -2,6 +2,7 @@ import os
 from pathlib import Path
 
 import pytest
+import torch
 from hypothesis import HealthCheck, settings
 
 # Tests reach nothing beyond this machine. Child processes inherit these too.
@@ -12,6 +13,8 @@ os.environ.update(
     MPLBACKEND="Agg",
 )
 os.environ.pop("WANDB_API_KEY", None)
+if not torch.cuda.is_available():
+    os.environ["TRITON_INTERPRET"] = "1"
 
 settings.register_profile(
     "seeded",

@@ -33,11 +33,13 @@ class PackedSpikes:
         padded[..., : packed.shape[-1]] = packed
         return cls(padded.view(np.uint64), tuple(shape))
 
+    @property
+    def neurons(self) -> int:
+        return math.prod(self.shape)
+
     def to_dense(self) -> np.ndarray:
         """The boolean `[batch, time, *shape]` array."""
-        flat = np.unpackbits(
-            self.bits.view(np.uint8), axis=-1, count=math.prod(self.shape), bitorder="little"
-        )
+        flat = np.unpackbits(self.bits.view(np.uint8), -1, count=self.neurons, bitorder="little")
         return flat.view(bool).reshape(*self.bits.shape[:2], *self.shape)
 
     def __len__(self) -> int:

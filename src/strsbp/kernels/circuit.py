@@ -1,0 +1,98 @@
+"""What a back end is told about one layer."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from strsbp.kernels.linear_maps import LinearMap
+
+
+@dataclass(frozen=True)
+class Neuron:
+    """A leaky integrate-and-fire neuron with a synaptic current. Times are in steps.
+
+    With α = 1 − 1/τ_m and β = 1 − 1/τ_s, all state 0 at t = 0, and for t ≥ 1:
+
+        I[t] = β·I[t−1] + W·x[t−1] + U·s[t−1]
+        v[t] = α·v[t−1] + I[t]/τ_s      held at 0 for `refractory` steps after a spike
+        s[t] = v[t] > threshold         then v[t] = 0
+    """
+
+    threshold: float
+    tau_m: float
+    tau_s: float
+    refractory: int
+
+    @property
+    def alpha(self) -> float:
+        return 1 - 1 / self.tau_m
+
+    @property
+    def beta(self) -> float:
+        return 1 - 1 / self.tau_s
+
+    @property
+    def gain(self) -> float:
+        return 1 / self.tau_s
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """Which synapses exist within a layer: number k runs from `pre[k]` to `post[k]`.
+
+    `pre` is sorted. Back ends cache tables by a pattern's identity, so never edit one in place.
+    """
+
+    neurons: int
+    pre: Tensor
+    post: Tensor
+
+    def to_matrix(self, values: Tensor) -> Tensor:
+        """Spread `[..., synapses]` over `[..., post, pre]`."""
+        matrix = values.new_zeros(*values.shape[:-1], self.neurons, self.neurons)
+        matrix[..., self.post, self.pre] = values
+        return matrix
+
+    def at_pre(self, values: Tensor) -> Tensor:
+        """From `[batch, neurons]`, each synapse's source value: `[batch, synapses]`."""
+        return values.gather(1, self.pre.expand(len(values), -1))
+
+    def at_post(self, values: Tensor) -> Tensor:
+        return values.gather(1, self.post.expand(len(values), -1))
+
+    def sum_to_pre(self, values: Tensor) -> Tensor:
+        """Sum `[batch, synapses]` over each neuron's outgoing synapses."""
+        return self._sum_by(self.pre, values)
+
+    def sum_to_post(self, values: Tensor) -> Tensor:
+        return self._sum_by(self.post, values)
+
+    def _sum_by(self, neuron: Tensor, values: Tensor) -> Tensor:
+        sums = values.new_zeros(len(values), self.neurons)
+        return sums.scatter_add_(1, neuron.expand(len(values), -1), values)
+
+
+class Recurrence(NamedTuple):
+    """The matrix U, as one weight for each synapse of a pattern."""
+
+    pattern: Pattern
+    weight: Tensor
+
+    def to_matrix(self) -> Tensor:
+        return self.pattern.to_matrix(self.weight)
+
+
+class Circuit(NamedTuple):
+    neuron: Neuron
+    map: LinearMap
+    weight: Tensor
+    recurrence: Recurrence | None
+
+    def at_full_precision(self) -> "Circuit":
+        """With weights of at least 32 bits: a membrane in half precision drifts off its spikes."""
+        if self.weight.dtype in (torch.float32, torch.float64):
+            return self
+        loops = self.recurrence and Recurrence(self.recurrence[0], self.recurrence[1].float())
+        return Circuit(self.neuron, self.map, self.weight.float(), loops)

@@ -1,0 +1,78 @@
+"""What a back end supplies. The learning rules are written against this and nothing else.
+
+`e[i, j]` is the spike-train level post-synaptic potential (S-PSP): what input j alone, at weight 1,
+has put on neuron i's membrane, summed over i's spikes. Neurons are numbered channel first.
+"""
+
+from typing import Any, Protocol, Self, TypeVar
+
+import torch
+from torch import Tensor
+
+from strsbp.kernels.circuit import Circuit, Pattern
+from strsbp.packed import PackedSpikes
+
+
+class Trains(Protocol):
+    """A batch of one layer's spike trains, stored as its back end likes."""
+
+    @property
+    def counts(self) -> Tensor:
+        """Float `[batch, neurons]`."""
+
+    @property
+    def steps(self) -> int: ...
+
+    def to_dense(self) -> Tensor:
+        """Boolean `[batch, time, neurons]`."""
+
+    def last_spike_times(self) -> Tensor:
+        """Integer `[batch, neurons]`; 0 for a silent neuron."""
+
+    def with_regular_spikes(self, silent: Tensor, period: int) -> Self:
+        """A copy in which the `silent` neurons fire at every positive multiple of `period`."""
+
+
+OwnTrains = TypeVar("OwnTrains", bound=Trains)
+
+
+class Backend(Protocol[OwnTrains]):
+    name: str
+
+    def take(self, spikes: Tensor | PackedSpikes, like: Tensor) -> OwnTrains:
+        """Convert boolean `[batch, time, ...]` input for weights such as `like`."""
+
+    def scan(self, circuit: Circuit, inputs: OwnTrains) -> OwnTrains:
+        """Simulate the layer."""
+
+    def spsp_products(
+        self,
+        circuit: Circuit,
+        inputs: OwnTrains,
+        own: OwnTrains,
+        z: Tensor,
+        *,
+        for_weight: bool,
+        for_inputs: bool,
+    ) -> tuple[Tensor | None, Tensor | None]:
+        """Of Σ_batch z_i·e_ij (shaped as the weight) and Σ_i z_i·W_ij·e_ij, those asked for."""
+
+    def total_psp(self, circuit: Circuit, inputs: OwnTrains, own: OwnTrains) -> Tensor:
+        """Σ_j W_ij·e_ij, as `[batch, neurons]`."""
+
+    def recurrent_spsp(self, circuit: Circuit, own: OwnTrains) -> Tensor:
+        """The S-PSP of each recurrent synapse, as `[batch, synapses]`."""
+
+    def solve(self, pattern: Pattern, omega: Tensor, theta: Tensor, delta: Tensor) -> Tensor:
+        """z with (diag Ω − Θ)ᵀ·z = δ for each sample, Θ being `[batch, synapses]`."""
+
+
+AnyBackend = Backend[Any]
+
+
+def solve_directly(pattern: Pattern, omega: Tensor, theta: Tensor, delta: Tensor) -> Tensor:
+    """`Backend.solve` by dense LU. It never waits for the host, so it suits a GPU."""
+    exact = torch.float32 if delta.is_mps else torch.float64  # Apple's GPUs have no float64.
+    system = torch.diag_embed(omega.to(exact)) - pattern.to_matrix(theta.to(exact))
+    z, _ = torch.linalg.solve_ex(system.mT, delta.to(exact).unsqueeze(2))
+    return z.squeeze(2).to(delta.dtype)

@@ -1,0 +1,1 @@
+"""The event-driven back end for CPUs: spikes are bits, and each one adds a row of weights."""

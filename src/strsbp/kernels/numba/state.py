@@ -1,0 +1,45 @@
+"""What both directions of the scan keep for a layer: constants, and one float for each slot."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from strsbp.compiled import compiled
+from strsbp.kernels.circuit import Neuron
+from strsbp.kernels.numba.lanes import LANES, load, magnitude, splat, store, where
+
+# Decaying state would reach the denormal floats, which are many times slower. So every few
+# steps, whatever is too small to move a sum is set to 0.
+FLUSH_PERIOD = 16
+NEGLIGIBLE = 1e-20
+
+
+class Constants(NamedTuple):
+    alpha: float
+    beta: float
+    gain: float
+    threshold: float
+    refractory: int
+
+
+@cache
+def constants_of(neuron: Neuron) -> Constants:
+    return Constants(
+        neuron.alpha, neuron.beta, neuron.gain, float(neuron.threshold), neuron.refractory
+    )
+
+
+@compiled
+def new_state(words: int) -> np.ndarray:
+    """Zeros for `words` blocks, starting on a cache line."""
+    padded = np.zeros(words * LANES + 16, np.float32)
+    skip = -(np.int64(padded.ctypes.data) // 4) % 16
+    return padded[skip : skip + words * LANES]
+
+
+@compiled
+def flush(state: np.ndarray) -> None:
+    for slot in range(0, len(state), LANES):
+        values = load(state, slot)
+        store(state, slot, where(splat(NEGLIGIBLE) > magnitude(values), splat(0), values))

@@ -1,0 +1,1 @@
+"""The readable back end, for any device. The others are tested against it."""

@@ -1,0 +1,95 @@
+"""Every product as a matrix product with the credit A, since e = Aᵀ·x exactly."""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from strsbp.kernels.circuit import Circuit
+from strsbp.kernels.interface import solve_directly
+from strsbp.kernels.torch import scans
+from strsbp.packed import PackedSpikes
+
+
+@dataclass(frozen=True)
+class DenseTrains:
+    spikes: Tensor  # boolean [batch, time, neurons]
+    counts: Tensor
+
+    @classmethod
+    def counted(cls, spikes: Tensor, dtype: torch.dtype) -> "DenseTrains":
+        return cls(spikes, spikes.sum(1, dtype=dtype))
+
+    @property
+    def steps(self) -> int:
+        return self.spikes.shape[1]
+
+    def to_dense(self) -> Tensor:
+        return self.spikes
+
+    def to_rows(self) -> Tensor:
+        """Float `[batch · time, neurons]`, as a linear map takes it."""
+        return self.spikes.flatten(0, 1).to(self.counts.dtype)
+
+    def last_spike_times(self) -> Tensor:
+        return (self.spikes * self._times()).amax(1)
+
+    def with_regular_spikes(self, silent: Tensor, period: int) -> "DenseTrains":
+        regular = (self._times() % period == 0) & (self._times() > 0)
+        return self.counted(self.spikes | (silent.unsqueeze(1) & regular), self.counts.dtype)
+
+    def _times(self) -> Tensor:
+        return torch.arange(self.steps, device=self.spikes.device).unsqueeze(1)
+
+
+class TorchBackend:
+    name = "torch"
+    forward_scan = staticmethod(scans.forward_scan)
+    credit_scan = staticmethod(scans.credit_scan)
+    solve = staticmethod(solve_directly)
+
+    def take(self, spikes: Tensor | PackedSpikes, like: Tensor) -> DenseTrains:
+        if isinstance(spikes, PackedSpikes):
+            spikes = torch.from_numpy(spikes.to_dense())
+        return DenseTrains.counted(spikes.to(like.device).flatten(2), like.dtype)
+
+    def scan(self, circuit: Circuit, inputs: DenseTrains) -> DenseTrains:
+        drive = self.drive(circuit, inputs)
+        spikes = self.forward_scan(circuit.neuron, drive, circuit.recurrence)
+        return DenseTrains.counted(spikes.bool(), drive.dtype)
+
+    def spsp_products(
+        self,
+        circuit: Circuit,
+        inputs: DenseTrains,
+        own: DenseTrains,
+        z: Tensor,
+        *,
+        for_weight: bool,
+        for_inputs: bool,
+    ) -> tuple[Tensor | None, Tensor | None]:
+        credit = self.credit_scan(circuit.neuron, own.spikes, z).flatten(0, 1)
+        weight_product = input_product = None
+        if for_weight:
+            weight_product = circuit.map.weight_gradient(inputs.to_rows(), credit, circuit.weight)
+        if for_inputs:
+            per_spike = circuit.map.transpose(credit, circuit.weight).view(inputs.spikes.shape)
+            input_product = (per_spike * inputs.spikes).sum(1)
+        return weight_product, input_product
+
+    def total_psp(self, circuit: Circuit, inputs: DenseTrains, own: DenseTrains) -> Tensor:
+        return (self._credit(circuit, own) * self.drive(circuit, inputs)).sum(1)
+
+    def recurrent_spsp(self, circuit: Circuit, own: DenseTrains) -> Tensor:
+        assert circuit.recurrence is not None
+        pattern = circuit.recurrence.pattern
+        spsp = self._credit(circuit, own).mT @ own.spikes.to(own.counts.dtype)
+        return spsp[:, pattern.post, pattern.pre]
+
+    def drive(self, circuit: Circuit, inputs: DenseTrains) -> Tensor:
+        """W·x at every step: `[batch, time, neurons]`."""
+        rows = circuit.map.apply(inputs.to_rows(), circuit.weight)
+        return rows.unflatten(0, inputs.spikes.shape[:2])
+
+    def _credit(self, circuit: Circuit, own: DenseTrains) -> Tensor:
+        return self.credit_scan(circuit.neuron, own.spikes, torch.ones_like(own.counts))

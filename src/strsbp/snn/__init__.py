@@ -1,0 +1,1 @@
+"""The network as a plain PyTorch module: notation, wiring, layers, rules, loss, optimiser."""

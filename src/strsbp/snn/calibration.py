@@ -1,0 +1,47 @@
+"""Thresholds set from the data, so that a new network is neither silent nor saturated."""
+
+from dataclasses import replace
+
+import torch
+from torch import Tensor
+
+from strsbp.kernels.circuit import Circuit
+from strsbp.kernels.interface import AnyBackend, Trains
+from strsbp.packed import PackedSpikes
+from strsbp.snn.network import Network
+
+# The mean number of spikes a neuron and sample to start from.
+TARGET_COUNTS = {"dense": 5.0, "recurrent": 5.0, "convolution": 3.0, "pooling": 6.0, "readout": 5.0}
+_SEARCH_RANGE, _HALVINGS = (0.05, 5000.0), 12
+_BUSIEST_SHARE = 1 / 20  # Of the steps: a short sample has no room for the full count.
+
+
+@torch.no_grad()
+def calibrate_thresholds(
+    network: Network, spikes: Tensor | PackedSpikes, *, keep: int = 0
+) -> list[float]:
+    """Set each layer's threshold in turn from a few training samples, and return them all.
+
+    The first `keep` layers stay as they are.
+    """
+    backend = network.backend_in_use()
+    trains = backend.take(network.checked(spikes), network.circuits()[-1].weight)
+    for k, layer in enumerate(network.layers):
+        if k >= keep:
+            target = min(TARGET_COUNTS[layer.kind], _BUSIEST_SHARE * trains.steps)
+            level = _threshold_for(target, backend, layer.circuit(), trains)
+            layer.neuron = replace(layer.neuron, threshold=level)
+        trains = backend.scan(layer.circuit(), trains)
+    return [layer.neuron.threshold for layer in network.layers]
+
+
+def _threshold_for(target: float, backend: AnyBackend, circuit: Circuit, inputs: Trains) -> float:
+    low, high = _SEARCH_RANGE
+    for _ in range(_HALVINGS):
+        level = (low * high) ** 0.5
+        trial = circuit._replace(neuron=replace(circuit.neuron, threshold=level))
+        if backend.scan(trial, inputs).counts.mean() > target:
+            low = level
+        else:
+            high = level
+    return float(f"{(low * high) ** 0.5:.3g}")

@@ -1,0 +1,44 @@
+"""Refusing a network that cannot fit, before the operating system has to."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+import psutil
+
+from strsbp.errors import InputError
+from strsbp.snn.notation import Plan
+from strsbp.snn.wiring import expected_synapses
+
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_BYTES_A_RECURRENT_SYNAPSE = 44  # Its weight, its two ends, and the tables made from them.
+
+
+def recurrent_synapses(plans: Sequence[Plan], wiring: str, density: float) -> int:
+    """An estimate, with the readout's inhibition."""
+    hidden = [plan.neurons for plan in plans if plan.item.kind == "recurrent"]
+    return plans[-1].neurons ** 2 + sum(expected_synapses(n, wiring, density) for n in hidden)
+
+
+def network_bytes(plans: Sequence[Plan], wiring: str, density: float, copies: int = 1) -> int:
+    """The memory for `copies` of the weights (gradients and Adam's moments are copies)."""
+    weights = sum(math.prod(plan.weight_shape) for plan in plans)
+    loops = recurrent_synapses(plans, wiring, density)
+    return 4 * copies * (weights + loops) + _BYTES_A_RECURRENT_SYNAPSE * loops
+
+
+def require_memory(needed: int, what: str, fix: str, available: int | None = None) -> None:
+    available = available_memory() if available is None else available
+    if needed > available:
+        raise InputError(
+            f"{what} needs about {needed / 2**30:,.1f} GiB of memory, and "
+            f"{available / 2**30:,.1f} GiB is available. {fix}"
+        )
+
+
+def available_memory() -> int:
+    limits = [psutil.virtual_memory().available]
+    for path in map(Path, _CONTAINER_LIMITS):
+        if path.is_file() and (limit := path.read_text().strip()).isdigit():
+            limits.append(int(limit))
+    return min(limits)

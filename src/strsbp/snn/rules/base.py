@@ -1,0 +1,46 @@
+"""What every learning rule is, and what a run of the network leaves behind."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+from torch import Tensor
+
+from strsbp.kernels.circuit import Circuit
+from strsbp.kernels.interface import AnyBackend, Trains
+from strsbp.packed import PackedSpikes
+from strsbp.snn.layers import Layer
+from strsbp.snn.readout import decide
+
+
+@dataclass(frozen=True)
+class Activity:
+    counts: Tensor  # The readout's, `[batch, classes]`: the one value that carries a gradient.
+    trains: list[Trains]  # The input's, and then each layer's.
+
+    def predictions(self) -> Tensor:
+        """Each sample's class, or -1 where it is undecided."""
+        return decide(self.trains[-1].counts, self.trains[-1].last_spike_times())
+
+
+def simulate(
+    backend: AnyBackend, circuits: Sequence[Circuit], spikes: Tensor | PackedSpikes
+) -> list[Trains]:
+    trains = [backend.take(spikes, circuits[-1].weight)]
+    for circuit in circuits:
+        trains.append(backend.scan(circuit, trains[-1]))
+    return trains
+
+
+class Rule(ABC):
+    name: ClassVar[str]
+
+    def adopt(self, layers: Sequence[Layer]) -> None:  # noqa: B027
+        """Called once by a new network. A rule may refuse its layers, or freeze some."""
+
+    @abstractmethod
+    def run(
+        self, backend: AnyBackend, circuits: Sequence[Circuit], spikes: Tensor | PackedSpikes
+    ) -> Activity:
+        """Simulate, and return counts whose backward pass is this rule."""

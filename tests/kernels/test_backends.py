@@ -1,0 +1,150 @@
+import numpy as np
+import pytest
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+
+import strsbp
+from strsbp import InputError
+from strsbp.kernels.circuit import Pattern
+from strsbp.kernels.selection import select_backend
+from strsbp.snn.wiring import WIRINGS, wire
+from tests import synapse_by_synapse as plain
+from tests.networks import (
+    BACKENDS,
+    CPU_BACKENDS,
+    assert_near,
+    gradients_of,
+    grid_network,
+    random_error,
+    random_spikes,
+)
+
+CPU = torch.device("cpu")
+
+
+def assert_agrees_with_torch(backend, spec, shape, spikes, **settings):
+    reference = grid_network(spec, shape, backend="torch", **settings)
+    net = grid_network(spec, shape, backend=backend, **settings)
+    expected = reference.spike_trains(spikes)
+    for found, wanted in zip(net.spike_trains(spikes), expected, strict=True):
+        assert torch.equal(found.cpu(), wanted)
+    assert torch.equal(net.predict(spikes).cpu(), reference.predict(spikes))
+    g = random_error(len(spikes), 4)
+    assert_near(gradients_of(net, spikes, g), gradients_of(reference, spikes, g))
+    return expected
+
+
+@given(
+    shape=st.tuples(st.integers(1, 3), st.integers(6, 11), st.integers(6, 11)),
+    filters=st.sampled_from([1, 5, 16, 33]),
+    window=st.integers(1, 4),
+    pool=st.integers(1, 3),
+    tail=st.sampled_from(["", "-65", "-R70", "-R3-128"]),
+    wiring=st.sampled_from(WIRINGS),
+    refractory=st.integers(0, 3),
+    tau_s=st.sampled_from([1, 3, 8]),
+    seed=st.integers(0, 1000),
+)
+def test_numba_agrees_with_torch(shape, filters, window, pool, tail, seed, **settings):
+    spikes = random_spikes(3, 45, shape, seed=seed)
+    spec = f"{filters}C{window}-P{pool}{tail}"
+    assert_agrees_with_torch("numba", spec, shape, spikes, seed=seed, threshold=1.1, **settings)
+
+
+@pytest.mark.parametrize("backend", BACKENDS[2:])
+@pytest.mark.parametrize(
+    ("spec", "wiring", "refractory"),
+    [("130-R300", "lattice", 2), ("R35-R1", "full", 0), ("R40", "one_way", 3)],
+)
+def test_the_other_back_ends_agree_with_torch(backend, spec, wiring, refractory):
+    settings = {"wiring": wiring, "refractory": refractory, "threshold": 1.1}
+    trains = assert_agrees_with_torch(backend, spec, (9,), random_spikes(2, 25, (9,)), **settings)
+    assert trains[0].any()
+
+
+@pytest.mark.parametrize("tau_m", [2, 500])
+def test_stopping_after_the_input_ends_changes_nothing(tau_m):
+    spikes = random_spikes(3, 600, (12,), 0.4)
+    spikes[:, 15:400] = spikes[:2, 400:] = spikes[:, 410:] = False
+    settings = {"tau_m": tau_m, "tau_s": 20, "threshold": 0.3}
+    trains = assert_agrees_with_torch("numba", "30-R30", (12,), spikes, **settings)
+    assert trains[1][:2, 33:].any()
+
+
+@pytest.mark.parametrize("backend", CPU_BACKENDS)
+@given(
+    neurons=st.sampled_from([1, 20, 67]),
+    refractory=st.integers(0, 4),
+    wiring=st.sampled_from(WIRINGS),
+    seed=st.integers(0, 1000),
+)
+def test_total_psp_equals_the_membrane_at_the_spikes(backend, neurons, **settings):
+    net = grid_network(f"R{neurons}", (15,), backend=backend, **settings)
+    spikes = random_spikes(1, 80, (15,), seed=settings["seed"])
+    with torch.no_grad():
+        inputs, own, _ = net.run(spikes).trains
+        kernels, circuit = net.backend_in_use(), net.circuits()[0]
+        pattern, u = circuit.recurrence
+        total = kernels.total_psp(circuit, inputs, own)
+        total += pattern.sum_to_post(u * kernels.recurrent_spsp(circuit, own))
+    _, at_spikes = plain.plain_layers(net)[0].simulate(spikes[0].numpy())
+    np.testing.assert_allclose(total[0], at_spikes, rtol=1e-4, atol=1e-4)
+
+
+@pytest.mark.parametrize("backend", CPU_BACKENDS)
+@pytest.mark.parametrize("strength", [0.02, 3], ids=["sweeps converge", "sweeps diverge"])
+@pytest.mark.parametrize("wiring", WIRINGS)
+def test_the_solve_leaves_a_small_residual(backend, strength, wiring):
+    torch.manual_seed(0)
+    pattern = wire(20, wiring, 0.3)
+    omega, delta = torch.rand(3, 20) + 0.5, torch.randn(3, 20)
+    theta = strength * torch.randn(3, len(pattern.pre))
+    z = select_backend(backend, CPU, torch.float32).solve(pattern, omega, theta, delta)
+    system = (torch.diag_embed(omega) - pattern.to_matrix(theta)).double()
+    residual = (system.mT @ z.double().unsqueeze(2)).squeeze(2) - delta
+    # Storing even the exact z in float32 leaves this much, which counts if the system is singular.
+    rounding = 2.0**-24 * (system.mT.abs() @ z.double().abs().unsqueeze(2)).norm(dim=(1, 2))
+    assert (residual.norm(dim=1) <= 1e-5 * delta.norm(dim=1) + rounding).all()
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
+def test_a_recurrent_layer_may_have_no_synapses(backend):
+    net, spikes = grid_network("R6", (9,), backend=backend), random_spikes(2, 30, (9,), 0.4)
+    nowhere = torch.zeros(0, dtype=torch.int64)
+    net.layers[0].connect(Pattern(6, nowhere, nowhere), torch.zeros(0))
+    g = random_error(2, 4)
+    assert_near(gradients_of(net, spikes, g), plain.parameter_gradients(net, spikes, g))
+
+
+def test_threads_share_a_batch_without_changing_the_result():
+    net, spikes = grid_network("3C2-R40", (1, 5, 5)), random_spikes(7, 50, (1, 5, 5), 0.3)
+    results = []
+    try:
+        for threads in (1, 3, 3):
+            strsbp.set_threads(threads)
+            results.append(gradients_of(net, spikes, random_error(7, 4)))
+    finally:
+        strsbp.set_threads(None)
+    assert_near(results[1], results[0], 1e-5)
+    assert_near(results[2], results[1], 0)
+
+
+@pytest.mark.parametrize(
+    ("name", "device", "dtype", "message"),
+    [
+        ("numba", "meta", torch.float32, "CPU only"),
+        ("numba", "cpu", torch.float64, "backend=torch"),
+        ("triton", "cpu", torch.float32, "needs a CUDA card"),
+        ("cuda", "cpu", torch.float32, "auto, numba, torch, triton"),
+    ],
+)
+def test_a_named_back_end_is_never_substituted(monkeypatch, name, device, dtype, message):
+    monkeypatch.delenv("TRITON_INTERPRET", raising=False)
+    with pytest.raises(InputError, match=message):
+        select_backend.__wrapped__(name, torch.device(device), dtype)
+
+
+def test_auto_takes_the_fastest_that_fits():
+    assert select_backend("auto", CPU, torch.float32).name == "numba"
+    assert select_backend("auto", CPU, torch.float64).name == "torch"
