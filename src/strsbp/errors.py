@@ -1,4 +1,4 @@
-"""Errors that the user can fix. The command line prints them without a traceback."""
+"""The ways in which work ends early that are not bugs, and so are shown without a traceback."""
 
 from importlib import import_module
 from types import ModuleType
@@ -6,6 +6,18 @@ from types import ModuleType
 
 class InputError(ValueError):
     """A setting or file cannot be used. The message names it, and says what to do."""
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C or SIGTERM stopped the work."""
+
+    def __init__(self, signal_number: int) -> None:
+        super().__init__(signal_number)
+        self.signal_number = signal_number
+
+
+class Pruned(Exception):
+    """A search gave up on the run, because its validation accuracy lags."""
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

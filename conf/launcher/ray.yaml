@@ -1,0 +1,16 @@
+# @package _global_
+# A Ray instance of its own, or the cluster at hydra.launcher.ray.init.address.
+defaults:
+  - override /hydra/launcher: ray
+
+trainer:
+  progress: false
+
+hydra:
+  launcher:
+    ray:
+      init:
+        include_dashboard: false
+      remote:
+        num_cpus: 1
+        num_gpus: 0

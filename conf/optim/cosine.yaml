@@ -1,0 +1,4 @@
+# @package _global_
+optim:
+  schedule: cosine
+  boosting: false

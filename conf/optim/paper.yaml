@@ -1,0 +1,4 @@
+# @package _global_
+optim:
+  schedule: inverse_sqrt
+  boosting: true

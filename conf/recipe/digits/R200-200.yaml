@@ -1,0 +1,5 @@
+# @package _global_
+epochs: 15
+lr: 0.005
+model:
+  threshold: 10

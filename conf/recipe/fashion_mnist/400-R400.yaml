@@ -1,0 +1,12 @@
+# @package _global_
+# The settings of the paper, from the logs of its authors.
+epochs: 36
+lr: 0.001
+model:
+  threshold: [20, 20, 15]
+  tau_m: 64
+  wiring: one_way
+optim:
+  schedule: inverse_sqrt
+  boosting: true
+  regularization: 10

@@ -1,0 +1,14 @@
+# @package _global_
+# The settings of the paper, from the logs of its authors.
+epochs: 28
+lr: 0.005
+model:
+  threshold: [10, 10, 5]
+  tau_m: 128
+  wiring: one_way
+optim:
+  schedule: inverse_sqrt
+  boosting: true
+encoder:
+  normalize: false
+  trim: false

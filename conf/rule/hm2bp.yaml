@@ -1,0 +1,4 @@
+# @package _global_
+# ST-RSBP's predecessor, for networks without recurrent layers.
+rule:
+  name: hm2bp

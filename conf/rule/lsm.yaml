@@ -1,0 +1,4 @@
+# @package _global_
+# The hidden layers stay random, and only the readout learns.
+rule:
+  name: lsm

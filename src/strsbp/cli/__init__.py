@@ -1,0 +1,1 @@
+"""Argument parsing and the wording of errors."""

@@ -1,0 +1,133 @@
+"""From overrides on the command line to a plain, resolved configuration."""
+
+import difflib
+import re
+import secrets
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, cast
+
+import hydra
+from hydra.core.config_store import ConfigStore
+from hydra.errors import HydraException, MissingConfigException, OverrideParseException
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+import strsbp
+from strsbp.errors import InputError
+from strsbp.snn import notation
+from strsbp.tracking.identity import PATH_SETTINGS, flatten
+
+_PACKAGE = Path(strsbp.__file__).parent
+# A wheel carries the configs inside the package; a checkout has them at its top.
+CONFIG_DIR = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parents[1] / "conf"
+_EXTRAS = {"joblib": "joblib", "ray": "ray", "submitit_slurm": "slurm", "submitit_local": "slurm"}
+
+
+def compose(overrides: list[str]) -> dict[str, Any]:
+    """The configuration that `train.py` would run with these overrides."""
+    with hydra_errors_explained(), hydra.initialize_config_dir(str(CONFIG_DIR), version_base="1.3"):
+        return plain(hydra.compose("config", [for_hydra(override) for override in overrides]))
+
+
+def plain(config: DictConfig) -> dict[str, Any]:
+    return cast(dict[str, Any], OmegaConf.to_container(config, resolve=True, throw_on_missing=True))
+
+
+def for_hydra(argument: str) -> str:
+    """Quote what users type plainly but Hydra's grammar would misread."""
+    key, _, value = argument.partition("=")
+    if key == "model":
+        return f"model={_models(value)}"
+    if key in (*PATH_SETTINGS, "init_from", "hydra.sweep.dir", "hydra.run.dir") and value:
+        return argument if value == "null" or value[0] in "'\"" else f"{key}={_path(value)}"
+    return argument
+
+
+def fresh_folder(title: str) -> Path:
+    """The time alone is not enough: runs start in the same second."""
+    return Path("runs", f"{title}-{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}")
+
+
+def _sweep_folder(run_dir: str | None) -> str:
+    return str((Path(run_dir).expanduser() if run_dir else fresh_folder("sweep")).absolute())
+
+
+OmegaConf.register_new_resolver("sweep_folder", _sweep_folder, use_cache=True, replace=True)
+
+
+def _models(value: str) -> str:
+    """Make every network in the paper's notation an option of the `model` group."""
+    listed = re.fullmatch(r"choice\((.*)\)", value)
+    options = []
+    for word in (listed[1] if listed else value).split(","):
+        name = word.strip("'\" ")
+        try:
+            name = notation.canonical(name)
+        except InputError:
+            if not re.fullmatch(r"[^\W\d]\w*(-\w+)*", name) or re.match(r"(?i)[RP]\d", name):
+                raise  # Anything else may name a file of the user's own, which Hydra looks for.
+        else:
+            if not (CONFIG_DIR / "model" / f"{name}.yaml").exists():
+                ConfigStore.instance().store(name, {"spec": name}, group="model")
+        options.append(f"'{name}'")  # Unquoted, Hydra takes 800 for a number and refuses it.
+    return ",".join(options)
+
+
+def _path(value: str) -> str:
+    """`${…}` stays text in the name of something that exists, and is an interpolation otherwise."""
+    named = re.match(r".*\$\{[^/\\]*", value)
+    if named and Path(named[0]).expanduser().exists():
+        value = re.sub(r"(\\*)\$\{", r"\1\1\\${", value)
+    return "'" + re.sub(r"(\\*)('|$)", lambda m: m[1] * 2 + m[2].replace("'", "\\'"), value) + "'"
+
+
+@contextmanager
+def hydra_errors_explained() -> Iterator[None]:
+    try:
+        yield
+    except (HydraException, OmegaConfBaseException) as error:
+        raise InputError(_explain(error)) from error
+
+
+def _explain(error: Exception) -> str:
+    text = str(error).split("\nConfig search path")[0].strip()
+    if isinstance(error, MissingConfigException) and error.missing_cfg_file:
+        group, _, name = error.missing_cfg_file.rpartition("/")
+        if group == "model":
+            return f"model={name} is not a file in conf/model, nor a network. {notation.HELP}"
+        if group == "hydra/launcher" and name in _EXTRAS:
+            return f"The {name} launcher is not installed. Run: pip install -e '.[{_EXTRAS[name]}]'"
+        options = [option for option in error.options or [] if option != "base"]
+        return (
+            f"{group}={name} is unknown.{_guess(name, options)} Choose from {', '.join(options)}."
+        )
+    if unknown := re.match(r"Could not override '([^']*)'", text):
+        return (
+            f"{unknown[1]} is not a setting of this run.{_guess(unknown[1], _known_keys())} "
+            "Add --help to the command to list the settings."
+        )
+    if isinstance(error, OverrideParseException):
+        return (
+            f"Cannot read the argument {error.override}. Write key=value without spaces, and put "
+            "a value with special characters in quotes: \"key='a value'\"."
+        )
+    if text.startswith("Ambiguous value"):
+        return f"{text.splitlines()[0]}. Add -m to run each value, or write a list as key=[a,b]."
+    return "\n".join(f"{text}\n{error.__cause__ or ''}".strip().splitlines()[:4])
+
+
+def _guess(word: str, known: list[str]) -> str:
+    by_last_part = [name for name in known if name.endswith(f".{word}")]
+    close = by_last_part or difflib.get_close_matches(word, known, 1)
+    return f" Did you mean {close[0]}?" if close and close[0] != word else ""
+
+
+def _known_keys() -> list[str]:
+    keys = {folder.name for folder in CONFIG_DIR.iterdir() if folder.is_dir()}
+    for pattern in ("config.yaml", "dataset/*.yaml", "encoder/*.yaml", "rule/*.yaml"):
+        for file in CONFIG_DIR.glob(pattern):
+            keys |= flatten(cast(Any, OmegaConf.to_container(OmegaConf.load(file)))).keys()
+    return sorted(keys)

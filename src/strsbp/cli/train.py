@@ -1,0 +1,90 @@
+"""The Hydra application behind `python train.py` and `strsbp train`."""
+
+import os
+import signal
+import sys
+import traceback
+from pathlib import Path
+from types import FrameType
+from typing import Any
+
+import hydra
+from hydra.core.hydra_config import HydraConfig
+from hydra.types import RunMode
+from omegaconf import DictConfig
+
+from strsbp.cli.composition import (
+    CONFIG_DIR,
+    for_hydra,
+    fresh_folder,
+    hydra_errors_explained,
+    plain,
+)
+from strsbp.cli.failures import explain, reported
+from strsbp.errors import Interrupted, Pruned
+from strsbp.parallel import available_cores
+from strsbp.tracking.identity import job_name, title
+from strsbp.tracking.run_folder import RunFolder
+from strsbp.training import search
+from strsbp.training.run import run
+
+
+def main(arguments: list[str] | None = None) -> None:
+    os.environ["HYDRA_FULL_ERROR"] = "1"  # Hand errors on, so that they are worded here.
+    signal.signal(signal.SIGTERM, _interrupt)
+    with reported(), hydra_errors_explained():
+        given = sys.argv[1:] if arguments is None else arguments
+        # Hydra refuses overrides on both sides of a flag.
+        flags = [word for word in given if word in ("-m", "--multirun")]
+        sys.argv[1:] = flags + [for_hydra(word) for word in given if word not in flags]
+        hydra.main(str(CONFIG_DIR), "config", version_base="1.3")(job)()
+
+
+def job(composed: DictConfig) -> float | None:
+    """Run one configuration. Sweepers see its validation accuracy, and never the test's."""
+    config, runtime = plain(composed), HydraConfig.get()
+    in_sweep = runtime.mode == RunMode.MULTIRUN
+    if in_sweep:
+        folder = Path(runtime.sweep.dir)
+    elif config["run_dir"] or runtime.run.dir != ".":
+        folder = Path(str(config["run_dir"] or runtime.run.dir)).expanduser()
+    else:
+        folder = fresh_folder(title(config))
+    try:
+        if in_sweep:
+            return _sweep_job(config, folder, _parallel_jobs(runtime.launcher))
+        return float(run(config, folder)["val_accuracy"])
+    except KeyboardInterrupt as stop:
+        stop.add_note(f"To go on, repeat the command with run_dir={folder}")
+        raise
+
+
+def _sweep_job(config: dict[str, Any], sweep_dir: Path, parallel_jobs: int) -> float | None:
+    """A failure is recorded in the job's folder, and the sweep goes on."""
+    folder = sweep_dir / job_name(config)
+    try:
+        listeners = search.trial_listeners(sweep_dir)
+        result = run(config, folder, parallel_jobs=parallel_jobs, listeners=listeners)
+    except Pruned as reason:
+        print(reason)
+        return None
+    except Exception as error:
+        message = explain(error) or traceback.format_exc()
+        print(f"Error in {folder.name}: {message}", file=sys.stderr)
+        RunFolder(folder).record_early_failure(config, error)
+        return None
+    return float(result["val_accuracy"])
+
+
+def _parallel_jobs(launcher: Any) -> int:
+    """How many jobs share the cores that this one sees."""
+    cores = available_cores()
+    if "n_jobs" in launcher:  # joblib, which counts back from the cores with negative numbers
+        return launcher.n_jobs if launcher.n_jobs > 0 else max(cores + 1 + launcher.n_jobs, 1)
+    if "ray" in launcher:
+        return max(int(cores // max(launcher.ray.remote.get("num_cpus", 1), 1)), 1)
+    return max(cores // (launcher.get("cpus_per_task") or cores), 1)
+
+
+def _interrupt(signal_number: int, frame: FrameType | None) -> None:
+    raise Interrupted(signal_number)

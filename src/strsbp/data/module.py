@@ -1,0 +1,112 @@
+"""The LightningDataModule. It yields chunks of many batches, since a Lightning step costs more
+than a training sample does."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import torch
+from lightning.pytorch import LightningDataModule
+from torch import Tensor
+
+from strsbp.data.preparation import PreparedData
+from strsbp.data.spike_sets import SpikeSet
+from strsbp.packed import PackedSpikes
+
+CHUNK_SAMPLES = 256
+CHUNK_SLOTS = 2**27  # Long or wide samples come in smaller chunks.
+
+
+@dataclass
+class Chunk:
+    """This process's share of consecutive batches."""
+
+    spikes: PackedSpikes | Tensor
+    labels: Tensor
+    indices: Tensor
+    batches: list[tuple[slice, int]]  # Its samples here, and its size over all processes.
+
+
+@dataclass(frozen=True)
+class Chunks:
+    samples: SpikeSet
+    order: np.ndarray
+    batch_size: int
+    batches_a_chunk: int
+    draw: int | None
+    device: torch.device
+    rank: int
+    processes: int
+
+    def __len__(self) -> int:
+        return -(-len(self.order) // self._span)
+
+    def __iter__(self) -> Iterator[Chunk]:
+        stride = self.batch_size * self.processes
+        for first in range(0, len(self.order), self._span):
+            taken = self.order[first : first + self._span]
+            batches, filled = [], 0
+            for start in range(0, len(taken), stride):
+                size = min(stride, len(taken) - start)
+                share = len(range(self.rank, size, self.processes))
+                batches.append((slice(filled, filled + share), size))
+                filled += share
+            indices = np.ascontiguousarray(taken[self.rank :: self.processes])
+            spikes = self.samples.batch(indices, self.draw, self.device)
+            labels = torch.from_numpy(self.samples.labels[indices])
+            yield Chunk(spikes, labels, torch.from_numpy(indices), batches)
+
+    @property
+    def _span(self) -> int:
+        return self.batch_size * self.processes * self.batches_a_chunk
+
+
+class SpikeDataModule(LightningDataModule):
+    """Order and random draws are functions of the seed and the epoch alone, so a resumed run and
+    any number of processes see the same samples, and no sample is repeated as padding."""
+
+    def __init__(
+        self,
+        data: PreparedData,
+        seed: int,
+        batch_size: int,
+        evaluation_batch_size: int,
+        epochs_done: int = 0,
+        watch_test_set: bool = False,
+    ) -> None:
+        super().__init__()
+        self.data = data
+        self.seed = seed
+        self.batch_size = batch_size
+        self.evaluation_batch_size = evaluation_batch_size
+        self.epochs_done = epochs_done
+        self.watch_test_set = watch_test_set
+
+    def train_dataloader(self) -> Chunks:
+        assert self.trainer is not None
+        epoch = self.epochs_done + self.trainer.current_epoch
+        generator = np.random.default_rng([self.seed, epoch])
+        draw, order = int(generator.integers(2**63)), generator.permutation(len(self.data.train))
+        return self._chunks(self.data.train, order, self.batch_size, draw)
+
+    def val_dataloader(self) -> list[Chunks]:
+        sets = [self.data.val, self.data.test] if self.watch_test_set else [self.data.val]
+        return [self._chunks(s, np.arange(len(s)), self.evaluation_batch_size, None) for s in sets]
+
+    def transfer_batch_to_device(self, chunk: Chunk, device: torch.device, _: int) -> Chunk:
+        if device.type == "cpu":
+            return chunk
+        spikes = chunk.spikes
+        if isinstance(spikes, PackedSpikes):
+            spikes = torch.from_numpy(spikes.to_dense())
+        labels, indices = chunk.labels.to(device), chunk.indices.to(device)
+        return replace(chunk, spikes=spikes.to(device), labels=labels, indices=indices)
+
+    def _chunks(
+        self, samples: SpikeSet, order: np.ndarray, batch_size: int, draw: int | None
+    ) -> Chunks:
+        assert self.trainer is not None
+        slots = self.data.steps * int(np.prod(self.data.input_shape))
+        batches = max(min(CHUNK_SAMPLES, CHUNK_SLOTS // slots) // batch_size, 1)
+        place = self.trainer.strategy.root_device, self.trainer.global_rank, self.trainer.world_size
+        return Chunks(samples, order, batch_size, batches, draw, *place)

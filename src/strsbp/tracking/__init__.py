@@ -1,0 +1,1 @@
+"""A run's files, W&B, statistics over seeds, plots and the report."""

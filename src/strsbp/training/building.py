@@ -1,0 +1,103 @@
+"""From settings and data to a network that is ready to train."""
+
+from typing import Any
+
+import numpy as np
+import torch
+
+from strsbp.data.preparation import PreparedData
+from strsbp.errors import InputError
+from strsbp.kernels.selection import select_backend
+from strsbp.packed import PackedSpikes, words_for
+from strsbp.parallel import thread_count
+from strsbp.snn import memory, notation
+from strsbp.snn.calibration import calibrate_thresholds
+from strsbp.snn.network import Network
+from strsbp.snn.rules import RULES
+from strsbp.training import console
+from strsbp.training.checkpoint import Checkpoint
+from strsbp.training.settings import Settings
+from strsbp.training.warm_start import start_from
+
+PROBE_SAMPLES = 48
+EVALUATION_BATCH = 32
+# Adam's two moments, the weights, the best weights, and a checkpoint's copies on their way to disk.
+_WEIGHT_COPIES = 10
+
+
+def choose_device(settings: Settings) -> torch.device:
+    """A CUDA card if there is one, unless the settings ask for something else."""
+    wanted, devices = settings.trainer.accelerator, settings.trainer.devices
+    if wanted == "auto":
+        wanted = "cuda" if torch.cuda.is_available() and settings.backend != "numba" else "cpu"
+    found = {"cuda": torch.cuda.device_count, "mps": torch.mps.device_count}.get(wanted)
+    if found and found() < devices:
+        raise InputError(
+            f"trainer.accelerator={wanted} with trainer.devices={devices} cannot run: torch finds "
+            f"{found()} here. Use fewer devices, or trainer.accelerator=cpu."
+        )
+    return torch.device(wanted) if wanted == "cpu" else torch.device(wanted, 0)
+
+
+def probe_spikes(data: PreparedData) -> tuple[PackedSpikes | torch.Tensor, torch.Tensor]:
+    """A few training samples and their labels, the same for every seed."""
+    indices = np.random.default_rng(0).permutation(len(data.train))[:PROBE_SAMPLES]
+    return data.train.batch(indices), torch.from_numpy(data.train.labels[indices])
+
+
+def build_network(settings: Settings, data: PreparedData, resumed: Checkpoint | None) -> Network:
+    """On the CPU with `backend="auto"`, so that set-up is the same wherever training runs."""
+    rule = RULES[settings.rule.name](**settings.rule.model_dump(exclude={"name"}))
+    if resumed:
+        return resumed.build_network(rule=rule)
+    torch.manual_seed(settings.seed)
+    arguments: dict[str, Any] = settings.model.model_dump()
+    calibrating = arguments["threshold"] == "auto"
+    if calibrating:
+        del arguments["threshold"]
+    classes = len(data.class_names)
+    network = Network.from_spec(
+        input_shape=data.input_shape, classes=classes, rule=rule, **arguments
+    )
+    taken = 0
+    if settings.init_from:
+        taken = start_from(settings.init_from, network, data, take_thresholds=calibrating)
+    if calibrating:
+        calibrate_thresholds(network, probe_spikes(data)[0], keep=taken)
+    return network
+
+
+def check_feasible(settings: Settings, data: PreparedData, device: torch.device) -> str:
+    """Refuse a run that cannot work before it takes any memory. Returns the back end's name."""
+    model, loss = settings.model, settings.loss
+    plans = notation.plan_layers(model.spec, data.input_shape, len(data.class_names))
+    dtype = torch.float64 if settings.trainer.precision == "64-true" else torch.float32
+    backend = select_backend(settings.backend, device, dtype).name
+    if loss.name == "margin" and loss.target - loss.margin > data.steps / (model.refractory + 1):
+        console.warn(
+            f"A neuron cannot fire loss.target={loss.target:g} times in {data.steps} steps. Lower "
+            "loss.target, loss.rest and loss.margin, or raise encoder.steps."
+        )
+
+    widths = [int(np.prod(data.input_shape)), *(plan.neurons for plan in plans)]
+    loops = memory.recurrent_synapses(plans, model.wiring, model.density)
+    as_bits = sum(8 * words_for(width) * data.steps + 64 * width for width in widths) + 24 * loops
+    # The tensor back ends hold a byte a slot, and a few floats a slot of the layer in hand.
+    squares = sum(plan.neurons**2 for plan in plans if plan.item.kind in ("recurrent", "readout"))
+    as_tensors = data.steps * (sum(widths) + 16 * max(widths)) + 28 * squares
+    per_sample = as_bits if backend == "numba" else as_tensors
+    if settings.rule.name == "bptt":
+        per_sample = 24 * data.steps * sum(widths)
+    batch = min(settings.batch_size, len(data.train))
+    needed = memory.network_bytes(
+        plans, model.wiring, model.density, _WEIGHT_COPIES + thread_count()
+    )
+    needed += max(batch * per_sample, PROBE_SAMPLES * as_bits)
+    on_card = device.type == "cuda"
+    memory.require_memory(
+        needed if on_card else needed * settings.trainer.devices,
+        f"Training model={model.spec} at batch_size={batch} for {data.steps} steps",
+        "Use smaller layers, a smaller batch_size or fewer encoder.steps.",
+        torch.cuda.mem_get_info(device)[0] if on_card else None,
+    )
+    return backend

@@ -1,0 +1,28 @@
+"""Scoring a network on a set of samples."""
+
+from collections.abc import Iterator
+from functools import reduce
+from operator import add
+
+import numpy as np
+import torch
+
+from strsbp.data.spike_sets import SpikeSet
+from strsbp.snn.network import Network
+from strsbp.snn.rules.base import Activity
+from strsbp.snn.tally import Tally
+
+
+def activities(
+    network: Network, samples: SpikeSet, batch_size: int
+) -> Iterator[tuple[Activity, torch.Tensor]]:
+    """Each batch's activity and labels, in order."""
+    for first in range(0, len(samples), batch_size):
+        indices = np.arange(first, min(first + batch_size, len(samples)))
+        with torch.no_grad():
+            activity = network.run(samples.batch(indices))
+        yield activity, torch.from_numpy(samples.labels[indices])
+
+
+def evaluate(network: Network, samples: SpikeSet, batch_size: int) -> Tally:
+    return reduce(add, (Tally.of(*batch) for batch in activities(network, samples, batch_size)))

@@ -1,0 +1,105 @@
+"""Putting the Lightning objects of a run together, and fitting."""
+
+import logging
+import signal
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import torch
+from lightning.pytorch import Callback, Trainer
+from lightning.pytorch.strategies import DDPStrategy
+
+from strsbp.data.module import SpikeDataModule
+from strsbp.data.preparation import PreparedData
+from strsbp.errors import Interrupted
+from strsbp.parallel import thread_count
+from strsbp.snn.optimizer import Adam
+from strsbp.snn.tally import Tally
+from strsbp.tracking.run_folder import RunFolder
+from strsbp.training import building
+from strsbp.training.distributed import OneMachine
+from strsbp.training.history import History, latest_checkpoint
+from strsbp.training.module import SpikingClassifier
+from strsbp.training.settings import Settings
+
+
+class Fitting:
+    """What every process of a run does alike."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        config: dict[str, Any],
+        data: PreparedData,
+        folder: RunFolder,
+        rank: int = 0,
+    ) -> None:
+        self.settings, self.data, self.rank = settings, data, rank
+        self.device = building.choose_device(settings)
+        if self.device.type == "cuda":
+            self.device = torch.device("cuda", rank)
+        self.backend = building.check_feasible(settings, data, self.device)
+        # torch's idle threads spin, and would take the cores from the kernels' threads.
+        by_events = self.backend == "numba" and settings.rule.name != "bptt"
+        torch.set_num_threads(1 if by_events else thread_count())
+
+        self.resumed = latest_checkpoint(folder)
+        self.network = building.build_network(settings, data, self.resumed)
+        spikes, labels = building.probe_spikes(data)
+        with torch.no_grad():
+            self.initial_activity = Tally.of(self.network.run(spikes), labels)
+        self.network.backend = self.backend
+        self.module = SpikingClassifier(self.network, settings, torch.tensor(data.train.labels))
+        self.history = History(self.module, data, folder, config, self.resumed)
+
+    def fit(self, callbacks: Sequence[Callback] = ()) -> None:
+        settings, done = self.settings, self.module.epochs_done
+        self._compile_kernels()
+        batch_sizes = settings.batch_size, building.EVALUATION_BATCH
+        data = SpikeDataModule(
+            self.data, settings.seed, *batch_sizes, done, settings.paper_protocol
+        )
+        for name in ("lightning.pytorch", "lightning.fabric"):
+            logging.getLogger(name).setLevel(logging.ERROR)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="lightning")
+            trainer = self._trainer(settings.epochs - done, [self.history, *callbacks])
+            on_ctrl_c = signal.getsignal(signal.SIGINT)
+            try:
+                trainer.fit(self.module, data)
+            except SystemExit:  # Lightning's answer to both signals.
+                signal.signal(signal.SIGINT, on_ctrl_c)
+                stopped_by = signal.SIGTERM if trainer.received_sigterm else signal.SIGINT
+                raise Interrupted(stopped_by) from None
+
+    def _trainer(self, epochs: int, callbacks: list[Callback]) -> Trainer:
+        processes = self.settings.trainer.devices
+        return Trainer(
+            accelerator=self.device.type,
+            devices=processes,
+            strategy=DDPStrategy(broadcast_buffers=False) if processes > 1 else "auto",
+            plugins=[OneMachine(self.rank)],
+            precision=self.settings.trainer.precision,
+            max_epochs=epochs,
+            callbacks=callbacks,
+            reload_dataloaders_every_n_epochs=1,
+            use_distributed_sampler=False,
+            num_sanity_val_steps=0,
+            inference_mode=False,  # Tables cached during validation are used in training too.
+            logger=False,
+            enable_checkpointing=False,
+            enable_progress_bar=False,
+            enable_model_summary=False,
+        )
+
+    def _compile_kernels(self) -> None:
+        """One throwaway step, so that the first epoch's speed is not that of the compiler."""
+        if self.settings.trainer.precision == "64-true":
+            return
+        network = self.network.to(self.device)
+        spikes = self.data.train.batch(torch.arange(1).numpy(), 0, self.device)
+        counts = network(spikes)
+        counts.backward(-torch.ones_like(counts))
+        network.zero_grad()
+        Adam([torch.zeros(2, 2).t()], lr=0.0, regularization=1).step()

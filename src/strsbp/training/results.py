@@ -1,0 +1,85 @@
+"""The content of `result.json`."""
+
+from typing import Any
+
+import torch
+
+from strsbp.parallel import thread_count
+from strsbp.snn.network import Network
+from strsbp.snn.tally import Tally
+from strsbp.tracking import provenance
+from strsbp.tracking.run_folder import FORMAT
+from strsbp.training.fitting import Fitting
+from strsbp.training.history import best_row
+
+
+def layer_names(network: Network) -> list[str]:
+    return [str(layer.plan.item) for layer in network.layers]
+
+
+def trainable_synapses(network: Network) -> int:
+    return sum(weight.numel() for weight in network.parameters() if weight.requires_grad)
+
+
+def result_of(fitting: Fitting, test: Tally) -> dict[str, Any]:
+    settings, data, rows = fitting.settings, fitting.data, fitting.history.rows
+    best = best_row(rows)
+    train_seconds = sum(row["train_seconds"] for row in rows)
+    card = torch.cuda.get_device_name(fitting.device) if fitting.device.type == "cuda" else None
+    return {
+        "format": FORMAT,
+        "dataset": data.name,
+        "model": settings.model.spec,
+        "rule": settings.rule.name,
+        "seed": settings.seed,
+        "backend": fitting.backend,
+        "parameters": trainable_synapses(fitting.network),
+        "epochs": len(rows),
+        "best_epoch": best["epoch"],
+        "classes": list(data.class_names),
+        "samples": {"train": len(data.train), "val": len(data.val), "test": len(data.test)},
+        "val_accuracy": best["val_accuracy"],
+        "test_accuracy": test.accuracy,
+        "paper_protocol": _by_paper_protocol(rows) if settings.paper_protocol else None,
+        "train_samples_per_second": len(data.train) * len(rows) / train_seconds,
+        "train_seconds": train_seconds,
+        "test": {
+            "undecided": test.undecided,
+            "class_accuracies": test.class_accuracies(),
+            "confusion": test.confusion.tolist(),
+            "input_rate": test.rates()[0],
+            "spikes_per_sample": sum(test.spikes_per_sample()[1:]),
+            "synaptic_operations_per_sample": sum(test.synaptic_operations(fitting.network)),
+        },
+        "layers": _layers(fitting.network, test),
+        "data": {"fingerprint": data.fingerprint, "steps": data.steps, **data.description},
+        "versions": provenance.versions(),
+        "git_commit": provenance.git_commit(),
+        "hardware": {
+            **provenance.hardware(),
+            "gpu": card,
+            "threads": thread_count(),
+            "processes": settings.trainer.devices,
+        },
+    }
+
+
+def _by_paper_protocol(rows: list[dict[str, Any]]) -> dict[str, Any]:
+    best = max(rows, key=lambda row: row["paper_protocol_test_accuracy"])
+    return {"test_accuracy": best["paper_protocol_test_accuracy"], "best_epoch": best["epoch"]}
+
+
+def _layers(network: Network, test: Tally) -> list[dict[str, Any]]:
+    rates, silent = test.rates()[1:], test.silent_shares()[1:]
+    return [
+        {
+            "name": str(layer.plan.item),
+            "neurons": layer.plan.neurons,
+            "threshold": layer.neuron.threshold,
+            "weights": sum(w.numel() for w in layer.parameters() if w.ndim > 1),
+            "recurrent_weights": sum(w.numel() for w in layer.parameters() if w.ndim == 1),
+            "rate": rates[k],
+            "silent": silent[k],
+        }
+        for k, layer in enumerate(network.layers)
+    ]

@@ -1,0 +1,146 @@
+"""A run's configuration as typed values, checked before anything slow is imported."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+
+from strsbp.errors import InputError
+from strsbp.snn import notation
+
+Positive = Annotated[float, Field(gt=0)]
+NotNegative = Annotated[float, Field(ge=0)]
+Count = Annotated[int, Field(ge=1)]
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True
+    )
+
+
+class ModelSettings(_Section):
+    spec: str
+    threshold: Literal["auto"] | float | list[float]
+    tau_m: Annotated[float, Field(gt=1)]
+    tau_s: Annotated[float, Field(ge=1)]
+    refractory: Annotated[int, Field(ge=0)]
+    wiring: Literal["lattice", "one_way", "random", "full"]
+    density: Annotated[float, Field(gt=0, le=1)]
+    inhibition: NotNegative
+
+    @field_validator("spec")
+    @classmethod
+    def _one_spelling(cls, spec: str) -> str:
+        return notation.canonical(spec)
+
+
+class StRsbpSettings(_Section):
+    name: Literal["st_rsbp", "lsm"]
+    solve: Literal["exact", "taylor"] = "exact"
+    unit_omega: bool = False
+
+
+class Hm2bpSettings(_Section):
+    name: Literal["hm2bp"]
+
+
+class BpttSettings(_Section):
+    name: Literal["bptt"]
+    sharpness: Positive
+    height: Positive
+
+
+class LossSettings(_Section):
+    name: Literal["margin", "cross_entropy"]
+    target: Positive
+    rest: NotNegative
+    margin: NotNegative
+    temperature: Positive
+
+
+class OptimSettings(_Section):
+    schedule: Literal["cosine", "inverse_sqrt", "constant"]
+    boosting: bool
+    regularization: NotNegative
+    dense_lr_factor: Positive
+
+
+class TrainerSettings(_Section):
+    accelerator: Literal["auto", "cpu", "cuda", "mps"]
+    devices: Count
+    precision: Literal["32-true", "64-true", "bf16-mixed", "16-mixed", "bf16-true"]
+    progress: bool
+
+
+class LoggerSettings(_Section):
+    mode: Literal["auto", "offline", "disabled"]
+    project: str
+    entity: str | None
+    group: str | None
+    tags: list[str]
+
+
+class Settings(_Section):
+    seed: Annotated[int, Field(ge=0, lt=2**63)]
+    epochs: Count
+    batch_size: Count
+    lr: Positive
+    threads: Annotated[int, Field(ge=1, le=1024)] | None
+    backend: Literal["auto", "numba", "torch", "triton"]
+    paper_protocol: bool
+    init_from: Path | None
+    data_dir: Path | None
+    cache_dir: Path | None
+    run_dir: Path | None
+    model: ModelSettings
+    rule: Annotated[StRsbpSettings | Hm2bpSettings | BpttSettings, Field(discriminator="name")]
+    loss: LossSettings
+    optim: OptimSettings
+    trainer: TrainerSettings
+    logger: LoggerSettings
+    # The data layer checks these three, since their keys depend on the reader.
+    dataset: dict[str, Any]
+    encoder: dict[str, Any]
+    augment: dict[str, Any] = {}
+
+    @field_validator("init_from", "data_dir", "cache_dir", "run_dir")
+    @classmethod
+    def _expand_home(cls, path: Path | None) -> Path | None:
+        return path and path.expanduser()
+
+
+def read_settings(config: Mapping[str, Any]) -> Settings:
+    try:
+        settings = Settings.model_validate(config)
+    except ValidationError as error:
+        raise InputError(_describe(error, config)) from None
+    if settings.model.threshold != "auto":
+        notation.one_per_layer(settings.model.threshold, settings.model.spec, "model.threshold")
+    if settings.loss.name == "margin" and settings.loss.target <= settings.loss.rest:
+        raise InputError(
+            "loss.target must be above loss.rest, or the wrong class is trained to win."
+        )
+    return settings
+
+
+def _describe(error: ValidationError, config: Mapping[str, Any]) -> str:
+    """One line for each setting, with everything that it could have been."""
+    complaints: dict[str, list[str]] = {}
+    for problem in error.errors():
+        node: Any = config
+        keys = []
+        for part in problem["loc"]:  # Besides keys, it holds the names of a union's members.
+            if isinstance(node, Mapping) and part in node:
+                keys.append(str(part))
+                node = node[part]
+        if problem["type"] == "missing":
+            complaints[".".join([*keys, str(problem["loc"][-1])])] = ["is missing; give it a value"]
+        elif problem["type"] == "extra_forbidden":
+            complaints[".".join(keys)] = ["is not a setting here; --help lists them"]
+        else:
+            wanted = problem["msg"].removeprefix("Input ").removeprefix("Value error, ")
+            wanted = wanted.split(", unable to parse")[0]
+            complaints.setdefault(f"{'.'.join(keys)}={node}", []).append(wanted)
+    return "\n".join(f"{key} {', or '.join(wants)}." for key, wants in complaints.items())
