@@ -8,6 +8,7 @@ dataset:
   path: null  # Not used.
   max_train: null
   max_test: null
+  skip_bad: false  # Go on without unusable samples, and record which they were.
 
 encoder:
   steps: 200

@@ -8,3 +8,4 @@ dataset:
   path: null  # The folder of IDX files. null: MNIST/raw in data_dir.
   max_train: null
   max_test: null
+  skip_bad: false  # Go on without unusable samples, and record which they were.

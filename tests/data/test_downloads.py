@@ -1,0 +1,150 @@
+import gzip
+import hashlib
+import shutil
+import struct
+import zipfile
+
+import numpy as np
+import pytest
+
+from strsbp.data.readers import fsdd, mnist
+from strsbp.errors import InputError
+from tests.data.builders import sizes_of, word, write_sound
+
+IMAGES = np.random.default_rng(0).integers(0, 256, (70, 4, 6), np.uint8)
+LABELS = (np.arange(70) % 10).astype(np.uint8)
+
+
+def idx_files():
+    arrays = IMAGES[:50], LABELS[:50], IMAGES[50:], LABELS[50:]
+    return {
+        name: struct.pack(f">{array.ndim + 1}I", 0x800 + array.ndim, *array.shape) + array.tobytes()
+        for name, array in zip(mnist.FILES, arrays, strict=True)
+    }
+
+
+def files_in(folder):
+    return sorted(path.name for path in folder.rglob("*") if path.is_file())
+
+
+@pytest.fixture
+def mnist_server(server, monkeypatch):
+    checksums = []
+    for name, content in idx_files().items():
+        (server.folder / f"{name}.gz").write_bytes(packed := gzip.compress(content))
+        checksums.append(hashlib.md5(packed).hexdigest())
+    mirrors = (server.url + "gone/", server.url)
+    source = mnist.SOURCES["mnist"]._replace(mirrors=mirrors, md5=tuple(checksums))
+    monkeypatch.setitem(mnist.SOURCES, "mnist", source)
+    return server
+
+
+@pytest.fixture
+def fsdd_archive(server, monkeypatch, tmp_path):
+    with zipfile.ZipFile(server.folder / "v1.zip", "w") as archive:
+        archive.writestr("fsdd-1/README.md", "text")
+        for digit in range(2):
+            for take in range(3, 8):
+                path = write_sound(tmp_path / "take.wav", word(digit, take))
+                archive.write(path, f"fsdd-1/recordings/{digit}_ann_{take}.wav")
+    for name, value in {"URL": server.url + "v1.zip", "TRAIN_COUNT": 6, "TEST_COUNT": 4}.items():
+        monkeypatch.setattr(fsdd, name, value)
+    return server.folder / "v1.zip"
+
+
+def test_mnist_is_downloaded_once(prepare, mnist_server, tmp_path):
+    data = prepare("mnist")
+    assert np.array_equal(data.test.images[:, 0], IMAGES[50:])
+    assert np.array_equal(data.test.labels, LABELS[50:])
+    assert files_in(tmp_path / "data/MNIST/raw") == files_in(mnist_server.folder)
+    assert not data.description["paper_data"]
+    assert "published counts are 60,000 and 10,000" in data.notes[0]
+    shutil.rmtree(mnist_server.folder)
+    assert prepare("mnist").fingerprint == data.fingerprint
+
+
+@pytest.mark.parametrize("fault", ["404|not found", "checksum", "connection closed"])
+def test_a_failed_download_says_why_and_leaves_no_file(prepare, mnist_server, tmp_path, fault):
+    first = mnist_server.folder / f"{mnist.FILES[0]}.gz"
+    if fault == "checksum":
+        first.write_text("<html>Please log in</html>")
+    elif fault == "connection closed":
+        mnist_server.hangs_up = True
+    else:
+        first.unlink()
+    with pytest.raises(InputError, match=fault) as failure:
+        prepare("mnist")
+    assert str(tmp_path / "data/MNIST/raw") in str(failure.value)
+    assert files_in(tmp_path / "data") == []
+
+
+def test_files_that_are_there_are_used_as_they_are(prepare, mnist_server, tmp_path):
+    folder = tmp_path / "data/MNIST/raw"
+    folder.mkdir(parents=True)
+    for name, content in idx_files().items():
+        (folder / name).write_bytes(content)
+    assert sizes_of(prepare("mnist")) == (45, 5, 20)
+    assert sizes_of(prepare("mnist", path=folder)) == (45, 5, 20)
+    assert files_in(tmp_path / "data") == sorted(mnist.FILES)
+
+    (folder / mnist.FILES[2]).write_bytes(idx_files()[mnist.FILES[2]][:-1])
+    with pytest.raises(InputError, match="t10k-images-idx3-ubyte is truncated"):
+        prepare("mnist")
+
+
+def test_checksums_are_torchvisions():
+    from torchvision.datasets import MNIST, FashionMNIST
+
+    for name, theirs in (("mnist", MNIST), ("fashion_mnist", FashionMNIST)):
+        ours = mnist.SOURCES[name]
+        assert (
+            list(zip([f"{f}.gz" for f in mnist.FILES], ours.md5, strict=True)) == theirs.resources
+        )
+        assert set(ours.mirrors) <= set(theirs.mirrors)
+
+
+def test_fsdd_is_downloaded_and_unpacked(prepare, fsdd_archive, tmp_path):
+    data = prepare("fsdd")
+    assert data.test.names == ["0_ann_3.wav", "0_ann_4.wav", "1_ann_3.wav", "1_ann_4.wav"]
+    assert len(files_in(tmp_path / "data/fsdd/recordings")) == 10
+
+
+def test_an_incomplete_fsdd_archive_is_not_unpacked(prepare, fsdd_archive, monkeypatch, tmp_path):
+    monkeypatch.setattr(fsdd, "TRAIN_COUNT", 7)
+    with pytest.raises(InputError, match=r"10 \.wav files, not 11"):
+        prepare("fsdd")
+    assert not (tmp_path / "data/fsdd/recordings").exists()
+
+
+def test_a_web_page_is_not_kept_as_the_archive(prepare, fsdd_archive, tmp_path):
+    fsdd_archive.write_text("<html>Please log in</html>")
+    with pytest.raises(InputError, match="not a zip archive"):
+        prepare("fsdd")
+    assert files_in(tmp_path / "data") == []
+
+
+@pytest.mark.parametrize("name", ["mnist", "fsdd", "shd", "ntidigits", "audio_folder", "arrays"])
+def test_a_missing_or_empty_path_is_an_error_and_not_a_download(prepare, tmp_path, name):
+    with pytest.raises(InputError, match=r"dataset\.path=.*nowhere does not exist"):
+        prepare(name, path=tmp_path / "nowhere")
+    (tmp_path / "nowhere").mkdir()
+    with pytest.raises(InputError, match="nowhere"):
+        prepare(name, path=tmp_path / "nowhere")
+
+
+@pytest.mark.parametrize("name", ["mnist", "fashion_mnist"])
+def test_the_real_image_sets(prepare, reference_dir, name):
+    data = prepare(name, data_dir=reference_dir / "data")
+    assert (sizes_of(data), data.input_shape) == ((55_000, 5_000, 10_000), (1, 28, 28))
+    assert data.description["paper_data"]
+    subset = prepare(name, data_dir=reference_dir / "data", max_test=9_990)
+    assert not subset.description["paper_data"]
+
+
+def test_the_real_fsdd(prepare, reference_dir):
+    options = {"data_dir": reference_dir / "data", "encoder": {"steps": 10}}
+    assert sizes_of(prepare("fsdd", max_train=100, **options)) == (100, 100, 300)
+    data = prepare("fsdd", max_train=100, test_speakers=["theo"], **options)
+    assert len(data.test) == 500
+    assert all("theo" in name for name in data.test.names)
+    assert not any("theo" in name for name in [*data.train.names, *data.val.names])

@@ -1,0 +1,85 @@
+import json
+
+import numpy as np
+import pytest
+
+from strsbp.encoding.events import EventEncoder, Events
+from strsbp.encoding.registry import ENCODERS, encoder_from_settings
+from strsbp.encoding.sparse import SparseTrains, from_raster
+from strsbp.errors import InputError
+
+# Checkpoints hold settings like these, so they must go on loading.
+STORED = {
+    "poisson": {"steps": 9, "peak_rate": 0.25, "shape": [1, 8, 8], "max_value": 16},
+    "lyon_bsa": {"steps": 9, "normalize": False, "trim": True},
+    "bsa": {"steps": 9, "hold": 2, "offset": [-1.5], "gain": [0.1], "channels_first": True},
+    "events": {"steps": 9, "bin_width": 0.002, "pool": 5, "channels": 700},
+    "spikes": {"steps": 9, "shape": [2, 3, 4], "channels_first": False},
+}
+
+
+@pytest.mark.parametrize("name", ENCODERS)
+def test_settings_survive_as_primitives(name):
+    settings = {"name": name, **STORED[name]}
+    found = encoder_from_settings(settings).settings()
+    assert found == settings == json.loads(json.dumps(found))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"name": "poison"}, "Choose from: poisson"),
+        ({"steps": 0}, "encoder.steps=0 .* greater than or equal to 1"),
+        ({"steps": 10**9}, "encoder.steps=1000000000 .* 20000"),
+        ({"peak_rate": float("nan")}, "encoder.peak_rate=nan"),
+        ({"trim": True}, "encoder.trim does not apply"),
+        ({"shape": [3, 500, 500]}, "limit is 65,536.*dataset.image_size"),
+        ({"shape": [1, 256, 256], "steps": 3000}, "encoder.steps=3000 .* 2048 or less"),
+    ],
+)
+def test_bad_settings_are_named(change, message):
+    with pytest.raises(InputError, match=message):
+        encoder_from_settings({"name": "poisson", **STORED["poisson"], **change})
+
+
+def spikes_of(encoder, times, channels):
+    train = encoder.encode(Events(np.asarray(times), np.asarray(channels)))
+    packed = SparseTrains([train], encoder.steps, encoder.input_shape).pack(np.arange(1))
+    return np.argwhere(packed.to_dense()[0]).tolist()
+
+
+def test_events_are_binned_pooled_and_cropped():
+    encoder = EventEncoder(steps=5, bin_width=0.002, pool=3, channels=7)
+    assert encoder.input_shape == (3,)
+    found = spikes_of(encoder, [0.0099, 0.0, 0.0019, 0.0021, 0.0101], [6, 0, 2, 3, 1])
+    assert found == [[0, 0], [1, 1], [4, 2]]
+
+
+def test_half_precision_times_are_binned_in_double_precision():
+    times = np.array([1.083984375], np.float16)
+    assert np.floor(times / np.float16(0.002)) != 541
+    assert spikes_of(EventEncoder(steps=700, bin_width=0.002, channels=1), times, [0]) == [[541, 0]]
+
+
+@pytest.mark.parametrize(
+    ("times", "channels", "message"),
+    [
+        ([-1.0], [0], "negative"),
+        ([np.nan], [0], "not numbers"),
+        ([0.0], [7], "0 to 6"),
+        ([0.0], [1, 2], "1 times but 2 channels"),
+        ([52_000.0], [0], "must be seconds"),
+    ],
+)
+def test_bad_events_are_refused(times, channels, message):
+    with pytest.raises(InputError, match=message):
+        spikes_of(EventEncoder(steps=5, bin_width=0.002, channels=7), times, channels)
+
+
+def test_sparse_trains_give_back_their_rasters():
+    rasters = np.random.default_rng(0).random((4, 11, 2, 5, 13)) < 0.2
+    rasters[1] = False
+    trains = SparseTrains([from_raster(raster) for raster in rasters], 11, (2, 5, 13))
+    order = np.array([3, 1, 0, 3])
+    assert np.array_equal(trains.pack(order).to_dense(), rasters[order])
+    assert trains.spikes.nbytes == 4 * rasters.sum()
