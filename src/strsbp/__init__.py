@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from strsbp.errors import InputError
+    from strsbp.inference.classifier import load
     from strsbp.parallel import set_threads
     from strsbp.snn.loss import CountCrossEntropy, MarginLoss
     from strsbp.snn.network import Network
 
 __version__ = "0.1.0"
-__all__ = ["CountCrossEntropy", "InputError", "MarginLoss", "Network", "set_threads"]
+__all__ = ["CountCrossEntropy", "InputError", "MarginLoss", "Network", "load", "set_threads"]
 
 # Imported on first use, so that the command line can answer before torch has loaded.
 _HOMES = {
@@ -18,6 +19,7 @@ _HOMES = {
     "InputError": "strsbp.errors",
     "MarginLoss": "strsbp.snn.loss",
     "Network": "strsbp.snn.network",
+    "load": "strsbp.inference.classifier",
     "set_threads": "strsbp.parallel",
 }
 

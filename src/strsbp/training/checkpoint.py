@@ -1,26 +1,30 @@
 """The checkpoint format: primitives and tensors only, so that `weights_only=True` loads it."""
 
 import io
-import pickle
+import warnings
 import zipfile
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
 import torch
+from pydantic import ConfigDict, TypeAdapter, ValidationError, with_config
 from torch import Tensor
 
 from strsbp import atomic
+from strsbp.encoding.registry import encoder_from_settings
 from strsbp.errors import InputError
 from strsbp.snn.network import Network
 
 FORMAT = 1
+_RESTORE = "Copy it again, or use the other file in the run's checkpoints folder."
 
 
 class DamagedCheckpointError(InputError):
-    """The file's bytes cannot be read back."""
+    """The file's bytes cannot be read back, or its parts do not fit together."""
 
 
+@with_config(ConfigDict(arbitrary_types_allowed=True))
 @dataclass(frozen=True)
 class Checkpoint:
     network: dict[str, Any]  # The arguments of `Network.from_spec`.
@@ -36,6 +40,8 @@ class Checkpoint:
         """`options` are further arguments of `Network.from_spec`, such as `backend`."""
         with torch.random.fork_rng(devices=[]):  # Loading must not move the caller's random state.
             network = Network.from_spec(**self.network, **options)
+        if any(value.dtype == torch.float64 for value in self.state_dict.values()):
+            network.double()
         network.load_state_dict(self.state_dict)
         return network
 
@@ -49,25 +55,34 @@ def save_checkpoint(checkpoint: Checkpoint, path: Path) -> None:
 
 def load_checkpoint(path: Path) -> Checkpoint:
     """Read a checkpoint file, or the best checkpoint of a run's folder."""
-    if path.is_dir():
-        path = path / "checkpoints" / "best.ckpt"
-    if not path.is_file():
-        raise InputError(
-            f"There is no checkpoint at {path}. Give a .ckpt file, or the folder of a run that "
-            "has finished at least one epoch."
-        )
+    path = _locate(path.expanduser())
     stored = _read(path)
     if not isinstance(stored, dict) or stored.get("kind") != "strsbp":
         raise InputError(_foreign(path))
-    if not isinstance(stored.get("format"), int) or stored["format"] > FORMAT:
+    if isinstance(stored.get("format"), int) and stored["format"] > FORMAT:
         raise InputError(
-            f"{path} has checkpoint format {stored.get('format')}, and this version reads up to "
+            f"{path} has checkpoint format {stored['format']}, and this version reads up to "
             f"{FORMAT}. Upgrade strsbp."
         )
     try:
-        return Checkpoint(**{field.name: stored[field.name] for field in fields(Checkpoint)})
-    except KeyError as error:
-        raise DamagedCheckpointError(f"{path} is damaged: it lacks {error}.") from None
+        checkpoint = _parse(stored)
+        _check_fit(checkpoint)
+    except (ValueError, TypeError, RuntimeError, OverflowError) as error:
+        reason = " ".join(str(error).split()).rstrip(".")
+        raise DamagedCheckpointError(f"{path} is damaged: {reason}. {_RESTORE}") from None
+    return checkpoint
+
+
+def _locate(path: Path) -> Path:
+    if path.is_dir():
+        folder = path if (path / "best.ckpt").exists() else path / "checkpoints"
+        path = folder / "best.ckpt"
+    if not path.is_file():
+        raise InputError(
+            f"There is no checkpoint at {path}. Give a .ckpt file, or the folder of one run that "
+            "has finished at least one epoch."
+        )
+    return path
 
 
 def _read(path: Path) -> Any:
@@ -79,14 +94,38 @@ def _read(path: Path) -> Any:
         intact = False
     if not intact:
         raise DamagedCheckpointError(
-            f"{path} is truncated, damaged or not a checkpoint. Copy it again, or use the other "
-            "file in the run's checkpoints folder."
+            f"{path} is truncated, damaged or not a checkpoint. {_RESTORE}"
         )
     content.seek(0)
     try:
-        return torch.load(content, map_location="cpu", weights_only=True)
-    except (pickle.UnpicklingError, RuntimeError):
+        with warnings.catch_warnings(action="ignore"):  # torch's remarks on foreign files.
+            return torch.load(content, map_location="cpu", weights_only=True)
+    except MemoryError:
+        raise
+    except Exception:  # So can another program's archive.
         raise InputError(_foreign(path)) from None
+
+
+def _parse(stored: dict[str, Any]) -> Checkpoint:
+    if stored.get("format") != FORMAT:
+        raise ValueError("it has no valid format number")
+    parts = {field.name: stored[field.name] for field in fields(Checkpoint) if field.name in stored}
+    try:
+        return TypeAdapter(Checkpoint).validate_python(parts)
+    except ValidationError as error:
+        names = sorted({str(fault["loc"][0]) for fault in error.errors()})
+        raise ValueError(f"it has no valid {', '.join(names)}") from None
+
+
+def _check_fit(checkpoint: Checkpoint) -> None:
+    """Whether the weights, the encoder and the classes all belong to the stored architecture."""
+    network, names = checkpoint.build_network(), checkpoint.class_names
+    if not all(weight.isfinite().all() for weight in checkpoint.state_dict.values()):
+        raise ValueError("some weights are not finite")
+    if not len(names) == len(set(names)) == network.classes:
+        raise ValueError(f"it does not name each of its {network.classes} classes once")
+    if (shape := encoder_from_settings(checkpoint.encoder).input_shape) != network.input_shape:
+        raise ValueError(f"its encoder gives {shape}, but its network takes {network.input_shape}")
 
 
 def _foreign(path: Path) -> str:

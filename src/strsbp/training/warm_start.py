@@ -7,13 +7,13 @@ from strsbp.data.preparation import PreparedData
 from strsbp.errors import InputError
 from strsbp.snn.network import Network
 from strsbp.training import console
-from strsbp.training.checkpoint import load_checkpoint
+from strsbp.training.checkpoint import Checkpoint, load_checkpoint
 
 
 def start_from(source: Path, network: Network, data: PreparedData, take_thresholds: bool) -> int:
     """Copy the trained layers into `network`, and return how many were copied.
 
-    The readout is copied only if the classes are the same, by name and in order.
+    The readout is copied only if the classes have the same names, in whatever order.
     """
     checkpoint = load_checkpoint(source)
     trained = checkpoint.build_network()
@@ -27,19 +27,39 @@ def start_from(source: Path, network: Network, data: PreparedData, take_threshol
             f"init_from={source} takes input of shape {trained.input_shape}, and this data set "
             f"gives {network.input_shape}. Encode the data as that run did."
         )
-    if checkpoint.class_names == data.class_names:
+    if set(checkpoint.class_names) == set(data.class_names):
         taken = len(network.layers)
     else:
         taken = len(network.layers) - 1
         console.say("The classes differ from the checkpoint's, so the readout starts afresh.")
     for layer, old in zip(network.layers[:taken], trained.layers, strict=False):
         if layer.kind == "readout":  # Its inhibition is a setting of this run.
-            layer.weight.detach().copy_(old.weight.detach())
+            rows = [checkpoint.class_names.index(name) for name in data.class_names]
+            layer.weight.detach().copy_(old.weight.detach()[rows])
         else:
             layer.load_state_dict(old.state_dict())
         if take_thresholds:
             layer.neuron = replace(layer.neuron, threshold=old.neuron.threshold)
-    for name in ("tau_m", "tau_s", "refractory"):
-        if (value := checkpoint.network[name]) != network.architecture()[name]:
-            console.warn(f"{source} was trained with model.{name}={value:g}, unlike this run.")
+    if changed := _changed_settings(checkpoint, network, data, taken):
+        console.warn(f"{source} was trained with {' '.join(changed)}, unlike this run.")
     return taken
+
+
+def _changed_settings(
+    checkpoint: Checkpoint, network: Network, data: PreparedData, taken: int
+) -> list[str]:
+    """The checkpoint's overrides that this run lacks. Its weights act differently without them."""
+    old, new = checkpoint.network, network.architecture()
+    changed = [
+        f"model.{name}={old[name]:g}"
+        for name in ("tau_m", "tau_s", "refractory")
+        if old[name] != new[name]
+    ]
+    if old["threshold"][:taken] != new["threshold"][:taken]:
+        changed.append(f"model.threshold=[{','.join(f'{level:g}' for level in old['threshold'])}]")
+    encoder = data.encoder.settings()
+    return changed + [
+        f"encoder.{name}={value}"
+        for name, value in checkpoint.encoder.items()
+        if name in checkpoint.config.get("encoder", ()) and encoder.get(name) != value
+    ]

@@ -1,0 +1,35 @@
+"""`strsbp export`: write a trained network for neuromorphic tool chains."""
+
+import argparse
+import warnings
+
+import strsbp
+from strsbp.cli.terminal import remark, show
+from strsbp.inference.text import printable
+
+
+def main(arguments: list[str]) -> None:
+    options = _parser().parse_args(arguments)
+    classifier = strsbp.load(options.run)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        classifier.export_nir(options.nir, options.dt)
+    for warning in caught:
+        remark(f"Warning: {warning.message}")
+    show(f"Wrote {printable(options.nir)}. Its time step is in the graph's metadata, as dt.")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="strsbp export",
+        description="Write a trained network in the Neuromorphic Intermediate Representation.",
+    )
+    parser.add_argument("run", metavar="RUN", help="a run's folder, or a checkpoint file")
+    parser.add_argument("--nir", metavar="FILE", required=True, help="the file to write")
+    parser.add_argument(
+        "--dt",
+        metavar="SECONDS",
+        type=float,
+        help="the length of a step (default: the encoder's, or 0.001; snnTorch needs 0.0001)",
+    )
+    return parser

@@ -1,0 +1,148 @@
+"""A trained network together with its encoder and the names of its classes."""
+
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from strsbp.data.samples import encode_sample
+from strsbp.encoding.registry import encoder_from_settings
+from strsbp.errors import InputError
+from strsbp.inference.inputs import listed, sources_in
+from strsbp.packed import PackedSpikes
+from strsbp.snn.readout import UNDECIDED
+from strsbp.training.checkpoint import Checkpoint, load_checkpoint
+
+BATCH_SIZE = 32
+
+AnyPath = str | os.PathLike[str]
+ErrorHandler = Callable[[InputError], None]
+
+
+@dataclass(frozen=True)
+class Prediction:
+    file: str | None  # None for an array.
+    label: str | None  # None when undecided.
+    counts: list[int]  # The readout's spikes, in the order of the class names.
+    margin: int  # The lead over the runner-up, in spikes.
+
+
+def load(run: AnyPath) -> "Classifier":
+    """The trained network of a run's folder (its best epoch) or of a checkpoint file."""
+    return Classifier(load_checkpoint(Path(run)))
+
+
+class Classifier:
+    """Files or arrays in, class names out. `network` is an ordinary `strsbp.Network`."""
+
+    def __init__(self, checkpoint: Checkpoint) -> None:
+        """Use `strsbp.load`."""
+        # Back ends sum in different orders, so keep the run's own where every machine has it.
+        backend = "torch" if checkpoint.config.get("backend") == "torch" else "auto"
+        self.network = checkpoint.build_network(backend=backend)
+        self.encoder = encoder_from_settings(checkpoint.encoder)
+        self.class_names = list(checkpoint.class_names)
+        self._config, self._fingerprint = checkpoint.config, checkpoint.data_fingerprint
+
+    def __repr__(self) -> str:
+        return f"<Classifier {self.network.spec}, {self.encoder.name}, classes {self.class_names}>"
+
+    def predict(
+        self,
+        inputs: Any,
+        sample_rate: int | None = None,
+        *,
+        batch_size: int = BATCH_SIZE,
+        on_error: ErrorHandler | None = None,
+    ) -> list[Prediction]:
+        """One prediction for each sample, encoded as in training.
+
+        Args:
+            inputs: A file, a folder, an array or tensor (one sample or a batch), or a list of them.
+            sample_rate: In Hz, for arrays of sound.
+            batch_size: How many samples are simulated at once.
+            on_error: Is given the error of each unusable input, which is then left out. Without
+                it, the first such error is raised.
+        """
+        _check_batch_size(batch_size)
+        encoded = self._encoded(inputs, sample_rate, on_error or _raise)
+        predictions: list[Prediction] = []
+        while batch := list(islice(encoded, batch_size)):
+            bits = np.concatenate([spikes.bits for _, spikes in batch])
+            with torch.no_grad():
+                activity = self.network.run(PackedSpikes(bits, self.encoder.input_shape))
+            files = [file for file, _ in batch]
+            winners, counts = activity.predictions().tolist(), activity.counts.long().tolist()
+            predictions += map(self._prediction, files, winners, counts)
+        return predictions
+
+    def evaluate(
+        self,
+        data: AnyPath | None = None,
+        *,
+        data_dir: AnyPath | None = None,
+        dataset_path: AnyPath | None = None,
+        batch_size: int = BATCH_SIZE,
+    ) -> dict[str, Any]:
+        """The figures that `strsbp evaluate --json` prints.
+
+        Args:
+            data: A folder of class folders, a manifest, an .npz or a data set's name. Without it,
+                the run's own test set.
+            data_dir: Where data sets are kept, as `data_dir=` in training.
+            dataset_path: Where the run's own or the named data set is, as `dataset.path=`.
+            batch_size: How many samples are simulated at once.
+        """
+        from strsbp.inference import labelled_data, scoring
+
+        _check_batch_size(batch_size)
+        places = labelled_data.Places.of(self._config, data_dir, dataset_path)
+        if data is None:
+            test = labelled_data.own_test_set(self._config, self._fingerprint, self.encoder, places)
+        else:
+            test = labelled_data.other_data(os.fspath(data), self.encoder, places)
+        return scoring.score(self.network, self.class_names, test, batch_size)
+
+    def export_nir(self, path: AnyPath, dt: float | None = None) -> None:
+        """Write the network as a NIR graph in which a step lasts `dt` seconds.
+
+        The default is the encoder's own step, or 1 ms if it has no clock.
+        """
+        from strsbp.inference import nir_export
+
+        graph = nir_export.to_graph(self.network, self.encoder, self.class_names, dt)
+        nir_export.write(graph, Path(path).expanduser())
+
+    def _encoded(
+        self, inputs: Any, sample_rate: int | None, on_error: ErrorHandler
+    ) -> Iterator[tuple[str | None, PackedSpikes]]:
+        for item in listed(inputs):
+            try:
+                sources = list(sources_in(item, self.encoder))
+            except InputError as error:
+                on_error(error)
+                continue
+            for file, content in sources:
+                try:
+                    yield file, encode_sample(self.encoder, content, sample_rate)
+                except InputError as error:
+                    on_error(error)
+
+    def _prediction(self, file: str | None, winner: int, counts: list[int]) -> Prediction:
+        *_, second, first = sorted(counts)
+        label = None if winner == UNDECIDED else self.class_names[winner]
+        return Prediction(file, label, counts, first - second)
+
+
+def _check_batch_size(batch_size: int) -> None:
+    if batch_size < 1:
+        raise InputError(f"The batch size must be 1 or more, not {batch_size}.")
+
+
+def _raise(error: InputError) -> None:
+    raise error

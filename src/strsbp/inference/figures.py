@@ -1,0 +1,115 @@
+"""Pictures of one prediction and of an evaluation. None takes the place of an existing file."""
+
+from collections.abc import Mapping
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from strsbp.data.samples import decode_file, encode_sample, read_file, recording_cochleagram
+from strsbp.encoding.base import Encoder
+from strsbp.encoding.bsa import BsaEncoder
+from strsbp.encoding.lyon import SAMPLE_RATE
+from strsbp.encoding.speech import STEP_SECONDS, STEPS_PER_FRAME, LyonBsaEncoder
+from strsbp.errors import InputError
+from strsbp.inference.classifier import Classifier, Prediction
+from strsbp.inference.text import printable
+from strsbp.tracking import plots
+
+_STAGES = {"lyon_bsa": ["waveform", "cochleagram"], "poisson": ["image"], "bsa": ["signal"]}
+_MOST_NAMED_NEURONS = 30
+_MOST_NAME_BYTES = 200  # File systems allow 255.
+
+
+def make_folder(folder: Path) -> None:
+    if folder.is_file() or (not folder.exists() and folder.suffix in (".png", ".pdf", ".svg")):
+        raise InputError(f"--plot takes a folder for the pictures, not a file such as {folder}.")
+    folder.mkdir(parents=True, exist_ok=True)
+
+
+def save_new(figure: Figure, folder: Path, name: str) -> Path:
+    """Save as `name.png`, or as `name-2.png` and so on if that is taken."""
+    name = name.encode(errors="replace")[:_MOST_NAME_BYTES].decode(errors="ignore")
+    for number in count(1):
+        path = folder / (f"{name}.png" if number == 1 else f"{name}-{number}.png")
+        try:
+            path.touch(exist_ok=False)  # Claims the name, also against another process.
+        except FileExistsError:
+            continue
+        break
+    try:
+        plots.save(figure, path)
+    except BaseException:
+        path.unlink()
+        raise
+    return path
+
+
+def sample_figure(classifier: Classifier, prediction: Prediction) -> Figure:
+    """A file at each stage of its encoding, and then every layer's spikes."""
+    encoder, network = classifier.encoder, classifier.network
+    path = Path(str(prediction.file)).expanduser()
+    with torch.no_grad():
+        trains = network.run(encode_sample(encoder, path)).trains
+    stages = _STAGES.get(encoder.name, [])
+    names = ["input", *(str(layer.plan.item) for layer in network.layers)]
+    named = network.classes <= _MOST_NAMED_NEURONS
+    heights = [1.2] * (len(stages) + len(names) - 1) + [max(1.2, named * 0.14 * network.classes)]
+    figure = Figure(figsize=(8, 0.8 + sum(heights) + 0.2 * len(heights)), layout="constrained")
+    panels = list(figure.subplots(len(heights), height_ratios=heights))
+
+    _draw_stages(encoder, path, panels)
+    for axes, stage in zip(panels, stages, strict=False):
+        axes.set_ylabel(stage)
+    for axes, train, name in zip(panels[len(stages) :], trains, names, strict=True):
+        plots.draw_raster(axes, train.to_dense()[0].cpu().numpy(), name)
+    if named:
+        labels = [_short(name, 20) for name in classifier.class_names]
+        panels[-1].set_yticks(range(len(labels)), labels, parse_math=False, size=7)
+    panels[-1].set_xlabel("step")
+    verdict = "undecided"
+    if prediction.label is not None:
+        verdict = f"{_short(prediction.label, 30)}, by {prediction.margin} spikes"
+    figure.suptitle(f"{_short(path.name, 40)}: {verdict}", parse_math=False)
+    return figure
+
+
+def evaluation_figures(result: Mapping[str, Any]) -> dict[str, Figure]:
+    curve = Figure(figsize=(6, 3.4), layout="constrained")
+    axes, accuracies = curve.subplots(), result["accuracy_by_steps"]
+    axes.plot(range(1, len(accuracies) + 1), accuracies)
+    axes.set(xlabel="steps seen", ylabel="accuracy", xlim=(0, len(accuracies)), ylim=(0, 1.02))
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.grid(color="0.9")
+    names = [printable(row["name"]) for row in result["classes"]]
+    confusion = plots.confusion_matrix(np.array(result["confusion"]), names)
+    return {"confusion": confusion, "accuracy_by_steps": curve}
+
+
+def _draw_stages(encoder: Encoder, path: Path, panels: list[Axes]) -> None:
+    if isinstance(encoder, LyonBsaEncoder):
+        waveform, cochleagram = recording_cochleagram(encoder, path)
+        panels[0].plot(np.arange(len(waveform)) / (SAMPLE_RATE * STEP_SECONDS), waveform, lw=0.4)
+        if frames := len(cochleagram):
+            extent = (0, frames * STEPS_PER_FRAME, -0.5, cochleagram.shape[1] - 0.5)
+            panels[1].imshow(cochleagram.T, "magma", aspect="auto", origin="lower", extent=extent)
+        for axes in panels[:2]:
+            axes.set_xlim(0, encoder.steps)
+        return
+    decoded = decode_file(encoder, read_file(path), path.suffix)
+    if isinstance(encoder, BsaEncoder):
+        panels[0].plot(np.arange(len(decoded)) * encoder.hold, decoded, lw=0.5)
+        panels[0].set_xlim(0, encoder.steps)
+    elif encoder.name == "poisson":
+        panels[0].imshow(decoded.transpose(1, 2, 0), "gray", vmin=0, vmax=255)
+        panels[0].set(xticks=[], yticks=[])
+
+
+def _short(text: str, length: int) -> str:
+    text = printable(text)
+    return text if len(text) <= length else text[: length - 1] + "…"

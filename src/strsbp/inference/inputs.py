@@ -1,0 +1,90 @@
+"""From what a user hands to `predict` to single samples."""
+
+import math
+import os
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from torch import Tensor
+
+from strsbp.data.audio_files import AUDIO_SUFFIXES, COCHLEAGRAM_SUFFIX
+from strsbp.data.image_files import IMAGE_SUFFIXES
+from strsbp.data.listing import files_below, natural_order
+from strsbp.encoding.base import Encoder
+from strsbp.errors import InputError
+
+ARRAY_SUFFIXES = (".npy", ".npz")
+_SUFFIXES = {
+    "lyon_bsa": (*AUDIO_SUFFIXES, COCHLEAGRAM_SUFFIX),
+    "poisson": (*IMAGE_SUFFIXES, *ARRAY_SUFFIXES),
+}
+_COLOR_CHANNELS = (1, 3, 4)
+
+
+class Source(NamedTuple):
+    file: str | None  # As the user wrote it.
+    content: Path | np.ndarray
+
+
+def listed(inputs: Any) -> list[Any]:
+    """The paths and arrays in `inputs`, which may itself be one."""
+    if _is_path_or_array(inputs) or not isinstance(inputs, Iterable):
+        return [inputs]
+    items = list(inputs)
+    is_list_of_numbers = items and all(isinstance(item, int | float | np.number) for item in items)
+    return [items] if is_list_of_numbers else items
+
+
+def sources_in(item: Any, encoder: Encoder) -> Iterator[Source]:
+    """A file, the files below a folder, an array, or the samples of a batch."""
+    if isinstance(item, str | os.PathLike):
+        yield from _files(os.fspath(item), encoder)
+        return
+    try:
+        array = item.numpy(force=True) if isinstance(item, Tensor) else np.asarray(item)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"An input is neither a path nor an array of numbers: {error}") from None
+    for sample in array if _is_batch(array.shape, encoder) else [array]:
+        yield Source(None, sample)
+
+
+def _is_path_or_array(value: Any) -> bool:
+    return isinstance(value, str | os.PathLike) or hasattr(value, "__array__")
+
+
+def _files(written: str, encoder: Encoder) -> list[Source]:
+    path = Path(os.path.expanduser(written))  # noqa: PTH111 (Path's raises on ~name)
+    if not written or not os.path.isdir(path):  # noqa: PTH112 (Path's raises on a long name)
+        return [Source(written, path)]
+    suffixes = _SUFFIXES.get(encoder.name, ARRAY_SUFFIXES)
+    try:
+        files = sorted(files_below(path, suffixes), key=lambda file: natural_order(str(file)))
+    except OSError as error:
+        raise InputError(f"{error.filename} cannot be listed ({error.strerror}).") from None
+    if not files:
+        raise InputError(
+            f"{written} holds no file that this network takes, such as {' or '.join(suffixes[:2])}."
+        )
+    return [Source(str(file), file) for file in files]
+
+
+def _is_batch(shape: tuple[int, ...], encoder: Encoder) -> bool:
+    if encoder.name == "poisson":
+        return _is_image_batch(shape, encoder.input_shape)
+    if encoder.name in ("lyon_bsa", "events"):
+        return len(shape) == 3  # Two axes are one recording's channels, or one list of events.
+    if encoder.input_shape == (1,) and len(shape) == 2:
+        return 1 not in shape  # A single channel needs no axis of its own.
+    return len(shape) == len(encoder.input_shape) + 2
+
+
+def _is_image_batch(shape: tuple[int, ...], image: tuple[int, ...]) -> bool:
+    if shape in (image, image[1:]):
+        return False
+    if shape[1:] in (image[1:], (math.prod(image),)):
+        return True
+    if len(shape) == 3:
+        return shape[0] not in _COLOR_CHANNELS and shape[2] not in _COLOR_CHANNELS
+    return len(shape) == 4

@@ -1,0 +1,181 @@
+"""The samples that a trained network is scored on: its run's test set, or other data."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from strsbp.data.corpus import Corpus, Problem, Split
+from strsbp.data.corpus_encoding import encode_corpus
+from strsbp.data.folders import default_cache_dir, default_data_dir
+from strsbp.data.preparation import prepare_data
+from strsbp.data.readers import reader_from_config, readers
+from strsbp.data.readers.arrays import Arrays
+from strsbp.data.readers.base import Reader
+from strsbp.data.readers.own_files import AudioFolder, ImageFolder, OwnFiles
+from strsbp.data.spike_sets import ImageSet, SpikeSet, StoredSet
+from strsbp.data.splits import divide
+from strsbp.encoding.base import Encoder
+from strsbp.encoding.distortion import Distortion
+from strsbp.encoding.poisson import PoissonEncoder
+from strsbp.encoding.sparse import Retiming, SparseTrains
+from strsbp.errors import InputError
+from strsbp.inference.inputs import ARRAY_SUFFIXES
+
+_GivenPath = str | os.PathLike[str] | None
+
+
+@dataclass(frozen=True)
+class LabelledData:
+    description: str
+    samples: SpikeSet
+    class_names: list[str]  # What the samples' labels mean. The network's may differ.
+    synthetic: bool
+    notes: list[str]
+    unusable: list[Problem]
+    as_in_run: bool = False
+
+
+class Places(NamedTuple):
+    data_dir: Path
+    cache_dir: Path
+    dataset_path: str | None
+
+    @classmethod
+    def of(cls, config: Mapping[str, Any], data_dir: _GivenPath, dataset_path: _GivenPath) -> Self:
+        """The places given; else the run's, if this machine has them; else the usual ones."""
+        given = None if data_dir is None else Path(data_dir).expanduser()
+        if given and not given.is_dir():
+            raise InputError(
+                f"--data-dir {given} is not a folder. Give the one with the data sets."
+            )
+        return cls(
+            given or _folder_if_here(config.get("data_dir")) or default_data_dir(),
+            _folder_if_here(config.get("cache_dir")) or default_cache_dir(),
+            None if dataset_path is None else os.fspath(dataset_path),
+        )
+
+
+class _ArrayFiles(OwnFiles):
+    """One file of signals, spikes or events for each sample."""
+
+    suffixes = ARRAY_SUFFIXES
+
+
+def own_test_set(
+    config: Mapping[str, Any], fingerprint: str, encoder: Encoder, places: Places
+) -> LabelledData:
+    """Split the run's data as training did."""
+    dataset = dict(config.get("dataset", {}))
+    if places.dataset_path is not None:
+        dataset["path"] = places.dataset_path
+    folders = {"data_dir": places.data_dir, "cache_dir": places.cache_dir}
+    try:
+        data = prepare_data(dataset, {}, {}, **folders, fitted_encoder=encoder, progress=True)
+    except InputError as error:
+        raise InputError(
+            f"The run's test set needs its {dataset.get('name')} data, which cannot be read:\n"
+            f"{error}\nHere, dataset.path is --dataset-path PATH and data_dir is --data-dir DIR. "
+            "For other data, use --data PATH."
+        ) from None
+    same = data.fingerprint == fingerprint
+    changed = (
+        f"This is not the data that the run had (fingerprint {data.fingerprint[:8]}, not "
+        f"{fingerprint[:8]}), so this test set may hold samples that it was trained on."
+    )
+    return LabelledData(
+        description=f"the test set of {data.name}",
+        samples=data.test,
+        class_names=data.class_names,
+        synthetic=data.description["synthetic"],
+        notes=[] if same else [changed],
+        unusable=[],
+        as_in_run=same,
+    )
+
+
+def other_data(data: str, encoder: Encoder, places: Places) -> LabelledData:
+    """All of the user's samples, or those marked as test; or a named data set's test set."""
+    if data in _data_set_names() and not Path(data).exists():
+        reader = reader_from_config({"name": data, "path": places.dataset_path})
+        if encoder.name not in reader.encoders:
+            raise InputError(f"{data} is not data for this network's encoder, {encoder.name}.")
+        corpus = _read(reader, places, "--dataset-path ")
+        chosen, description = divide(corpus, reader).indices(Split.TEST), f"the test set of {data}"
+    else:
+        if places.dataset_path is not None:
+            raise InputError("--data PATH and --dataset-path both name the data. Give one.")
+        corpus = _read(_reader_for(Path(data).expanduser(), encoder), places, "--data ")
+        chosen, description = np.flatnonzero(corpus.splits == Split.TEST), f"the test set of {data}"
+        if not len(chosen):
+            chosen, description = np.arange(len(corpus.labels)), f"all of {data}"
+    _check_fit(corpus, encoder, data)
+
+    encoded, faults = encode_corpus(corpus, chosen, encoder, places.cache_dir, progress=True)
+    unusable = [*corpus.problems, *(Problem(corpus.names[k], why) for k, why in faults.items())]
+    if not encoded:
+        reasons = "".join(f"\n  {name} {reason}" for name, reason in unusable[:10])
+        raise InputError(f"{data} has no sample that this network can use:{reasons}")
+    names, labels = [corpus.names[k] for k in encoded], corpus.labels[list(encoded)]
+    samples = _spike_set(names, labels, [sample.values for sample in encoded.values()], encoder)
+    notes = list(corpus.notes)
+    if cropped := sum(sample.cropped for sample in encoded.values()):
+        notes.append(f"{cropped:,} of the samples are cropped to {encoder.steps} steps.")
+    return LabelledData(description, samples, corpus.class_names, corpus.synthetic, notes, unusable)
+
+
+def _folder_if_here(stored: Any) -> Path | None:
+    path = os.path.expanduser(str(stored or ""))  # noqa: PTH111 (Path's raises on ~name)
+    return Path(path) if os.path.isdir(path) else None  # noqa: PTH112 (Path's raises if locked)
+
+
+def _data_set_names() -> list[str]:
+    return [name for name, kind in readers().items() if not issubclass(kind, OwnFiles | Arrays)]
+
+
+def _reader_for(path: Path, encoder: Encoder) -> Reader:
+    if not path.exists():
+        raise InputError(
+            f"--data {path} does not exist. Give a folder of class folders, a manifest, an .npz, "
+            f"or one of {', '.join(_data_set_names())}."
+        )
+    if path.suffix.lower() == ".npz":
+        channels_first = encoder.settings().get("channels_first", False)
+        return Arrays(name="arrays", path=path, channels_first=channels_first)
+    kinds: dict[str, type[OwnFiles]] = {"lyon_bsa": AudioFolder, "poisson": ImageFolder}
+    return kinds.get(encoder.name, _ArrayFiles)(name="files", path=path)
+
+
+def _read(reader: Reader, places: Places, flag: str) -> Corpus:
+    try:
+        return reader.read(places.data_dir, progress=True)
+    except InputError as error:
+        raise InputError(str(error).replace("dataset.path=", flag)) from None
+
+
+def _check_fit(corpus: Corpus, encoder: Encoder, data: str) -> None:
+    """Files are brought to the encoder's shape one by one. Arrays must have it already."""
+    if not len(corpus.sources) or isinstance(corpus.sources[0], Path):
+        return
+    found = {"name": encoder.name, **corpus.encoder_values}
+    wanted = {"channels": encoder.input_shape[0], **encoder.settings()}
+    if found["name"] == "bsa":
+        found["channels"] = np.shape(corpus.sources)[2]
+    for key, what in ("name", "encoder"), ("shape", "shape"), ("channels", "number of channels"):
+        if key in found and not np.array_equal(found[key], wanted.get(key, ())):
+            raise InputError(
+                f"{data} does not fit this network: its {what} is {found[key]}, and the "
+                f"network's is {wanted.get(key)}. Give data of the kind that it was trained on."
+            )
+
+
+def _spike_set(
+    names: list[str], labels: np.ndarray, values: list[np.ndarray], encoder: Encoder
+) -> SpikeSet:
+    if isinstance(encoder, PoissonEncoder):
+        return ImageSet(names, labels, np.stack(values), encoder, Distortion())
+    trains = SparseTrains(values, encoder.steps, encoder.input_shape)
+    return StoredSet(names, labels, trains, Retiming())

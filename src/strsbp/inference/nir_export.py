@@ -1,0 +1,128 @@
+"""A network in the Neuromorphic Intermediate Representation (Pedersen and others, 2024).
+
+NIR's CubaLIF is τ_syn·dI/dt = −I + w_in·S and τ_mem·dv/dt = v_leak − v + R·I. With τ_syn = τ_s·dt,
+τ_mem = τ_m·dt, w_in = 1 and R = τ_m, a forward Euler step of dt is our neuron, its I being ours
+divided by τ_s. Weights and thresholds carry over as they are.
+"""
+
+import io
+import json
+import math
+import warnings
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from torch import Tensor
+
+import strsbp
+from strsbp import atomic
+from strsbp.encoding.base import Encoder
+from strsbp.encoding.events import EventEncoder
+from strsbp.encoding.speech import STEP_SECONDS, LyonBsaEncoder
+from strsbp.errors import InputError, import_extra
+from strsbp.snn.layers import Layer
+from strsbp.snn.network import Network
+
+PAPER_STEP_SECONDS = 1e-3
+UPDATE_ORDER = (
+    "Forward Euler. All state is 0 at step 0. At each later step: update I from the spikes (0 or "
+    "1) of the step before, on every edge; update v from the new I; fire where v > v_threshold; "
+    "set v to v_reset there, and hold it for refractory_steps further steps."
+)
+
+nir = import_extra("nir", "nir")
+
+
+def to_graph(network: Network, encoder: Encoder, class_names: list[str], dt: float | None) -> Any:
+    dt = step_seconds(encoder) if dt is None else dt
+    if not 0 < dt < math.inf:
+        raise InputError(f"dt={dt} must be above 0. It is the length of a step in seconds.")
+    chain = {"input": nir.Input(np.array(network.input_shape))}
+    loops, loop_edges = {}, []
+    for number, layer in enumerate(network.layers, 1):
+        name = "readout" if layer.kind == "readout" else f"layer{number}"
+        chain |= {f"{name}_{part}": node for part, node in _synapses(layer).items()}
+        # snnTorch takes what comes before the dot as the name of a recurrent layer.
+        neurons, loop = f"{name}.neurons", f"{name}.recurrent"
+        chain[neurons] = _neurons(layer, dt)
+        if (matrix := layer.recurrent_matrix()) is not None:
+            loops[loop] = nir.Linear(_array(matrix))
+            loop_edges += [(neurons, loop), (loop, neurons)]
+    chain["output"] = nir.Output(np.array([network.classes]))
+    metadata = {
+        "producer": f"strsbp {strsbp.__version__}",
+        "model": network.spec,
+        "dt": dt,
+        "steps": encoder.steps,
+        "refractory_steps": network.layers[0].neuron.refractory,
+        "update_order": UPDATE_ORDER,
+        "class_names": json.dumps(class_names),
+        "encoder": json.dumps(encoder.settings()),
+    }
+    return nir.NIRGraph(chain | loops, [*pairwise(chain), *loop_edges], metadata)
+
+
+def write(graph: Any, path: Path) -> None:
+    """An earlier export is replaced, and any other file is left alone."""
+    if path.exists() and not _is_replaceable(path):
+        raise InputError(f"{path} exists and is not a NIR file. Give another name, such as a.nir.")
+    content = io.BytesIO()
+    nir.write(content, graph)
+    atomic.write_bytes(path, content.getvalue())
+    if refractory := graph.metadata["refractory_steps"]:
+        warnings.warn(
+            f"NIR has no refractory period, so this network's (model.refractory={refractory}) is "
+            "only in the metadata, and other simulators will give other spikes. Measure the cost "
+            "with strsbp evaluate --no-refractory, or train with model.refractory=0.",
+            stacklevel=3,
+        )
+
+
+def step_seconds(encoder: Encoder) -> float:
+    if isinstance(encoder, LyonBsaEncoder):
+        return STEP_SECONDS
+    return encoder.bin_width if isinstance(encoder, EventEncoder) else PAPER_STEP_SECONDS
+
+
+def _synapses(layer: Layer) -> dict[str, Any]:
+    """The nodes that lead to the layer's neurons, in order."""
+    shape, weight = layer.plan.input_shape, _array(layer.weight)
+    if layer.kind == "convolution":
+        plain = {"stride": 1, "padding": 0, "dilation": 1, "groups": 1}
+        no_bias = np.zeros(len(weight), weight.dtype)
+        return {"convolution": nir.Conv2d(shape[1:], weight, bias=no_bias, **plain)}
+    if layer.kind == "pooling":
+        window = np.array(weight.shape)
+        return {"pooling": nir.SumPool2d(window, stride=window, padding=np.zeros(2, int))}
+    if len(shape) == 1:
+        return {"weights": nir.Linear(weight)}
+    return {"flatten": nir.Flatten(np.array(shape), start_dim=0), "weights": nir.Linear(weight)}
+
+
+def _neurons(layer: Layer, dt: float) -> Any:
+    neuron, ones = layer.neuron, np.ones(layer.plan.output_shape)
+    return nir.CubaLIF(
+        tau_syn=neuron.tau_s * dt * ones,
+        tau_mem=neuron.tau_m * dt * ones,
+        r=neuron.tau_m * ones,
+        v_leak=0 * ones,
+        v_threshold=neuron.threshold * ones,
+        v_reset=0 * ones,
+        w_in=ones,
+        metadata={"dt": dt, "refractory_steps": neuron.refractory},
+    )
+
+
+def _array(weight: Tensor) -> np.ndarray:
+    return np.ascontiguousarray(weight.numpy(force=True))
+
+
+def _is_replaceable(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    try:
+        return path.stat().st_size == 0 or bool(nir.serialization.read_version(path))
+    except (OSError, KeyError, AttributeError):
+        return False

@@ -1,0 +1,95 @@
+"""Everything that `evaluate` reports, from one simulation of each sample."""
+
+from functools import reduce
+from operator import add
+from typing import Any
+
+import numpy as np
+import torch
+from scipy.stats import binomtest
+from torch import Tensor
+
+from strsbp.errors import InputError
+from strsbp.inference.labelled_data import LabelledData
+from strsbp.snn.network import Network
+from strsbp.snn.readout import UNDECIDED, decide
+from strsbp.snn.tally import Tally
+from strsbp.training.evaluation import activities
+
+
+def score(
+    network: Network, class_names: list[str], data: LabelledData, batch_size: int
+) -> dict[str, Any]:
+    """JSON primitives. Classes are in the network's order, whatever the data's."""
+    numbers = _class_numbers(data, class_names)
+    tallies, correct_by_step = [], []
+    for activity, own_labels in activities(network, data.samples, batch_size):
+        labels = numbers[own_labels]
+        tallies.append(Tally.of(activity, labels))
+        decisions = running_decisions(activity.trains[-1].to_dense().cpu())
+        correct_by_step.append((decisions == labels[:, None]).sum(0).numpy())
+    tally = reduce(add, tallies)
+    interval = binomtest(tally.correct, tally.samples).proportion_ci(0.95, method="wilson")
+    spikes, operations = tally.spikes_per_sample(), tally.synaptic_operations(network)
+    return {
+        "data": data.description,
+        "same_data_as_run": data.as_in_run,
+        "synthetic": data.synthetic,
+        "samples": tally.samples,
+        "correct": tally.correct,
+        "undecided": tally.undecided,
+        "accuracy": tally.accuracy,
+        "accuracy_interval": [float(interval.low), float(interval.high)],
+        "classes": _classes(tally, class_names),
+        "confusion": tally.confusion.tolist(),
+        "input_spikes_per_sample": spikes[0],
+        "spikes_per_sample": sum(spikes[1:]),
+        "synaptic_operations_per_sample": sum(operations),
+        "layers": [
+            {"name": str(layer.plan.item), "spikes": fired, "synaptic_operations": accumulates}
+            for layer, fired, accumulates in zip(
+                network.layers, spikes[1:], operations, strict=True
+            )
+        ],
+        "accuracy_by_steps": (np.sum(correct_by_step, axis=0) / tally.samples).tolist(),
+        "notes": data.notes,
+        "unusable": [{"name": name, "reason": reason} for name, reason in data.unusable],
+    }
+
+
+def running_decisions(readout: Tensor) -> Tensor:
+    """From boolean `[batch, time, classes]`, what would be decided after each step.
+
+    No spike depends on later input, so this equals a simulation of each shorter sample.
+    """
+    batch, steps, _ = readout.shape
+    counts = readout.cumsum(1)
+    last_spike_times = (readout * torch.arange(steps)[:, None]).cummax(1).values
+    return decide(counts.flatten(0, 1), last_spike_times.flatten(0, 1)).view(batch, steps)
+
+
+def _class_numbers(data: LabelledData, class_names: list[str]) -> Tensor:
+    """For each of the data's classes, the readout neuron of that name."""
+    numbers = {name: number for number, name in enumerate(class_names)}
+    present = [data.class_names[label] for label in np.unique(data.samples.labels)]
+    if unknown := [name for name in present if name not in numbers]:
+        raise InputError(
+            f"The data has classes that the network lacks: {', '.join(map(repr, unknown))}. "
+            f"Remove them, or rename them to the network's: {', '.join(map(repr, class_names))}."
+        )
+    return torch.tensor([numbers.get(name, UNDECIDED) for name in data.class_names])
+
+
+def _classes(tally: Tally, class_names: list[str]) -> list[dict[str, Any]]:
+    confusion, recalls = tally.confusion, tally.class_accuracies()
+    chosen = confusion.sum(0)
+    return [
+        {
+            "name": name,
+            "samples": int(confusion[k].sum()),
+            "recall": recalls[k],
+            "precision": float(confusion[k, k] / chosen[k]) if chosen[k] else None,
+            "undecided": int(confusion[k, UNDECIDED]),
+        }
+        for k, name in enumerate(class_names)
+    ]
