@@ -74,6 +74,9 @@ hydra:
   job:
     name: strsbp
     chdir: false
+  callbacks:
+    summary:
+      _target_: strsbp.cli.sweep_summary.SweepSummary
   help:
     app_name: strsbp
     template: |

@@ -19,8 +19,9 @@ class WandbLog:
     def __init__(self, run: wandb.Run | None, warn: Callable[[str], None]) -> None:
         self.run, self.warn = run, warn
         if run is not None:
-            run.define_metric("epoch")
-            run.define_metric("*", step_metric="epoch")
+            with self._tolerating_failure():
+                run.define_metric("epoch")
+                run.define_metric("*", step_metric="epoch")
 
     def epoch(self, row: Mapping[str, Any], spreads: Mapping[str, np.ndarray]) -> None:
         """`row` is the line of `metrics.csv`. Each of `spreads` becomes a histogram."""

@@ -1,6 +1,8 @@
 """Opening and closing a W&B run, without prompts and without depending on the service."""
 
+import http.client
 import os
+import shlex
 import urllib.error
 import urllib.request
 from collections.abc import Callable, Iterator, Mapping
@@ -49,6 +51,10 @@ def offline_reason(mode: str) -> str | None:
     return None if _answers(settings.base_url) else "its server does not answer"
 
 
+def server_url() -> str:
+    return wandb.setup().settings.base_url
+
+
 def _start(
     folder: Path, logger: Mapping[str, Any], say: Callable[[str], None], details: dict[str, Any]
 ) -> wandb.Run | None:
@@ -66,7 +72,8 @@ def _start(
     except Exception as error:
         say(f"W&B could not start, so only the run's own files are written: {error}")
         return None
-    say(f"W&B is offline ({reason or 'it refused the run'}); `wandb sync` uploads its files later")
+    files = shlex.quote(str(folder / "wandb" / Path(run.dir).parent.name))
+    say(f"W&B is offline ({reason or 'its server took no run'}). To upload: wandb sync {files}")
     return run
 
 
@@ -83,6 +90,7 @@ def _start_online(folder: Path, details: dict[str, Any]) -> wandb.Run | None:
 
 
 def _init(folder: Path, **arguments: Any) -> wandb.Run:
+    folder.mkdir(parents=True, exist_ok=True)
     settings = wandb.Settings(
         silent=True,
         console="off",
@@ -110,8 +118,8 @@ def _answers(url: str) -> bool:
         urllib.request.urlopen(
             urllib.request.Request(url, method="HEAD"), timeout=_PROBE_SECONDS
         ).close()
-    except urllib.error.HTTPError:
-        return True
-    except OSError:
+    except urllib.error.HTTPError as answer:
+        return answer.code < 500 or answer.code == http.HTTPStatus.NOT_IMPLEMENTED
+    except (OSError, http.client.HTTPException):
         return False
     return True

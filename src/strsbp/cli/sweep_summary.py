@@ -1,0 +1,72 @@
+"""The end of a multirun: its table, summary files, W&B summary runs and exit status.
+
+Hydra loads this for single runs too, so anything slow is imported only when a sweep ends.
+"""
+
+import secrets
+import shlex
+import sys
+import traceback
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from hydra.core.utils import JobReturn, JobStatus
+from hydra.experimental.callback import Callback
+from omegaconf import DictConfig
+
+from strsbp.cli.failures import explain
+
+
+class SweepSummary(Callback):
+    """Jobs may run in other processes, so those that fail leave a line in a file.
+
+    The run folders cannot say which failed: they include jobs of earlier commands, and a job that
+    is refused leaves its folder as it was.
+    """
+
+    def __init__(self) -> None:
+        self.failures_file: Path | None = None
+
+    def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
+        # A search expects to lose trials, and is an error by itself if none finishes.
+        if "trials" not in config.hydra.sweeper:
+            self.failures_file = Path(config.hydra.sweep.dir, f".failures-{secrets.token_hex(4)}")
+
+    def on_job_end(self, config: DictConfig, job_return: JobReturn, **kwargs: Any) -> None:
+        ended = job_return.status == JobStatus.COMPLETED  # Otherwise Hydra raises the job's error.
+        if self.failures_file and ended and job_return.return_value is None:
+            with self.failures_file.open("a") as file:
+                file.write("failed\n")
+
+    def on_multirun_end(self, config: DictConfig, **kwargs: Any) -> None:
+        failures = self._take_failures()
+        try:
+            _summarize(Path(config.hydra.sweep.dir))
+        except Exception as error:  # Hydra would make it a warning, and exit with 0.
+            sys.exit(f"Error in the sweep's summary: {explain(error) or traceback.format_exc()}")
+        if failures:
+            jobs = "1 job" if failures == 1 else f"{failures} jobs"
+            sys.exit(f"Error: {jobs} failed. The messages above say why.")
+
+    def _take_failures(self) -> int:
+        count = 0
+        if self.failures_file:
+            with suppress(FileNotFoundError):
+                count = len(self.failures_file.read_text().splitlines())
+                self.failures_file.unlink()
+        return count
+
+
+def _summarize(folder: Path) -> None:
+    from strsbp.tracking.summary import summarize
+    from strsbp.tracking.table import as_text
+
+    summary = summarize(folder)
+    summary.write()
+    if any(len(group.runs) > 1 for group in summary.groups):
+        from strsbp.tracking.wandb_summary import log_repeats
+
+        log_repeats(summary, print)
+    print(f"\n{as_text(summary)}\n\nSweep folder: {folder}")
+    print(f"For charts, run: strsbp report {shlex.quote(str(folder))}", flush=True)

@@ -1,0 +1,192 @@
+"""The seeds of one configuration on the same data, and the statistics over them."""
+
+import re
+import statistics
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from strsbp.tracking.identity import group_name, group_settings
+from strsbp.tracking.paper import PAPER_FIGURES, PaperFigure
+from strsbp.tracking.runs import NAMING_SETTINGS, Result, Run
+
+DATA_SETTING = "data"  # Stands for the fingerprint where nothing else tells two groups apart.
+
+
+@dataclass(frozen=True)
+class Spread:
+    """An accuracy over seeds. `std` divides by n − 1, so a single seed has none."""
+
+    mean: float
+    std: float | None
+    best: float
+
+    @staticmethod
+    def of(values: Sequence[float]) -> "Spread | None":
+        if not values:
+            return None
+        std = statistics.stdev(values) if len(values) > 1 else None
+        return Spread(statistics.fmean(values), std, max(values))
+
+
+@dataclass(frozen=True)
+class Group:
+    name: str
+    runs: list[Run]
+
+    @cached_property
+    def config(self) -> dict[str, Any]:
+        return next((run.config for run in self.runs if run.config), {})
+
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        """Flat, without seed and paths. Without any `config.yaml`, only the three names."""
+        named = (
+            {key: getattr(self.results[0], field) for key, field in NAMING_SETTINGS.items()}
+            if self.results
+            else {}
+        )
+        return group_settings(self.config) | named
+
+    @property
+    def dataset(self) -> str:
+        return str(self.settings["dataset.name"])
+
+    @property
+    def model(self) -> str:
+        return str(self.settings["model.spec"])
+
+    @property
+    def rule(self) -> str:
+        return str(self.settings["rule.name"])
+
+    @property
+    def data_fingerprint(self) -> str | None:
+        return next((run.data_fingerprint for run in self.runs if run.data_fingerprint), None)
+
+    @cached_property
+    def repeats(self) -> list[Run]:
+        """The finished runs that the statistics use: for each seed, the first by path."""
+        by_seed = {run.seed: run for run in reversed(self.runs) if run.result}
+        return [by_seed[seed] for seed in sorted(by_seed)]
+
+    @cached_property
+    def left_out(self) -> list[Run]:
+        """The runs without a result, and those that repeat a seed."""
+        used = {run.path for run in self.repeats}
+        return [run for run in self.runs if run.path not in used]
+
+    @cached_property
+    def results(self) -> list[Result]:
+        return [run.result for run in self.repeats if run.result]
+
+    @property
+    def failed(self) -> list[Run]:
+        return [run for run in self.runs if run.state == "failed"]
+
+    @cached_property
+    def test(self) -> Spread | None:
+        """At the epoch chosen on validation."""
+        return Spread.of([result.test_accuracy for result in self.results])
+
+    @cached_property
+    def validation(self) -> Spread | None:
+        return Spread.of([result.val_accuracy for result in self.results])
+
+    @cached_property
+    def paper_protocol(self) -> Spread | None:
+        """The best test accuracy of any epoch, for runs with `paper_protocol=true`."""
+        return Spread.of([r.paper_protocol.test_accuracy for r in self.results if r.paper_protocol])
+
+    @property
+    def parameters(self) -> int | None:
+        """A mean, since random wiring differs from seed to seed."""
+        counts = [result.parameters for result in self.results]
+        return round(statistics.fmean(counts)) if counts else None
+
+    @property
+    def epochs(self) -> int | None:
+        return self.results[0].epochs if self.results else None
+
+    @property
+    def synthetic(self) -> bool:
+        return any(result.data.synthetic for result in self.results)
+
+    @property
+    def subset(self) -> bool:
+        return any(result.data.subset for result in self.results)
+
+    @property
+    def paper(self) -> PaperFigure | None:
+        """The published figure, if row, rule, data and split are all the paper's."""
+        comparable = self.results and all(result.data.paper_data for result in self.results)
+        if not comparable or self.synthetic:
+            return None
+        return PAPER_FIGURES.get((self.dataset, self.model, self.rule))
+
+
+def group_runs(runs: Iterable[Run]) -> list[Group]:
+    """Ordered by their settings, never by accuracy. A run of unknown settings is in no group."""
+    known = [run for run in runs if run.config or run.result]
+    with_data = defaultdict(list)
+    for run in known:
+        if run.config and run.data_fingerprint:
+            with_data[group_name(run.config, None)].append(run)
+    members = defaultdict(list)
+    for run in known:
+        if not run.config:
+            name = _recorded_name(run)
+        elif run.data_fingerprint or run.result:
+            name = group_name(run.config, run.data_fingerprint)
+        else:
+            relatives = with_data[group_name(run.config, None)]
+            name = group_name(run.config, _likeliest_fingerprint(run, relatives))
+        members[name].append(run)
+    return sorted((Group(name, found) for name, found in members.items()), key=_order)
+
+
+def differing_settings(groups: Sequence[Group]) -> list[dict[str, Any]]:
+    """For each group, its values of the settings that vary, besides data set, model and rule."""
+    first: dict[str, Any] = {}
+    varying = set()
+    fingerprints = defaultdict(set)
+    for group in groups:
+        fingerprints[group_name(group.config, None)].add(group.data_fingerprint)
+        for key, value in group.settings.items():
+            if first.setdefault(key, value) != value:
+                varying.add(key)
+    varying -= NAMING_SETTINGS.keys()
+    differing = []
+    for group in groups:
+        own = {key: value for key, value in group.settings.items() if key in varying}
+        if group.config and len(fingerprints[group_name(group.config, None)]) > 1:
+            own[DATA_SETTING] = (group.data_fingerprint or "")[:8]
+        differing.append(own)
+    return differing
+
+
+def value_order(value: Any) -> tuple[Any, ...]:
+    """Sorts values of any type: numbers by size, and R80 before R400."""
+    if isinstance(value, int | float):
+        return (0, value)
+    parts = re.split(r"([0-9]+)", str(value))
+    return (1, [int(part) if k % 2 else part for k, part in enumerate(parts)])
+
+
+def _order(group: Group) -> list[Any]:
+    names = [value_order(name) for name in (group.dataset, group.model, group.rule)]
+    return [names, [(key, value_order(value)) for key, value in group.settings.items()], group.name]
+
+
+def _likeliest_fingerprint(run: Run, relatives: Sequence[Run]) -> str | None:
+    """For a run that failed before its data was ready. Its own sweep knows best."""
+    siblings = [other for other in relatives if other.path.parent == run.path.parent]
+    return next((other.data_fingerprint for other in siblings or relatives), None)
+
+
+def _recorded_name(run: Run) -> str:
+    """A lone `result.json` names its group, but a name of the user's proves no equal settings."""
+    name = (run.result and run.result.group) or ""
+    return name if re.search(r"-[0-9a-f]{8}$", name) else str(run.path)

@@ -1,0 +1,174 @@
+"""The report's charts, as SVG. Layouts are fixed, since fitting them takes most of the time."""
+
+import io
+import warnings
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
+
+from strsbp.tracking.groups import Group, value_order
+from strsbp.tracking.runs import Run
+from strsbp.tracking.table import as_typed, one_line
+
+COLORS = (
+    *("#2563eb", "#ea580c", "#059669", "#c026d3", "#ca8a04"),
+    *("#0891b2", "#dc2626", "#7c3aed", "#65a30d", "#78716c"),
+)
+_GREY = "#94a3b8"
+_MOST_NAMED_VALUES = 12
+_STYLE: dict[Any, Any] = {
+    "text.parse_math": False,  # Names such as $x$ stay text.
+    "text.usetex": False,
+    "svg.fonttype": "none",  # The browser has fonts for every script.
+    "svg.hashsalt": "strsbp",
+    "font.size": 9,
+    "font.sans-serif": ["DejaVu Sans", "Helvetica", "Arial"],
+    "axes.prop_cycle": matplotlib.cycler(color=COLORS),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": _GREY,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.titlesize": 9.5,
+    "axes.titlelocation": "left",
+    "axes.titley": 1.0,
+    "axes.formatter.useoffset": False,
+    "grid.color": "#e8edf3",
+    "xtick.color": "#475569",
+    "ytick.color": "#475569",
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+}
+
+
+@contextmanager
+def chart_style() -> Iterator[None]:
+    """Charts are drawn inside this block."""
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def compared_curves(groups: Sequence[Group]) -> bytes:
+    """The groups take `COLORS` in order."""
+    titles = {"val_accuracy": "Validation accuracy, %", "train_accuracy": "Training accuracy, %"}
+    figure, panels = _epoch_panels(list(titles.values()), height=3.4)
+    panels[1].sharey(panels[0])
+    for axes, metric in zip(panels, titles, strict=True):
+        for group, color in zip(groups, COLORS, strict=False):
+            _band(axes, curve_runs(group), metric, 100, color=color)
+    return _svg(figure)
+
+
+def training_history(group: Group) -> bytes:
+    runs = curve_runs(group)
+    titles = ["Accuracy, %", "Loss", "Spikes per neuron and step, %", "Silent neurons, %"]
+    figure, (accuracy, loss, rates, silent) = _epoch_panels(titles, height=2.6)
+    for split, label, color in ("train", "training", _GREY), ("val", "validation", COLORS[0]):
+        _band(accuracy, runs, f"{split}_accuracy", 100, color=color, label=label)
+        _band(loss, runs, f"{split}_loss", 1, color=color)
+    layers = sum(name.endswith("_rate") for name in runs[0].metrics[0])
+    for number in range(1, layers + 1):
+        color = layer_color(number)
+        _band(rates, runs, f"layer{number}_rate", 100, color=color)
+        _band(silent, runs, f"layer{number}_silent", 100, color=color)
+    accuracy.legend(loc="lower right")
+    rates.set_ylim(bottom=0)
+    silent.set_ylim(0, 100)
+    return _svg(figure)
+
+
+def setting_against_accuracy(key: str, values: Sequence[Any], groups: Sequence[Group]) -> bytes:
+    """A dot and error bar for each group. One without a result is a cross at its best so far."""
+    figure = Figure(figsize=(3.7, 2.9))
+    figure.subplots_adjust(left=0.17, right=0.94, top=0.9, bottom=0.22)
+    axes = figure.subplots()
+    axes.set(title=one_line(key), ylabel="validation accuracy, %")
+    dots, crosses = [], []
+    for x, group in zip(_positions(axes, values), groups, strict=True):
+        if spread := group.validation:
+            dots.append((x, 100 * spread.mean, 100 * (spread.std or 0)))
+        elif seen := [row["val_accuracy"] for run in group.runs for row in run.metrics]:
+            crosses.append((x, 100 * max(seen)))
+    if crosses:
+        axes.plot(*np.transpose(crosses), "x", color=_GREY, markersize=5)
+    if dots:
+        few = len(dots) < 50
+        axes.errorbar(*np.transpose(dots), fmt="o", ms=5 if few else 2.5, alpha=0.8, elinewidth=1)
+    return _svg(figure)
+
+
+def curve_runs(group: Group) -> list[Run]:
+    """The runs behind the statistics or, while there are none, those that have begun."""
+    return [run for run in group.repeats or group.runs if run.metrics]
+
+
+def layer_color(number: int) -> str:
+    return COLORS[number % len(COLORS)]
+
+
+def _positions(axes: Axes, values: Sequence[Any]) -> Sequence[float]:
+    """Numbers lie on an axis, logarithmic if they span a decade. Anything else is a category."""
+    if all(type(value) in (int, float) for value in values):
+        if min(values) > 0 and max(values) >= 10 * min(values):
+            axes.set_xscale("log")
+            wide = max(values) > 100 * min(values)
+            axes.xaxis.set_major_locator(LogLocator(subs=(1,) if wide else (1, 3), numticks=6))
+            axes.xaxis.set_minor_locator(NullLocator())
+        else:
+            axes.xaxis.set_major_locator(MaxNLocator(4))
+        if len(set(values)) <= 4:
+            axes.set_xticks(sorted(set(values)))
+        axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        return values
+    names = list(dict.fromkeys(map(as_typed, sorted(values, key=value_order))))
+    step = -(-len(names) // _MOST_NAMED_VALUES)
+    labels = [one_line(name if len(name) <= 20 else name[:19] + "…") for name in names[::step]]
+    crowded = len(labels) * max(map(len, labels)) > 36
+    slant: dict[str, Any] = {"rotation": 25, "ha": "right", "size": 7} if crowded else {}
+    axes.set_xticks(range(0, len(names), step), labels, **slant)
+    axes.set_xlim(-0.5, len(names) - 0.5)
+    return [names.index(as_typed(value)) for value in values]
+
+
+def _epoch_panels(titles: Sequence[str], height: float) -> tuple[Figure, list[Axes]]:
+    figure = Figure(figsize=(11.5, height))
+    figure.subplots_adjust(0.045, 0.45 / height, 0.99, 1 - 0.3 / height, wspace=0.055 * len(titles))
+    panels = list(figure.subplots(1, len(titles)))
+    for axes, title in zip(panels, titles, strict=True):
+        axes.set(title=title, xlabel="epoch")
+        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+        axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    return figure, panels
+
+
+def _band(axes: Axes, runs: Sequence[Run], metric: str, scale: float, **style: Any) -> None:
+    """The mean over seeds, with one standard deviation on each side."""
+    by_epoch = _by_epoch(runs, metric)
+    epochs = list(by_epoch)
+    mean = scale * np.array([np.mean(values) for values in by_epoch.values()])
+    std = scale * np.array([np.std(v, ddof=1) if len(v) > 1 else 0 for v in by_epoch.values()])
+    axes.fill_between(epochs, mean - std, mean + std, color=style["color"], alpha=0.16, lw=0)
+    axes.plot(epochs, mean, marker="." if len(epochs) < 4 else None, linewidth=1.6, **style)
+
+
+def _by_epoch(runs: Sequence[Run], metric: str) -> Mapping[float, list[float]]:
+    values = defaultdict(list)
+    for run in runs:
+        for row in run.metrics:
+            if metric in row:
+                values[row["epoch"]].append(row[metric])
+    return values
+
+
+def _svg(figure: Figure) -> bytes:
+    content = io.BytesIO()
+    figure.savefig(content, format="svg", metadata={"Date": None, "Creator": None})
+    return content.getvalue()

@@ -1,0 +1,177 @@
+"""Reading every run below a folder, in whatever state it was left."""
+
+import csv
+import json
+import math
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, Field, ValidationError, model_validator
+
+from strsbp.errors import InputError
+from strsbp.tracking.identity import flatten
+from strsbp.tracking.run_folder import RunFolder
+
+State = Literal["finished", "unfinished", "interrupted", "pruned", "failed", "unreadable"]
+Share = Annotated[float, Field(ge=0, le=1)]
+# The settings that name a configuration, and the fields of a result that repeat them.
+NAMING_SETTINGS = {"dataset.name": "dataset", "model.spec": "model", "rule.name": "rule"}
+
+
+class DataFacts(BaseModel):
+    fingerprint: str | None = None
+    synthetic: bool = False
+    subset: bool = False
+    paper_data: bool = False
+
+
+class PaperProtocol(BaseModel):
+    test_accuracy: Share
+
+
+class Outcomes(BaseModel):
+    confusion: list[list[Annotated[int, Field(ge=0)]]]
+    spikes_per_sample: float
+    synaptic_operations_per_sample: float
+
+
+class LayerHealth(BaseModel):
+    name: str
+    neurons: int
+    threshold: float
+    rate: Share
+    silent: Share
+
+
+class Result(BaseModel):
+    """The part of `result.json` that tables and the report use."""
+
+    dataset: str
+    model: str
+    rule: str
+    seed: int
+    parameters: int
+    epochs: int
+    best_epoch: int
+    classes: list[str]
+    val_accuracy: Share
+    test_accuracy: Share
+    train_samples_per_second: float
+    group: str | None = None
+    paper_protocol: PaperProtocol | None = None
+    data: DataFacts = DataFacts()
+    test: Outcomes | None = None
+    layers: list[LayerHealth] = []
+
+    @model_validator(mode="after")
+    def _confusion_fits_classes(self) -> Self:
+        count = len(self.classes)
+        if self.test and [len(row) for row in self.test.confusion] != [count + 1] * count:
+            raise ValueError("the confusion matrix does not fit the classes")
+        return self
+
+
+@dataclass(frozen=True)
+class Run:
+    """`config` is empty if `config.yaml` cannot be read. Only a finished run has a `result`."""
+
+    path: Path
+    state: State
+    config: dict[str, Any]
+    data_fingerprint: str | None = None
+    result: Result | None = None
+    cause: str | None = None  # Why it failed or is unreadable.
+
+    @property
+    def seed(self) -> Any:
+        return self.result.seed if self.result else self.config.get("seed")
+
+    @cached_property
+    def metrics(self) -> list[dict[str, float]]:
+        """The rows of `metrics.csv`, up to the first that is damaged."""
+        rows: list[dict[str, float]] = []
+        try:
+            with RunFolder(self.path).metrics_file.open(newline="", encoding="utf-8") as file:
+                for line in csv.DictReader(file):
+                    row = {name: float(value) for name, value in line.items()}
+                    if row["epoch"] != len(rows) + 1 or not math.isfinite(row["val_accuracy"]):
+                        break
+                    rows.append(row)
+        except (OSError, ValueError, TypeError, KeyError, csv.Error):
+            pass
+        return rows
+
+
+def read_runs(folder: Path) -> list[Run]:
+    """Every run in or below `folder`, ordered by path. A bad file spoils only its own run."""
+    if not folder.is_dir():
+        raise InputError(f"{folder} is not a folder. Give the folder of a run, or one above runs.")
+    runs = (_read_run(RunFolder(path)) for path in _candidates(folder))
+    return [run for run in runs if run is not None]
+
+
+def _candidates(top: Path) -> Iterator[Path]:
+    """Links are followed, so that runs can be gathered without being copied."""
+    seen = set()
+    for place, subfolders, files in os.walk(top, followlinks=True):
+        real = os.path.realpath(place)
+        if real in seen:
+            subfolders.clear()
+            continue
+        seen.add(real)
+        own = ("wandb", "checkpoints", "figures") if "status.json" in files else ()
+        subfolders[:] = sorted(name for name in subfolders if name[0] != "." and name not in own)
+        if {"status.json", "result.json", "config.yaml"} & set(files):
+            yield Path(place)
+
+
+def _read_run(folder: RunFolder) -> Run | None:
+    config, _ = _attempt(_read_config, folder)
+    status, status_problem = _attempt(RunFolder.read_status, folder)
+    result, result_problem = _attempt(_read_result, folder)
+    config, status = config or {}, status or {}
+    fingerprint = str(status["data_fingerprint"]) if status.get("data_fingerprint") else None
+    if result:
+        return Run(folder.path, "finished", config, result.data.fingerprint or fingerprint, result)
+    if status.get("state") == "finished":
+        result_problem = result_problem or "result.json is missing."
+    if problem := result_problem or status_problem:
+        return Run(folder.path, "unreadable", config, fingerprint, cause=problem)
+    if not config and not status:
+        return None  # Some other program's config.yaml.
+    state = status.get("state", "")
+    if state == "failed":
+        cause = str(status.get("error") or "No message was recorded.")
+        return Run(folder.path, state, config, fingerprint, cause=cause)
+    stopped = state if state in ("interrupted", "pruned") else "unfinished"
+    return Run(folder.path, stopped, config, fingerprint)
+
+
+def _attempt(read: Callable[[RunFolder], Any], folder: RunFolder) -> tuple[Any, str | None]:
+    """What was read, or else the reason why not."""
+    try:
+        return read(folder), None
+    except InputError as error:
+        return None, str(error).removeprefix(f"{folder.path}{os.sep}")
+    except OSError as error:
+        return None, f"{Path(error.filename or '').name}: {error.strerror}."
+
+
+def _read_config(folder: RunFolder) -> dict[str, Any] | None:
+    # A refused run keeps the values it was given, such as lr=nan, which JSON cannot hold.
+    config = json.loads(json.dumps(folder.read_config(), default=str), parse_constant=str)
+    return config if NAMING_SETTINGS.keys() <= flatten(config).keys() else None
+
+
+def _read_result(folder: RunFolder) -> Result | None:
+    content = folder.read_result()
+    try:
+        return None if content is None else Result.model_validate(content)
+    except ValidationError as error:
+        first = error.errors()[0]
+        detail = " ".join([*map(str, first["loc"]), first["msg"].lower()])
+        raise InputError(f"result.json is damaged ({detail}). Restore it.") from None

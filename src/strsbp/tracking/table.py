@@ -1,0 +1,165 @@
+"""The paper's table, as cells that the terminal, LaTeX, the report and W&B all show alike."""
+
+import json
+import textwrap
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any
+
+from strsbp.tracking.groups import Group, Spread, differing_settings
+from strsbp.tracking.paper import PaperFigure
+from strsbp.tracking.runs import Run
+from strsbp.tracking.summary import Summary
+
+TEXT_COLUMNS = ("model", "rule", "settings", "data")
+_BLANK = "-"
+_MOST_LISTED_SEEDS, _LONGEST_CAUSE = 10, 300
+_LEGENDS = {
+    "test mean": "Accuracy in %, at the epoch chosen on validation; sd is over seeds (n - 1).",
+    "paper protocol": "paper protocol: these runs' best test accuracy over all epochs.",
+    "paper": "paper: the published figure, which is the best test accuracy over all epochs.",
+}
+
+
+@dataclass(frozen=True)
+class Row:
+    """`number` counts through all tables. `settings` are those that differ within this one."""
+
+    number: int
+    group: Group
+    settings: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Table:
+    """The configurations of one data set. A column that would be empty is not in `header`."""
+
+    dataset: str
+    rows: list[Row]
+    header: list[str]
+    cells: list[list[str]]
+
+
+def tables(groups: Sequence[Group]) -> list[Table]:
+    made: list[Table] = []
+    for dataset, found in groupby(groups, lambda group: group.dataset):
+        members, first = list(found), 1 + sum(len(table.rows) for table in made)
+        pairs = zip(members, differing_settings(members), strict=True)
+        rows = [Row(number, *pair) for number, pair in enumerate(pairs, first)]
+        columns = {name: [cell(row) for row in rows] for name, cell in _COLUMNS.items()}
+        shown = {name: column for name, column in columns.items() if any(column)}
+        lines = zip(*shown.values(), strict=True)
+        cells = [[one_line(cell) or _BLANK for cell in line] for line in lines]
+        made.append(Table(one_line(dataset), rows, list(shown), cells))
+    return made
+
+
+def legend(shown: Sequence[Table]) -> list[str]:
+    return [text for name, text in _LEGENDS.items() if any(name in t.header for t in shown)]
+
+
+def remarks(group: Group) -> list[str]:
+    """What became of the runs that are not in the statistics. Seeds of one fate share a line."""
+    seeds = defaultdict(list)
+    for run in group.left_out:
+        seeds[fate(run)].append(str(run.seed))
+    return [one_line(f"{_listed(found)} {what}") for what, found in seeds.items()]
+
+
+def fate(run: Run) -> str:
+    if run.result:
+        return "finished in another folder too, and counted once"
+    if run.cause:
+        return f"{run.state}: {textwrap.shorten(run.cause, _LONGEST_CAUSE, placeholder=' ...')}"
+    if not run.metrics:
+        return run.state
+    best = max(row["val_accuracy"] for row in run.metrics)
+    return f"{run.state} after epoch {len(run.metrics)}, with validation accuracy up to {best:.2%}"
+
+
+def as_text(summary: Summary) -> str:
+    shown = tables(summary.groups)
+    blocks = [
+        [
+            table.dataset,
+            *_aligned(table),
+            *(f"#{row.number}: {text}" for row in table.rows for text in remarks(row.group)),
+        ]
+        for table in shown
+    ]
+    strays = [one_line(f"{summary.place(run)}: {fate(run)}") for run in summary.ungrouped]
+    return "\n\n".join("\n".join(block) for block in (*blocks, strays, legend(shown)) if block)
+
+
+def as_overrides(settings: Mapping[str, Any]) -> str:
+    return " ".join(f"{key}={as_typed(value)}" for key, value in settings.items())
+
+
+def as_typed(value: Any) -> str:
+    """A setting's value as on the command line."""
+    if isinstance(value, str):
+        return value
+    return json.dumps(value, separators=(",", ":"), ensure_ascii=False)
+
+
+def one_line(text: str) -> str:
+    """Without line breaks and control characters, which would break a row or a terminal."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def data_label(group: Group) -> str:
+    return " ".join(word for word in ("synthetic", "subset") if getattr(group, word))
+
+
+def _aligned(table: Table) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(table.header, *table.cells, strict=True)]
+    return [
+        "  ".join(
+            cell.ljust(width) if name in TEXT_COLUMNS else cell.rjust(width)
+            for name, cell, width in zip(table.header, line, widths, strict=True)
+        )
+        for line in (table.header, ["-" * width for width in widths], *table.cells)
+    ]
+
+
+def _listed(seeds: Sequence[str]) -> str:
+    more = len(seeds) - _MOST_LISTED_SEEDS
+    listed = ", ".join(seeds[:_MOST_LISTED_SEEDS]) + (f" and {more} more" if more > 0 else "")
+    return f"seeds {listed}" if len(seeds) > 1 else f"seed {listed}"
+
+
+def _percent(spread: Spread | PaperFigure | None, statistic: str) -> str:
+    share = getattr(spread, statistic, None)
+    return "" if share is None else f"{100 * share:.2f}"
+
+
+def _in_one_cell(spread: Spread | PaperFigure | None) -> str:
+    mean, std, best = (_percent(spread, name) for name in ("mean", "std", "best"))
+    if std:
+        return f"{mean} ± {std}, best {best}"
+    return mean or (best and f"best {best}")
+
+
+def _count(value: int | None) -> str:
+    return "" if value is None else f"{value:,}"
+
+
+_COLUMNS: dict[str, Callable[[Row], str]] = {
+    "#": lambda row: str(row.number),
+    "model": lambda row: row.group.model,
+    "rule": lambda row: row.group.rule,
+    "settings": lambda row: as_overrides(row.settings),
+    "data": lambda row: data_label(row.group),
+    "weights": lambda row: _count(row.group.parameters),
+    "epochs": lambda row: _count(row.group.epochs),
+    "runs": lambda row: _count(len(row.group.repeats)),
+    "failed": lambda row: _count(len(row.group.failed)),
+    "val mean": lambda row: _percent(row.group.validation, "mean"),
+    "test mean": lambda row: _percent(row.group.test, "mean"),
+    "test sd": lambda row: _percent(row.group.test, "std"),
+    "test best": lambda row: _percent(row.group.test, "best"),
+    "paper protocol": lambda row: _in_one_cell(row.group.paper_protocol),
+    "paper": lambda row: _in_one_cell(row.group.paper),
+}

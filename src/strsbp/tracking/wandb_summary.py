@@ -1,0 +1,64 @@
+"""One W&B run for each repeat, which holds the table over its seeds."""
+
+import json
+from collections.abc import Callable
+from typing import Any
+
+import wandb
+
+from strsbp import atomic
+from strsbp.tracking.groups import Group
+from strsbp.tracking.summary import Summary
+from strsbp.tracking.table import tables
+from strsbp.tracking.wandb_session import wandb_session
+
+_SEED_COLUMNS = ["seed", "state", "best_epoch", "val_accuracy", "test_accuracy", "cause"]
+
+
+def log_repeats(summary: Summary, say: Callable[[str], None]) -> None:
+    """Each goes under `summaries/` in the folder, and is logged again only if it has changed."""
+    for group, record in zip(summary.groups, summary.records(), strict=True):
+        seeds = {str(run.seed) for run in group.runs}
+        if len(seeds) < 2 or not group.results or "logger" not in group.config:
+            continue
+        folder = summary.folder / "summaries" / group.name
+        receipt, rows = folder / "logged.json", _seed_rows(group)
+        content = json.dumps(rows).encode()
+        if receipt.exists() and receipt.read_bytes() == content:
+            continue
+        logger = group.config["logger"]
+        name = logger["group"] or group.name
+        config = {key: value for key, value in group.config.items() if key != "seed"}
+        details = {"config": config, "group": name, "name": f"{name}-summary"}
+        with wandb_session(folder, logger, say, job_type="summary", **details) as run:
+            if run is None:
+                continue
+            try:
+                _log(run, group, record, rows)
+            except Exception as error:
+                say(f"Logging the summary to W&B failed, which loses no local file: {error}")
+            else:
+                atomic.write_bytes(receipt, content)
+
+
+def _log(run: wandb.Run, group: Group, record: dict[str, Any], seeds: list[list[Any]]) -> None:
+    (table,) = tables([group])
+    run.log(
+        {
+            "summary/table": wandb.Table([*table.header[1:]], [table.cells[0][1:]]),
+            "summary/seeds": wandb.Table([*_SEED_COLUMNS], seeds),
+        }
+    )
+    # Under a prefix, or W&B would average these with the seeds' own values.
+    run.summary.update(
+        {f"summary/{key}": value for key, value in record.items() if isinstance(value, int | float)}
+    )
+
+
+def _seed_rows(group: Group) -> list[list[Any]]:
+    finished: list[list[Any]] = [
+        [str(r.seed), "finished", r.best_epoch, r.val_accuracy, r.test_accuracy, None]
+        for r in group.results
+    ]
+    others = (run for run in group.left_out if not run.result)
+    return finished + [[str(run.seed), run.state, None, None, None, run.cause] for run in others]
