@@ -12,6 +12,8 @@ SAMPLE_RATE = 12_500  # Hz. The rate sets the number of channels.
 CHANNELS = 78
 DECIMATION = 200  # Samples a frame.
 
+_TAPS = CHANNELS + 2
+_HISTORY = 128  # A power of two above the number of taps.
 _Q = 8.0
 _STEP = 0.25
 _BREAK = 1000.0  # Hz. Bandwidths are constant below it, and grow with frequency above.
@@ -24,7 +26,7 @@ _TRACE = 1e-30
 def cochleagram(audio: np.ndarray) -> np.ndarray:
     """The ear's response `[frames, 78]`, highest frequency first, to mono audio at 12.5 kHz."""
     frames = np.empty((len(audio) // DECIMATION, CHANNELS))
-    _listen(np.ascontiguousarray(audio, np.float64), np.ascontiguousarray(sections().T), frames)
+    _listen(np.ascontiguousarray(audio, np.float64), sections(), frames)
     return frames
 
 
@@ -69,67 +71,55 @@ def _biquad(zeros: list[float], poles: list[float], gain: float, at: float) -> l
 
 
 @compiled
-def _listen(audio: np.ndarray, coefficients: np.ndarray, frames: np.ndarray) -> None:
+def _listen(audio: np.ndarray, biquads: np.ndarray, frames: np.ndarray) -> None:
     """Each section needs the output of the one before, which would forbid vector instructions.
-    So section k runs k samples late, and `history` brings the taps back into line."""
-    count = CHANNELS + 2
-    depth = 128  # A power of two above `count`.
-    history = np.zeros((depth, count + 1))  # Column 0 is the audio, column k + 1 section k.
-    filter_state = np.zeros((2, count))
-    gain_state = np.zeros((len(_GAIN_SECONDS), count + 2))
-    smooth_state = np.zeros((2, CHANNELS))
-    taps, scratch = np.empty(count), np.empty(count)
-    speeds = 1 - np.exp(-1 / (_GAIN_SECONDS * SAMPLE_RATE))
+    So section k runs k samples late, and `history` brings the taps back into line.
 
-    for tick in range(len(frames) * DECIMATION + count - 1):
-        before, now = history[(tick - 1) % depth], history[tick % depth]
-        before[0] = audio[tick] if tick < len(audio) else 0.0
-        _filter(coefficients, filter_state, before, now)
-        sample = tick - (count - 1)
+    The stages share one function so that the compiler knows every array's size and place.
+    """
+    b0, b1, b2, a1, a2 = biquads.T.copy()
+    inputs, delayed_1, delayed_2 = np.zeros(_TAPS + 1), np.zeros(_TAPS), np.zeros(_TAPS)
+    history, taps, outputs = np.zeros((_HISTORY, _TAPS)), np.empty(_TAPS), np.empty(_TAPS)
+    damping = np.zeros((len(_GAIN_SECONDS), _TAPS + 2))  # With the edge taps repeated.
+    coming = np.zeros_like(damping)
+    speeds = 1 - np.exp(-1 / (_GAIN_SECONDS * SAMPLE_RATE))
+    drives, keeps = speeds / _GAIN_TARGETS, (1 - speeds) / 3
+    smoothed, smoothing = np.zeros(CHANNELS), np.zeros(CHANNELS)
+    pole = math.exp(-1 / (3 * DECIMATION))
+
+    for tick in range(len(frames) * DECIMATION + _TAPS - 1):
+        # The cascade, in transposed direct form II.
+        inputs[0] = audio[tick] if tick < len(audio) else 0.0
+        for k in range(_TAPS):
+            x = inputs[k] + _TRACE
+            y = b0[k] * x + delayed_1[k]
+            delayed_1[k] = b1[k] * x - a1[k] * y + delayed_2[k]
+            delayed_2[k] = b2[k] * x - a2[k] * y
+            outputs[k] = y
+        for k in range(_TAPS):
+            inputs[k + 1] = outputs[k]
+            history[tick & (_HISTORY - 1), k] = max(outputs[k], 0.0)
+        sample = tick - (_TAPS - 1)
         if sample < 0:
             continue
-        for k in range(count):
-            taps[k] = max(history[(sample + k) & (depth - 1), k + 1], 0.0)
-        for stage in range(len(speeds)):
-            _control_gain(taps, gain_state[stage], speeds[stage], _GAIN_TARGETS[stage], scratch)
+        for k in range(_TAPS):
+            taps[k] = history[(sample + k) & (_HISTORY - 1), k]
+
+        # Gain control, coupled between neighbours.
+        for stage in range(len(damping)):
+            drive, keep = drives[stage], keeps[stage]
+            for k in range(_TAPS):
+                around = damping[stage, k] + damping[stage, k + 1] + damping[stage, k + 2]
+                taps[k] *= 1 - damping[stage, k + 1]
+                coming[stage, k + 1] = min(0.9, taps[k] * drive + keep * around)
+            coming[stage, 0], coming[stage, _TAPS + 1] = coming[stage, 1], coming[stage, _TAPS]
+        damping, coming = coming, damping
+
+        # A channel is what its section takes away, low-passed and decimated.
         if sample % DECIMATION == DECIMATION - 1:
             for k in range(CHANNELS):
-                frames[sample // DECIMATION, k] = smooth_state[0, k]
-        _smooth_differences(taps, smooth_state)
-
-
-@compiled
-def _filter(
-    coefficients: np.ndarray, state: np.ndarray, before: np.ndarray, now: np.ndarray
-) -> None:
-    """One step of every biquad, in transposed direct form II."""
-    for k in range(state.shape[1]):
-        x = before[k] + _TRACE
-        y = coefficients[0, k] * x + state[0, k]
-        state[0, k] = coefficients[1, k] * x - coefficients[3, k] * y + state[1, k]
-        state[1, k] = coefficients[2, k] * x - coefficients[4, k] * y
-        now[k + 1] = y
-
-
-@compiled
-def _control_gain(
-    taps: np.ndarray, state: np.ndarray, speed: float, target: float, scratch: np.ndarray
-) -> None:
-    """One stage of gain control. `state` has an extra entry at each end, to repeat the edge."""
-    drive, keep = speed / target, (1 - speed) / 3
-    for k in range(len(taps)):
-        taps[k] *= 1 - state[k + 1]
-        scratch[k] = min(0.9, taps[k] * drive + keep * (state[k] + state[k + 1] + state[k + 2]))
-    for k in range(len(taps)):
-        state[k + 1] = scratch[k]
-    state[0], state[-1] = scratch[0], scratch[-1]
-
-
-@compiled
-def _smooth_differences(taps: np.ndarray, state: np.ndarray) -> None:
-    """Low-pass what each section takes away. `state[0]` is the output for the next sample."""
-    pole = math.exp(-1 / (3 * DECIMATION))
-    for k in range(state.shape[1]):
-        y = state[0, k]
-        state[0, k] = 2 * pole * y + state[1, k]
-        state[1, k] = (1 - pole) ** 2 * max(taps[k + 1] - taps[k + 2], _TRACE) - pole**2 * y
+                frames[sample // DECIMATION, k] = smoothed[k]
+        for k in range(CHANNELS):
+            x, y = max(taps[k + 1] - taps[k + 2], _TRACE), smoothed[k]
+            smoothed[k] = 2 * pole * y + smoothing[k]
+            smoothing[k] = (1 - pole) ** 2 * x - pole**2 * y
