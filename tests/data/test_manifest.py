@@ -106,6 +106,7 @@ def test_bad_rows_are_listed_together(read):
         ("path,label,Label\n", "two columns named label"),
         ("path,label\na.wav,yes, please\n", "line 2 .* more cells"),
         ('path,label\na.wav,"yes\nb.wav,no\n', "quotation marks"),
+        (CLEAN.encode() + b"a.wav,n\xe9", "stray byte on line 14"),
         (b"PK\x03\x04....", "Save it as CSV"),
     ],
 )

@@ -87,6 +87,7 @@ def _decoded_rows(
             ) from None
     if (text := decode(content)) is not None:
         return _rows(text, manifest), []
+    _refuse_damaged_utf8(content, manifest)
 
     # A file does not say which code page it is in, but the right one spells names that exist.
     best: tuple[int, str, list[Row]] = (-1, "", [])
@@ -106,6 +107,15 @@ def _decoded_rows(
         "If that is wrong, set dataset.text_encoding= or save it as CSV UTF-8."
     )
     return rows, [note] if words and not found else []
+
+
+def _refuse_damaged_utf8(content: bytes, manifest: Path) -> None:
+    """UTF-8 with a few stray bytes would otherwise pass for a code page, and be garbled."""
+    text = content.decode(errors="replace")
+    stray = text.count("\ufffd")
+    if sum(not character.isascii() for character in text) > 4 * stray:
+        line = text[: text.index("\ufffd")].count("\n") + 1
+        raise InputError(f"{manifest} is UTF-8 but for a stray byte on line {line}. Retype it.")
 
 
 def _readings(content: bytes) -> Iterator[tuple[str, str]]:
