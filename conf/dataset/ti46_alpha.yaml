@@ -11,3 +11,6 @@ dataset:
   skip_bad: false  # Go on without unusable samples, and record which they were.
   test_speakers: []  # These speakers become the test set.
   val_speakers: []  # These become the validation set.
+
+encoder:
+  max_frequency: null  # All of TI46 has the same sample rate.

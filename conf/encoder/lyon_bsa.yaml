@@ -4,6 +4,7 @@ encoder:
   steps: 700  # 1.6 ms each
   normalize: true  # Bring every recording to the same level.
   trim: true  # Cut the silence before and after the sound.
+  max_frequency: 4000  # Hz, so that all sample rates encode alike. null: the ear's full 6,250.
 
 augment:
   stretch: 0  # share of the duration, either way

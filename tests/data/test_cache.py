@@ -71,7 +71,9 @@ def test_a_changed_file_is_encoded_again_even_at_the_same_size_and_time(load, tm
     assert not np.array_equal(dense(after.train)[0], dense(before.train)[0])
 
 
-@pytest.mark.parametrize("setting", [{"steps": 201}, {"trim": False}, {"normalize": False}])
+@pytest.mark.parametrize(
+    "setting", [{"steps": 201}, {"trim": False}, {"normalize": False}, {"max_frequency": None}]
+)
 def test_a_changed_setting_is_encoded_again(load, setting):
     assert [load()[1], load(encoder=setting)[1], load()[1]] == [10, 10, 0]
 

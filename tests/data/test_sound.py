@@ -70,6 +70,15 @@ def test_level_and_silence_count_when_their_options_are_off(original, tmp_path):
         assert spikes[0, :280].any() == early_spikes
 
 
+def test_a_wideband_recording_encodes_like_its_telephone_copy(tmp_path):
+    hiss = 0.1 * np.sin(2 * np.pi * 5000 / 48_000 * np.arange(19_200)) * np.hanning(19_200)
+    audio = word(seconds=0.4, rate=48_000) + hiss
+    studio = write_sound(tmp_path / "studio.wav", audio, 48_000)
+    phone = write_sound(tmp_path / "phone.wav", resample_poly(audio, 1, 6, window=("kaiser", 9)))
+    assert moved(studio, phone) < 0.05
+    assert moved(studio, phone, LyonBsaEncoder(steps=700, max_frequency=None)) > 0.1
+
+
 @pytest.mark.parametrize("options", [{"subtype": "PCM_U8"}, {"format": "OGG"}, {"format": "MP3"}])
 def test_lossy_forms_stay_nearer_than_another_word(original, tmp_path, options):
     other = write_sound(tmp_path / "other.wav", word(1, seconds=0.4))

@@ -18,7 +18,7 @@ from strsbp.encoding.base import Encoder
 from strsbp.encoding.poisson import PoissonEncoder
 
 # Raise this when the layout changes, or the spikes that a file gives.
-FORMAT = 2
+FORMAT = 1
 _FACTS = struct.Struct("<16sd??xx")
 _CHECKSUM_BYTES = 4
 

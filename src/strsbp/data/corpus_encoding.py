@@ -18,13 +18,14 @@ from strsbp.errors import InputError
 from strsbp.parallel import map_ranges, thread_count
 
 _SAMPLES_PER_THREAD = 32  # Between updates of the progress bar, and chances to interrupt.
+_FROM_DATA = ("steps", "hold")  # Where null leaves the choice to the data.
 _USUAL_STEPS = 700
 _LONGEST_HOLD = 10
 
 
 def fit_encoder(values: Mapping[str, Any], corpus: Corpus, training: np.ndarray) -> Encoder:
     """Complete the user's `values` from the corpus. Only `training` samples are looked at."""
-    chosen = {key: value for key, value in values.items() if value is not None}
+    chosen = {k: value for k, value in values.items() if value is not None or k not in _FROM_DATA}
     if corpus.encoder_values.get("name") == "spikes":  # An .npz may hold signals or spikes.
         chosen = {key: value for key, value in chosen.items() if key == "steps"}
     settings = {**corpus.encoder_values, **chosen}

@@ -15,12 +15,16 @@ _PADDING_SHARE = 0.01  # Of the peak.
 _RING_OUT = SAMPLE_RATE // 10  # Silence after the sound, since the ear's response lags behind.
 
 
-def condition(samples: np.ndarray, rate: float, *, normalize: bool, trim: bool) -> np.ndarray:
+def condition(
+    samples: np.ndarray, rate: float, *, normalize: bool, trim: bool, max_frequency: int | None
+) -> np.ndarray:
     """Mono audio at 12.5 kHz with no offset, from `[time]` or `[time, channels]` at any rate."""
     audio = samples.mean(axis=1, dtype=np.float64) if samples.ndim == 2 else samples.astype(float)
     if not np.ptp(audio):
         return np.zeros(round(len(audio) * SAMPLE_RATE / rate))
     audio = _without_offset(audio)
+    if max_frequency and rate > 2 * max_frequency:
+        audio, rate = soxr.resample(audio, rate, 2 * max_frequency), 2 * max_frequency
     if rate != SAMPLE_RATE:
         audio = soxr.resample(audio, rate, SAMPLE_RATE)
     if not audio.any():

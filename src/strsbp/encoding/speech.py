@@ -3,6 +3,7 @@
 from typing import Literal
 
 import numpy as np
+from pydantic import Field
 
 from strsbp.encoding import lyon
 from strsbp.encoding.base import Encoder
@@ -27,6 +28,8 @@ class LyonBsaEncoder(Encoder):
     name: Literal["lyon_bsa"] = "lyon_bsa"
     normalize: bool = True
     trim: bool = True
+    # Hz. Telephone bandwidth makes every sample rate from 8 kHz up encode alike.
+    max_frequency: int | None = Field(default=4000, ge=500, le=lyon.SAMPLE_RATE // 2)
 
     @property
     def input_shape(self) -> tuple[int, ...]:
@@ -34,7 +37,13 @@ class LyonBsaEncoder(Encoder):
 
     def waveform(self, samples: np.ndarray, rate: float) -> np.ndarray:
         """What the ear hears, at 12.5 kHz, of `[time]` or `[time, channels]` at full scale ±1."""
-        return condition(samples, rate, normalize=self.normalize, trim=self.trim)
+        return condition(
+            samples,
+            rate,
+            normalize=self.normalize,
+            trim=self.trim,
+            max_frequency=self.max_frequency,
+        )
 
     def cochleagram(self, waveform: np.ndarray) -> np.ndarray:
         """`[frames, 78]` for as much of `waveform` as can affect the spikes."""
