@@ -143,12 +143,13 @@ def _read_run(folder: RunFolder) -> Run | None:
         return Run(folder.path, "unreadable", config, fingerprint, cause=problem)
     if not config and not status:
         return None  # Some other program's config.yaml.
-    state = status.get("state", "")
+    state: Any = status.get("state")
     if state == "failed":
         cause = str(status.get("error") or "No message was recorded.")
         return Run(folder.path, state, config, fingerprint, cause=cause)
-    stopped = state if state in ("interrupted", "pruned") else "unfinished"
-    return Run(folder.path, stopped, config, fingerprint)
+    if state not in ("interrupted", "pruned"):
+        state = "unfinished"  # Still running, or killed.
+    return Run(folder.path, state, config, fingerprint)
 
 
 def _attempt(read: Callable[[RunFolder], Any], folder: RunFolder) -> tuple[Any, str | None]:

@@ -51,7 +51,7 @@ def _workspace(entity: str, project: str, name: str, settings: Sequence[str]) ->
         sections=[ws.Section(name=title, panels=p, is_open=True) for title, p in sections.items()],
         settings=ws.WorkspaceSettings(x_axis="epoch"),
         runset_settings=ws.RunsetSettings(
-            filters=[ws.Metric("JobType") == "train"],
+            filters="Metric('JobType') == 'train'",
             groupby=[ws.Metric("Group")],
             order=[ws.Ordering(ws.Summary("val_accuracy"), ascending=False)],
         ),

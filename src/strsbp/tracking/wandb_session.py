@@ -6,7 +6,7 @@ import shlex
 import urllib.error
 import urllib.request
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +36,8 @@ def wandb_session(
             try:
                 run.finish(exit_code)
             except Exception as error:
-                say(f"W&B did not finish its run, which loses no local file: {error}")
+                say(f"W&B did not finish its run, which loses no result: {error}")
+                _drop_service()
 
 
 def offline_reason(mode: str) -> str | None:
@@ -70,7 +71,8 @@ def _start(
         # Offline, each start is a new run: one resumed under its old id overwrites itself on sync.
         run = _init(folder, mode="offline", **details)
     except Exception as error:
-        say(f"W&B could not start, so only the run's own files are written: {error}")
+        say(f"W&B could not start, so only the run's own files are written: {error!r}")
+        _drop_service()
         return None
     files = shlex.quote(str(folder / "wandb" / Path(run.dir).parent.name))
     say(f"W&B is offline ({reason or 'its server took no run'}). To upload: wandb sync {files}")
@@ -83,7 +85,7 @@ def _start_online(folder: Path, details: dict[str, Any]) -> wandb.Run | None:
     try:
         run = _init(folder, mode="online", **resumed, **details)
     except wandb.Error:
-        wandb.teardown()
+        _drop_service()
         return None
     atomic.write_text(id_file, run.id)
     return run
@@ -99,6 +101,12 @@ def _init(folder: Path, **arguments: Any) -> wandb.Run:
         x_save_requirements=False,
     )
     return wandb.init(dir=folder.absolute(), settings=settings, reinit="create_new", **arguments)
+
+
+def _drop_service() -> None:
+    """W&B's background process may be dead or stuck. The next run then starts a new one."""
+    with suppress(Exception):
+        wandb.teardown()
 
 
 def _has_key(settings: wandb.Settings) -> bool:

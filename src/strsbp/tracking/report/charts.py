@@ -30,7 +30,6 @@ _STYLE: dict[Any, Any] = {
     "svg.hashsalt": "strsbp",
     "font.size": 9,
     "font.sans-serif": ["DejaVu Sans", "Helvetica", "Arial"],
-    "axes.prop_cycle": matplotlib.cycler(color=COLORS),
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.edgecolor": _GREY,
@@ -100,8 +99,9 @@ def setting_against_accuracy(key: str, values: Sequence[Any], groups: Sequence[G
     if crosses:
         axes.plot(*np.transpose(crosses), "x", color=_GREY, markersize=5)
     if dots:
-        few = len(dots) < 50
-        axes.errorbar(*np.transpose(dots), fmt="o", ms=5 if few else 2.5, alpha=0.8, elinewidth=1)
+        places, means, stds = np.transpose(dots)
+        size = 5 if len(dots) < 50 else 2.5
+        axes.errorbar(places, means, stds, fmt="o", ms=size, color=COLORS[0], alpha=0.8, lw=1)
     return _svg(figure)
 
 
@@ -144,8 +144,10 @@ def _epoch_panels(titles: Sequence[str], height: float) -> tuple[Figure, list[Ax
     panels = list(figure.subplots(1, len(titles)))
     for axes, title in zip(panels, titles, strict=True):
         axes.set(title=title, xlabel="epoch")
-        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
-        axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_locator(
+            MaxNLocator(7, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
+        )
+        axes.yaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
     return figure, panels
 
 
