@@ -1,0 +1,49 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import wandb
+
+from tests.tracking.wandb_doubles import MADE_UP_KEY
+
+
+@pytest.fixture(scope="session")
+def repository():
+    return Path(__file__).parents[2]
+
+
+@pytest.fixture(scope="session")
+def tiny():
+    """Overrides for a run of about a second."""
+    subset = ["dataset.max_train=60", "dataset.max_test=50"]
+    return ["epochs=2", "threads=1", "encoder.steps=60", "trainer.progress=false", *subset]
+
+
+@pytest.fixture(scope="session")
+def train(repository):
+    def run(*overrides, **variables):
+        command = [sys.executable, str(repository / "train.py"), *overrides]
+        environment = os.environ | variables
+        return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=600)
+
+    return run
+
+
+@pytest.fixture
+def go_online(monkeypatch, tmp_path):
+    """Point this process's W&B at a loopback address."""
+
+    def point_at(url, key=MADE_UP_KEY):
+        wandb.teardown()
+        monkeypatch.setenv("WANDB_BASE_URL", url)
+        monkeypatch.setenv("WANDB_MODE", "online")
+        monkeypatch.setenv("WANDB_SILENT", "true")
+        monkeypatch.setenv("NETRC", str(tmp_path / "netrc"))
+        monkeypatch.setenv("WANDB_CONFIG_DIR", str(tmp_path / "settings"))
+        if key:
+            monkeypatch.setenv("WANDB_API_KEY", key)
+
+    yield point_at
+    wandb.teardown()

@@ -1,0 +1,71 @@
+"""Run folders with chosen contents, written without training."""
+
+import json
+
+import numpy as np
+import yaml
+
+from strsbp.tracking.identity import group_name
+from strsbp.tracking.run_folder import RunFolder
+
+
+def write_run(
+    path,
+    seed=0,
+    *,
+    test=0.9,
+    val=0.8,
+    state="finished",
+    error=None,
+    fingerprint="f" * 32,
+    names=("digits", "R20", "st_rsbp"),
+    classes=("a", "b"),
+    epochs=3,
+    data=None,
+    paper_protocol=None,
+    **settings,
+):
+    """Validation accuracy rises evenly to `val`."""
+    dataset, model, rule = names
+    config = {"seed": seed, "epochs": epochs, "lr": 0.005, "run_dir": str(path)} | settings
+    config |= {"dataset": {"name": dataset}, "model": {"spec": model}, "rule": {"name": rule}}
+    folder = RunFolder(path)
+    path.mkdir(parents=True)
+    folder.config_file.write_text(yaml.safe_dump(config))
+    status = {"format": 1, "state": state, "error": error, "data_fingerprint": fingerprint}
+    folder.status_file.write_text(json.dumps(status))
+    if fingerprint:
+        lines = [
+            f"{k},{1 / k},{k / epochs},{2 / k},{val * k / epochs},0.02,0.5\n"
+            for k in range(1, epochs + 1)
+        ]
+        folder.metrics_file.write_text(
+            "epoch,train_loss,train_accuracy,val_loss,val_accuracy,layer1_rate,layer1_silent\n"
+            + "".join(lines)
+        )
+    if state == "finished":
+        result = {
+            "format": 1,
+            "dataset": dataset,
+            "model": model,
+            "rule": rule,
+            "seed": seed,
+            "parameters": 1234,
+            "epochs": epochs,
+            "best_epoch": epochs,
+            "classes": classes,
+            "val_accuracy": val,
+            "test_accuracy": test,
+            "paper_protocol": paper_protocol and {"test_accuracy": paper_protocol},
+            "train_samples_per_second": 100.0,
+            "test": {
+                "confusion": (7 * np.eye(len(classes), len(classes) + 1, dtype=int)).tolist(),
+                "spikes_per_sample": 50.0,
+                "synaptic_operations_per_sample": 900.0,
+            },
+            "layers": [{"name": "R20", "neurons": 20, "threshold": 5, "rate": 0.02, "silent": 0.5}],
+            "data": {"fingerprint": fingerprint, **(data or {})},
+            "group": group_name(config, fingerprint),
+        }
+        folder.result_file.write_text(json.dumps(result))
+    return folder
