@@ -18,7 +18,7 @@ _CIRCUMSTANCES = ("run_dir", "data_dir", "cache_dir", "threads", "logger", "laun
 def run_search(
     sweeper: Any, defaults: Sequence[str], arguments: Sequence[str], options: Mapping[str, int]
 ) -> None:
-    """A key in `arguments` replaces its range in `defaults`, with another range or a fixed value."""
+    """A key in `arguments` replaces its range in `defaults`, by another range or one value."""
     for name in ("trials", "parallel"):
         if not isinstance(options[name], int) or options[name] < 1:
             raise InputError(f"hydra.sweeper.{name}={options[name]} should be 1 or more.")
@@ -46,7 +46,8 @@ def run_search(
     shared = [line for key, line in fixed.items() if key.partition(".")[0] not in _CIRCUMSTANCES]
     best = search(Path(sweeper.config.hydra.sweep.dir), space, shared, launch, **options)
     kept = [line for key, line in fixed.items() if key not in ("sweep", "launcher", "run_dir")]
-    command = shlex.join(["python", "train.py", *kept, *_as_overrides(best.params)])
+    words = ["python", "train.py", *kept, *_as_overrides(best.params)]
+    command = shlex.join(w.replace("'", "") if w.startswith("model=") else w for w in words)
     print(f"\nBest validation accuracy: {best.value:.2%}, in trial {best.number}. To repeat it:")
     print(f"    {command}\n")
 

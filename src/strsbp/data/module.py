@@ -2,7 +2,7 @@
 than a training sample does."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import torch
@@ -17,14 +17,18 @@ CHUNK_SAMPLES = 256
 CHUNK_SLOTS = 2**27  # Long or wide samples come in smaller chunks.
 
 
-@dataclass
 class Chunk:
-    """This process's share of consecutive batches."""
+    """This process's share of consecutive batches. No dataclass: Lightning would copy that."""
 
-    spikes: PackedSpikes | Tensor
-    labels: Tensor
-    indices: Tensor
-    batches: list[tuple[slice, int]]  # Its samples here, and its size over all processes.
+    def __init__(
+        self,
+        spikes: PackedSpikes | Tensor,
+        labels: Tensor,
+        indices: Tensor,
+        batches: list[tuple[slice, int]],
+    ) -> None:
+        self.spikes, self.labels, self.indices = spikes, labels, indices
+        self.batches = batches  # For each: its samples here, and its size over all processes.
 
 
 @dataclass(frozen=True)
@@ -100,7 +104,7 @@ class SpikeDataModule(LightningDataModule):
         if isinstance(spikes, PackedSpikes):
             spikes = torch.from_numpy(spikes.to_dense())
         labels, indices = chunk.labels.to(device), chunk.indices.to(device)
-        return replace(chunk, spikes=spikes.to(device), labels=labels, indices=indices)
+        return Chunk(spikes.to(device), labels, indices, chunk.batches)
 
     def _chunks(
         self, samples: SpikeSet, order: np.ndarray, batch_size: int, draw: int | None

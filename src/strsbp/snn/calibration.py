@@ -11,8 +11,9 @@ from strsbp.packed import PackedSpikes
 from strsbp.snn.network import Network
 
 # The mean number of spikes a neuron and sample to start from.
-TARGET_COUNTS = {"dense": 5.0, "recurrent": 5.0, "convolution": 3.0, "pooling": 6.0, "readout": 5.0}
+TARGET_COUNTS = {"dense": 5.0, "recurrent": 5.0, "convolution": 3.0, "pooling": 6.0, "readout": 2.0}
 _SEARCH_RANGE, _HALVINGS = (0.05, 5000.0), 12
+STABLE_RATIO = 5.0  # Of a threshold to the layer's strongest recurrent weight.
 _BUSIEST_SHARE = 1 / 20  # Of the steps: a short sample has no room for the full count.
 
 
@@ -29,10 +30,18 @@ def calibrate_thresholds(
     for k, layer in enumerate(network.layers):
         if k >= keep:
             target = min(TARGET_COUNTS[layer.kind], _BUSIEST_SHARE * trains.steps)
-            level = _threshold_for(target, backend, layer.circuit(), trains)
+            circuit = layer.circuit()
+            level = max(_threshold_for(target, backend, circuit, trains), _lowest_stable(circuit))
             layer.neuron = replace(layer.neuron, threshold=level)
         trains = backend.scan(layer.circuit(), trains)
     return [layer.neuron.threshold for layer in network.layers]
+
+
+def _lowest_stable(circuit: Circuit) -> float:
+    """Θ = U·r/ν must stay small beside Ω, or the solve turns the gradient round."""
+    if circuit.recurrence is None or not len(circuit.recurrence.weight):
+        return 0
+    return round(STABLE_RATIO * float(circuit.recurrence.weight.abs().max()), 1)
 
 
 def _threshold_for(target: float, backend: AnyBackend, circuit: Circuit, inputs: Trains) -> float:

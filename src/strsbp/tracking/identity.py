@@ -7,13 +7,12 @@ from collections.abc import Mapping
 from typing import Any
 
 PATH_SETTINGS = ("run_dir", "data_dir", "cache_dir", "dataset.path")
-# A run may be resumed on another machine, or logged in another way.
-_CIRCUMSTANCES = ("threads", "trainer.progress", "logger")
+_DISPLAY_SETTINGS = ("trainer.progress", "logger")  # They cannot change a result.
 
 
 def flatten(config: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """With dotted keys, as on the command line."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in config.items():
         if isinstance(value, Mapping):
             flat |= flatten(value, f"{prefix}{key}.")
@@ -23,8 +22,8 @@ def flatten(config: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
 
 
 def group_settings(config: Mapping[str, Any]) -> dict[str, Any]:
-    """The whole configuration, flat, except the seed and the paths."""
-    return _without(config, "seed", *PATH_SETTINGS)
+    """The whole configuration, flat, except the seed, the paths and how it is displayed."""
+    return _without(config, "seed", *PATH_SETTINGS, *_DISPLAY_SETTINGS)
 
 
 def group_name(config: Mapping[str, Any], data_fingerprint: str | None) -> str:
@@ -34,7 +33,7 @@ def group_name(config: Mapping[str, Any], data_fingerprint: str | None) -> str:
 
 def job_name(config: Mapping[str, Any]) -> str:
     """A job's folder within a sweep. It depends on neither the job's order nor the launcher."""
-    settings = _without(config, "seed", "run_dir", "data_dir", "cache_dir")
+    settings = _without(config, "seed", "run_dir", "data_dir", "cache_dir", *_DISPLAY_SETTINGS)
     return f"{title(config)}-{_digest(settings)}-{_file_safe('seed' + str(config.get('seed')))}"
 
 
@@ -46,7 +45,8 @@ def title(config: Mapping[str, Any]) -> str:
 
 def differences(stored: Mapping[str, Any], given: Mapping[str, Any]) -> list[str]:
     """The settings that keep `given` from resuming the run of `stored`."""
-    old, new = (_without(config, *PATH_SETTINGS, *_CIRCUMSTANCES) for config in (stored, given))
+    free = *PATH_SETTINGS, *_DISPLAY_SETTINGS, "threads"  # It may resume on another machine.
+    old, new = _without(stored, *free), _without(given, *free)
     return [
         f"{key} was {old.get(key)} and is now {new.get(key)}"
         for key in old | new

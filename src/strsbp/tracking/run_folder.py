@@ -20,7 +20,8 @@ FORMAT = 1
 
 class RunFolder:
     """`status.json` holds `state` (running, interrupted, pruned, failed or finished), `error` and
-    `data_fingerprint`. A killed process leaves "running"; only `result.json` marks a run as done."""
+    `data_fingerprint`. A killed process leaves "running". Only `result.json` means done.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path

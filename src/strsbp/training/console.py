@@ -8,7 +8,7 @@ from typing import Any
 from tqdm import tqdm
 
 SILENT_SHARE = 0.99
-SATURATED_SHARE = 0.6  # Of the highest rate that the refractory period allows.
+SATURATED_SHARE = 0.6  # Of the highest possible rate, among the neurons that fire at all.
 
 
 def say(text: str) -> None:
@@ -33,7 +33,7 @@ def show_activity(
         is_readout = number == len(names) - 1  # A silent one recovers through its stand-in spikes.
         if silent[number] > SILENT_SHARE and not is_readout:
             state, change = "silent", "Lower"
-        elif rates[number] > SATURATED_SHARE / (refractory + 1):
+        elif rates[number] > (1 - silent[number]) * SATURATED_SHARE / (refractory + 1):
             state, change = "saturated", "Raise"
         else:
             continue

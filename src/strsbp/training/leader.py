@@ -47,7 +47,8 @@ def _introduce(fitting: Fitting) -> None:
         console.say(note)
     thresholds = " ".join(f"{layer.neuron.threshold:g}" for layer in network.layers)
     console.say(
-        f"{network.spec}: {trainable_synapses(network):,} trained weights, thresholds {thresholds}; "
+        f"{network.spec}: {trainable_synapses(network):,} trained weights, "
+        f"thresholds {thresholds}; "
         f"{settings.rule.name} on {fitting.backend} ({fitting.device}, threads={thread_count()})"
     )
     activity = fitting.initial_activity

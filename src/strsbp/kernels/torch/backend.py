@@ -1,11 +1,12 @@
 """Every product as a matrix product with the credit A, since e = Aᵀ·x exactly."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import torch
 from torch import Tensor
 
-from strsbp.kernels.circuit import Circuit
+from strsbp.kernels.circuit import Circuit, Neuron, Recurrence
 from strsbp.kernels.interface import solve_directly
 from strsbp.kernels.torch import scans
 from strsbp.packed import PackedSpikes
@@ -44,9 +45,14 @@ class DenseTrains:
 
 class TorchBackend:
     name = "torch"
-    forward_scan = staticmethod(scans.forward_scan)
-    credit_scan = staticmethod(scans.credit_scan)
     solve = staticmethod(solve_directly)
+
+    def __init__(
+        self,
+        forward_scan: Callable[[Neuron, Tensor, Recurrence | None], Tensor] = scans.forward_scan,
+        credit_scan: Callable[[Neuron, Tensor, Tensor], Tensor] = scans.credit_scan,
+    ) -> None:
+        self.forward_scan, self.credit_scan = forward_scan, credit_scan
 
     def take(self, spikes: Tensor | PackedSpikes, like: Tensor) -> DenseTrains:
         if isinstance(spikes, PackedSpikes):

@@ -51,8 +51,9 @@ def credit_scan(neuron: Neuron, spikes: Tensor, z: Tensor) -> Tensor:
 
 class TritonBackend(TorchBackend):
     name = "triton"
-    forward_scan = staticmethod(forward_scan)
-    credit_scan = staticmethod(credit_scan)
+
+    def __init__(self) -> None:
+        super().__init__(forward_scan, credit_scan)
 
 
 def _on(device: torch.device) -> AbstractContextManager[Any]:

@@ -82,7 +82,8 @@ class SpikeTrainRule(Rule):
         trains = [*trains[:-1], _with_stand_ins(circuits[-1], trains[-1], g)]
         for k in reversed(range(len(circuits))):
             flags = wanted[2 * k], wanted[2 * k + 1], any(wanted[: 2 * k])
-            layer = Visit(backend, circuits[k], *trains[k : k + 2], k == len(circuits) - 1, *flags)
+            is_readout = k == len(circuits) - 1
+            layer = Visit(backend, circuits[k], trains[k], trains[k + 1], is_readout, *flags)
             gradients[2 * k], gradients[2 * k + 1], below = self.layer_gradients(layer, g)
             if below is None:
                 break

@@ -1,0 +1,2 @@
+# @package _global_
+# recipe=none: the general defaults, even for a pair that has a recipe.

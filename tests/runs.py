@@ -1,0 +1,88 @@
+"""Tiny training runs, in this process or through train.py."""
+
+import csv
+import json
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import torch
+
+from strsbp.cli.composition import compose
+from strsbp.parallel import set_threads
+from strsbp.training.checkpoint import load_checkpoint
+from strsbp.training.run import run
+
+ROOT = Path(__file__).parents[1]
+TINY = [
+    "model=R24",
+    "epochs=3",
+    "threads=1",
+    "dataset.max_train=120",
+    "dataset.max_test=50",
+    "encoder.steps=120",
+    "logger=none",
+]
+
+
+def tiny(*overrides):
+    """`TINY`, with `overrides` in place of its own values."""
+    return list({override.partition("=")[0]: override for override in [*TINY, *overrides]}.values())
+
+
+def train_here(folder, *overrides, **options):
+    torch_threads = torch.get_num_threads()
+    try:
+        return run(compose(tiny(*overrides)), folder, **options)
+    finally:
+        set_threads(None)
+        torch.set_num_threads(torch_threads)
+
+
+def start(*arguments, **options):
+    command = [sys.executable, ROOT / "train.py", *map(str, arguments)]
+    return subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **options
+    )
+
+
+def train_py(*arguments, **options):
+    """The exit code and all output."""
+    with start(*arguments, **options) as process:
+        try:
+            output, _ = process.communicate(timeout=300)
+        finally:
+            process.kill()
+    return process.returncode, output
+
+
+def wait_until(condition, process):
+    deadline = time.monotonic() + 200
+    while not condition():
+        assert process.poll() is None, process.stdout.read()
+        assert time.monotonic() < deadline
+        time.sleep(0.002)
+
+
+def metrics(folder):
+    """The rows of metrics.csv, without their timing."""
+    with (folder / "metrics.csv").open() as file:
+        return [row | {"train_seconds": None} for row in csv.DictReader(file)]
+
+
+def results_below(folder):
+    return [json.loads(path.read_text()) for path in sorted(folder.rglob("result.json"))]
+
+
+def weights(folder, name="last"):
+    return load_checkpoint(folder / "checkpoints" / f"{name}.ckpt").state_dict
+
+
+def assert_same_run(first, second):
+    assert metrics(first) == metrics(second)
+    for name in ("last", "best"):
+        torch.testing.assert_close(weights(first, name), weights(second, name), rtol=0, atol=0)
+    (one,), (other,) = results_below(first), results_below(second)
+    for key in ("test_accuracy", "val_accuracy", "best_epoch", "epochs", "test", "layers"):
+        assert one[key] == other[key]
