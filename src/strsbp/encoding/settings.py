@@ -25,8 +25,10 @@ class Settings(BaseModel):
         try:
             return cls.model_validate(dict(values))
         except ValidationError as error:
-            lines = [cls._complaint(fault, node) for fault in error.errors()]
-            raise InputError("\n".join(dict.fromkeys(lines))) from None
+            lines: dict[Any, str] = {}
+            for fault in error.errors():  # A key with a choice of types fails once for each.
+                lines.setdefault(fault["loc"][:1], cls._complaint(fault, node))
+            raise InputError("\n".join(lines.values())) from None
 
     @classmethod
     def _complaint(cls, fault: Mapping[str, Any], node: str) -> str:
