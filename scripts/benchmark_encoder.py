@@ -14,8 +14,8 @@ from itertools import islice
 from pathlib import Path
 
 import numpy as np
-from strsbp.cli.failures import reported
 
+from strsbp.cli.failures import reported
 from strsbp.data.audio_files import AUDIO_SUFFIXES
 from strsbp.data.listing import files_below
 from strsbp.data.samples import recording_cochleagram

@@ -4,7 +4,6 @@ from pathlib import Path
 
 from strsbp.cli.composition import compose
 from strsbp.cli.failures import reported
-
 from strsbp.data.folders import default_cache_dir, default_data_dir
 from strsbp.parallel import available_cores, set_threads
 
