@@ -1,4 +1,4 @@
-"""The decorator for every Numba function: compiled once, cached, and free of the GIL."""
+"""The decorators for every Numba function: compiled once, cached, and free of the GIL."""
 
 import hashlib
 import inspect
@@ -10,6 +10,7 @@ from typing import Any, TypeVar, cast
 import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_njit = numba.njit(nogil=True, cache=True, error_model="numpy")
 
 
 def compiled(function: Function) -> Function:
@@ -21,9 +22,18 @@ def compiled(function: Function) -> Function:
     chosen = config.CACHE_DIR
     config.CACHE_DIR = str(Path(chosen or package / "__pycache__") / _source_digest(package))
     try:
-        return cast(Function, numba.njit(nogil=True, cache=True, error_model="numpy")(function))
+        return cast(Function, _njit(function))
     finally:
         config.CACHE_DIR = chosen
+
+
+def inlined(function: Function) -> Function:
+    """For a helper within a kernel's hot loop. It may not allocate, nor return an array.
+
+    A plain call would pass seven words for each array, and count references with atomic
+    instructions, on which threads that share the array wait for each other.
+    """
+    return cast(Function, numba.njit(error_model="numpy", forceinline=True, _nrt=False)(function))
 
 
 @cache

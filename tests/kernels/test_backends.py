@@ -86,8 +86,9 @@ def test_total_psp_equals_the_membrane_at_the_spikes(backend, neurons, **setting
         inputs, own, _ = net.run(spikes).trains
         kernels, circuit = net.backend_in_use(), net.circuits()[0]
         pattern, u = circuit.recurrence
-        total = kernels.total_psp(circuit, inputs, own)
-        total += pattern.sum_to_post(u * kernels.recurrent_spsp(circuit, own))
+        total = torch.as_tensor(kernels.total_psp(circuit, inputs, own))
+        spsp, _ = kernels.recurrent_spsp(circuit, own)
+        total += pattern.to_matrix(u * torch.as_tensor(spsp)).sum(2)
     _, at_spikes = plain.plain_layers(net)[0].simulate(spikes[0].numpy())
     np.testing.assert_allclose(total[0], at_spikes, rtol=1e-4, atol=1e-4)
 
@@ -100,7 +101,8 @@ def test_the_solve_leaves_a_small_residual(backend, strength, wiring):
     pattern = wire(20, wiring, 0.3)
     omega, delta = torch.rand(3, 20) + 0.5, torch.randn(3, 20)
     theta = strength * torch.randn(3, len(pattern.pre))
-    z = select_backend(backend, CPU, torch.float32).solve(pattern, omega, theta, delta)
+    kernels = select_backend(backend, CPU, torch.float32)
+    z = torch.as_tensor(kernels.solve(pattern, *map(kernels.view, (omega, theta, delta))))
     system = (torch.diag_embed(omega) - pattern.to_matrix(theta)).double()
     residual = (system.mT @ z.double().unsqueeze(2)).squeeze(2) - delta
     # Storing even the exact z in float32 leaves this much, which counts if the system is singular.

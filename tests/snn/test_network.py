@@ -108,10 +108,19 @@ def test_ties_go_to_the_first_to_reach_the_count():
 
 @pytest.mark.parametrize("rate", [0.02, 0.5])
 def test_calibration_gives_every_layer_its_target_activity(rate):
-    net, spikes = grid_network("6C2-P2-R50-30", SHAPE, 10), random_spikes(16, 300, SHAPE, rate)
+    net = grid_network("6C2-P2-50-30", SHAPE, 10, inhibition=0)
+    spikes = random_spikes(16, 300, SHAPE, rate)
     calibrate_thresholds(net, spikes)
     for layer, train in zip(net.layers, net.spike_trains(spikes), strict=True):
         assert train.sum(1).float().mean() == pytest.approx(TARGET_COUNTS[layer.kind], rel=0.1)
+
+
+def test_calibration_keeps_layers_with_loops_stable_on_weak_input():
+    net = grid_network("10-R10", SHAPE, inhibition=2)
+    dense, recurrent, readout = calibrate_thresholds(net, random_spikes(8, 200, SHAPE, 0.005))
+    assert dense < 2
+    assert recurrent == pytest.approx(5, abs=0.5)
+    assert readout == 10
 
 
 def test_a_tally_counts_one_operation_for_each_spike_and_synapse():

@@ -25,7 +25,9 @@ def test_the_number_of_synapses_is_as_expected(neurons, wiring, expected):
 
 def test_one_way_synapses_never_climb_a_coordinate():
     pattern = wire(400, "one_way", 1)
-    pre, post = (np.unravel_index(e.numpy(), lattice_shape(400)) for e in (pattern.pre, pattern.post))
+    pre, post = (
+        np.unravel_index(e.numpy(), lattice_shape(400)) for e in (pattern.pre, pattern.post)
+    )
     assert (np.array(pre) >= np.array(post)).all()
     assert (pattern.pre == pattern.post).any()
 

@@ -70,7 +70,6 @@ def test_it_learns(tmp_path, settings):
         pytest.param("backend=triton", marks=needs_triton),
         "trainer.precision=64-true",
         "trainer.precision=bf16-mixed",
-        "trainer.precision=bf16-true",
     ],
 )
 def test_other_back_ends_and_precisions_train(tmp_path, setting):

@@ -55,24 +55,6 @@ class Pattern:
         matrix[..., self.post, self.pre] = values
         return matrix
 
-    def at_pre(self, values: Tensor) -> Tensor:
-        """From `[batch, neurons]`, each synapse's source value: `[batch, synapses]`."""
-        return values.gather(1, self.pre.expand(len(values), -1))
-
-    def at_post(self, values: Tensor) -> Tensor:
-        return values.gather(1, self.post.expand(len(values), -1))
-
-    def sum_to_pre(self, values: Tensor) -> Tensor:
-        """Sum `[batch, synapses]` over each neuron's outgoing synapses."""
-        return self._sum_by(self.pre, values)
-
-    def sum_to_post(self, values: Tensor) -> Tensor:
-        return self._sum_by(self.post, values)
-
-    def _sum_by(self, neuron: Tensor, values: Tensor) -> Tensor:
-        sums = values.new_zeros(len(values), self.neurons)
-        return sums.scatter_add_(1, neuron.expand(len(values), -1), values)
-
 
 class Recurrence(NamedTuple):
     """The matrix U, as one weight for each synapse of a pattern."""

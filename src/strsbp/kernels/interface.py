@@ -1,16 +1,24 @@
 """What a back end supplies. The learning rules are written against this and nothing else.
 
 `e[i, j]` is the spike-train level post-synaptic potential (S-PSP): what input j alone, at weight 1,
-has put on neuron i's membrane, summed over i's spikes. Neurons are numbered channel first.
+has put on neuron i's membrane, summed over i's spikes. With input counts n and own counts o, its
+slope `r[i, j]` is e_ij / n_j, or `SILENT_SLOPE` where n_j = 0 or o_i = 0. Neurons are numbered
+channel first.
 """
 
-from typing import Any, Protocol, Self, TypeVar
+from typing import Any, Protocol, Self, TypeAlias, TypeVar
 
 import torch
 from torch import Tensor
 
 from strsbp.kernels.circuit import Circuit, Pattern
 from strsbp.packed import PackedSpikes
+
+SILENT_SLOPE = 0.5  # So that silent neurons still pass error on.
+
+# A tensor or a NumPy array, as the back end likes: a small NumPy operation costs a third as much.
+# The rules use only what the two spell alike.
+Array: TypeAlias = Any
 
 
 class Trains(Protocol):
@@ -21,6 +29,10 @@ class Trains(Protocol):
         """Float `[batch, neurons]`."""
 
     @property
+    def whole_counts(self) -> Array:
+        """The same as integers, to index a table with."""
+
+    @property
     def steps(self) -> int: ...
 
     def to_dense(self) -> Tensor:
@@ -29,7 +41,7 @@ class Trains(Protocol):
     def last_spike_times(self) -> Tensor:
         """Integer `[batch, neurons]`; 0 for a silent neuron."""
 
-    def with_regular_spikes(self, silent: Tensor, period: int) -> Self:
+    def with_regular_spikes(self, silent: Array, period: int) -> Self:
         """A copy in which the `silent` neurons fire at every positive multiple of `period`."""
 
 
@@ -39,31 +51,37 @@ OwnTrains = TypeVar("OwnTrains", bound=Trains)
 class Backend(Protocol[OwnTrains]):
     name: str
 
+    def view(self, tensor: Tensor) -> Array:
+        """The same memory, as this back end's kind of array."""
+
     def take(self, spikes: Tensor | PackedSpikes, like: Tensor) -> OwnTrains:
         """Convert boolean `[batch, time, ...]` input for weights such as `like`."""
 
     def scan(self, circuit: Circuit, inputs: OwnTrains) -> OwnTrains:
         """Simulate the layer."""
 
+    def count_drive(self, circuit: Circuit, inputs: OwnTrains, own: OwnTrains) -> Array:
+        """Σ_j W_ij·n_j + Σ_p U_ip·o_p, as `[batch, neurons]`."""
+
     def spsp_products(
         self,
         circuit: Circuit,
         inputs: OwnTrains,
         own: OwnTrains,
-        z: Tensor,
+        z: Array,
         *,
         for_weight: bool,
         for_inputs: bool,
-    ) -> tuple[Tensor | None, Tensor | None]:
-        """Of Σ_batch z_i·e_ij (shaped as the weight) and Σ_i z_i·W_ij·e_ij, those asked for."""
+    ) -> tuple[Tensor | None, Array | None]:
+        """Of Σ_batch z_i·e_ij (shaped as the weight) and Σ_i z_i·W_ij·r_ij, those asked for."""
 
-    def total_psp(self, circuit: Circuit, inputs: OwnTrains, own: OwnTrains) -> Tensor:
+    def total_psp(self, circuit: Circuit, inputs: OwnTrains, own: OwnTrains) -> Array:
         """Σ_j W_ij·e_ij, as `[batch, neurons]`."""
 
-    def recurrent_spsp(self, circuit: Circuit, own: OwnTrains) -> Tensor:
-        """The S-PSP of each recurrent synapse, as `[batch, synapses]`."""
+    def recurrent_spsp(self, circuit: Circuit, own: OwnTrains) -> tuple[Array, Array]:
+        """e and r of each recurrent synapse, both `[batch, synapses]`."""
 
-    def solve(self, pattern: Pattern, omega: Tensor, theta: Tensor, delta: Tensor) -> Tensor:
+    def solve(self, pattern: Pattern, omega: Array, theta: Array, delta: Array) -> Array:
         """z with (diag Ω − Θ)ᵀ·z = δ for each sample, Θ being `[batch, synapses]`."""
 
 

@@ -5,6 +5,7 @@ Every product takes and returns `[rows, neurons]`, with maps flattened channel f
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import torch
 from torch import Tensor
@@ -16,11 +17,11 @@ class _Shapes:
     input_shape: tuple[int, ...]
     output_shape: tuple[int, ...]
 
-    @property
+    @cached_property
     def inputs(self) -> int:
         return math.prod(self.input_shape)
 
-    @property
+    @cached_property
     def outputs(self) -> int:
         return math.prod(self.output_shape)
 

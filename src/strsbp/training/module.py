@@ -1,7 +1,8 @@
 """The LightningModule: many optimiser steps to each of Lightning's."""
 
 import math
-from functools import reduce
+from collections.abc import Iterator
+from functools import partial, reduce
 from operator import add
 from typing import Any
 
@@ -10,9 +11,11 @@ from lightning.pytorch import LightningModule
 from torch import Tensor
 
 from strsbp.data.module import Chunk
+from strsbp.kernels.interface import Trains
 from strsbp.snn.loss import CountCrossEntropy, CountLoss, MarginLoss
 from strsbp.snn.network import Network
 from strsbp.snn.optimizer import Adam
+from strsbp.snn.precision import without_autocast
 from strsbp.snn.readout import decide
 from strsbp.snn.tally import Tally
 from strsbp.training.settings import LossSettings, Settings
@@ -76,27 +79,34 @@ class SpikingClassifier(LightningModule):
         self._distributed = self.trainer.world_size > 1
 
     def training_step(self, chunk: Chunk) -> None:
-        network, loss = self.network, self.loss
-        targets = loss.targets(chunk.labels, network.classes)
-        sample_weights = self.sample_weights[chunk.indices].unsqueeze(1)
-        readouts = []
+        with torch.no_grad(), without_autocast(self.device):
+            targets = self.loss.targets(chunk.labels, self.network.classes)
+            if readouts := list(self._optimize(chunk, targets)):
+                counts = torch.cat([readout.counts for readout in readouts])
+                times = torch.cat([readout.last_spike_times() for readout in readouts])
+                self._losses[chunk.indices] = self.loss.per_sample(counts, targets).float()
+                self._wrong[chunk.indices] = (decide(counts, times) != chunk.labels).float()
+
+    def _optimize(self, chunk: Chunk, targets: Tensor) -> Iterator[Trains]:
+        """One step for each batch of the chunk. Yields the readout's trains."""
+        network, sample_weights = self.network, self.sample_weights[chunk.indices].unsqueeze(1)
+        rule, backend, circuits = network.rule, network.backend_in_use(), network.circuits()
+        spikes = network.checked(chunk.spikes)
         for samples, batch_size in chunk.batches:
             if samples.stop > samples.start:  # A last, small batch may leave this process nothing.
-                activity = network.run(chunk.spikes[samples])
-                readouts.append(activity.trains[-1])
-                g = loss.gradient(readouts[-1].counts, targets[samples])
-                if not g.is_cpu or g.any():
-                    activity.counts.backward(g * (sample_weights[samples] / batch_size))
+                error_of = partial(
+                    self._error, targets[samples], sample_weights[samples], batch_size
+                )
+                yield rule.set_gradients(backend, circuits, spikes[samples], error_of)
             if self._distributed:
                 self._sum_gradients_over_processes()
             self.adam.step()
             for weight in self._trained:
                 weight.grad = None
-        if readouts:
-            counts = torch.cat([readout.counts for readout in readouts])
-            times = torch.cat([readout.last_spike_times() for readout in readouts])
-            self._losses[chunk.indices] = loss.per_sample(counts, targets).float()
-            self._wrong[chunk.indices] = (decide(counts, times) != chunk.labels).float()
+
+    def _error(self, targets: Tensor, weights: Tensor, batch_size: int, counts: Tensor) -> Tensor:
+        """∂(the batch's weighted mean loss)/∂counts."""
+        return self.loss.gradient(counts, targets).mul_(weights).div_(batch_size)
 
     def on_validation_epoch_start(self) -> None:
         self._partial_tallies: dict[int, Tally] = {}

@@ -70,7 +70,7 @@ class OptimSettings(_Section):
 class TrainerSettings(_Section):
     accelerator: Literal["auto", "cpu", "cuda", "mps"]
     devices: Count
-    precision: Literal["32-true", "64-true", "bf16-mixed", "16-mixed", "bf16-true"]
+    precision: Literal["32-true", "64-true", "bf16-mixed", "16-mixed"]
     progress: bool
 
 

@@ -1,9 +1,8 @@
 """Allocates results, and shares a batch's samples among the threads."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -11,8 +10,8 @@ from torch import Tensor
 
 from strsbp.kernels.circuit import Circuit, Pattern
 from strsbp.kernels.interface import solve_directly
-from strsbp.kernels.numba import backward, events, forward
-from strsbp.kernels.numba.backward import Bits
+from strsbp.kernels.numba import credit, delivery, events, forward, products, solve
+from strsbp.kernels.numba.events import Bits
 from strsbp.kernels.numba.fanout import (
     ROWS,
     input_fanout,
@@ -21,8 +20,7 @@ from strsbp.kernels.numba.fanout import (
     shaped_as_weight,
     slot_labels,
 )
-from strsbp.kernels.numba.solve import solve_by_sweeps
-from strsbp.kernels.numba.state import constants_of
+from strsbp.kernels.numba.state import constants_of, new_state
 from strsbp.packed import PackedSpikes, words_for
 from strsbp.parallel import map_ranges
 
@@ -31,20 +29,22 @@ def _for_samples(kernel: Callable[..., Any], samples: int, *arguments: Any) -> l
     return map_ranges(partial(kernel, *arguments), samples)
 
 
-def _array(tensor: Tensor) -> np.ndarray:
-    return tensor.contiguous().numpy()
-
-
-@dataclass(frozen=True)
-class BitTrains:
+class BitTrains(NamedTuple):
     arrays: Bits
-    counts: Tensor  # The memory of `arrays.counts`.
 
     @classmethod
     def counted(cls, bits: np.ndarray, labels: np.ndarray, neurons: int) -> "BitTrains":
-        counts = np.zeros((len(bits), neurons), np.float32)
-        _for_samples(events.count_spikes, len(bits), bits, labels, counts)
-        return cls(Bits(bits, labels, counts), torch.from_numpy(counts))
+        arrays = Bits(bits, labels, np.zeros((len(bits), neurons), np.float32))
+        _for_samples(events.count_spikes, len(bits), arrays)
+        return cls(arrays)
+
+    @property
+    def counts(self) -> Tensor:
+        return torch.from_numpy(self.arrays.counts)
+
+    @property
+    def whole_counts(self) -> np.ndarray:
+        return self.arrays.counts.astype(np.intp)
 
     @property
     def steps(self) -> int:
@@ -57,16 +57,17 @@ class BitTrains:
         return torch.from_numpy(by_slot.take(labels[:neurons].argsort(), axis=2))
 
     def last_spike_times(self) -> Tensor:
-        bits, labels, counts = self.arrays
-        times = np.zeros(counts.shape, np.int64)
-        events.find_last_spikes(bits, labels, times)
+        times = np.zeros(self.arrays.counts.shape, np.int64)
+        events.find_last_spikes(self.arrays, times)
         return torch.from_numpy(times)
 
-    def with_regular_spikes(self, silent: Tensor, period: int) -> "BitTrains":
+    def with_regular_spikes(self, silent: np.ndarray, period: int) -> "BitTrains":
+        if not silent.any():
+            return self
         bits, labels, counts = self.arrays
         neurons = counts.shape[1]
         bits = bits.copy()
-        by_slot = silent.numpy()[:, np.newaxis, labels[:neurons]]
+        by_slot = silent[:, np.newaxis, labels[:neurons]]
         bits[:, period::period] |= PackedSpikes.from_dense(by_slot).bits
         return self.counted(bits, labels, neurons)
 
@@ -74,15 +75,17 @@ class BitTrains:
 class NumbaBackend:
     name = "numba"
 
+    def view(self, tensor: Tensor) -> np.ndarray:
+        return tensor.numpy(force=True)
+
     def take(self, spikes: Tensor | PackedSpikes, like: Tensor) -> BitTrains:
-        if isinstance(spikes, Tensor):
+        if not isinstance(spikes, PackedSpikes):
             spikes = PackedSpikes.from_dense(spikes.cpu().numpy())
-        bits = np.require(spikes.bits, np.uint64, ["C", "W"])
-        return BitTrains.counted(bits, slot_labels((spikes.neurons,)), spikes.neurons)
+        bits, neurons = np.ascontiguousarray(spikes.bits, np.uint64), spikes.neurons
+        return BitTrains.counted(bits, slot_labels((neurons,)), neurons)
 
     def scan(self, circuit: Circuit, inputs: BitTrains) -> BitTrains:
-        input_bits, input_labels, _ = inputs.arrays
-        samples, steps, _ = input_bits.shape
+        samples, steps, _ = inputs.arrays.bits.shape
         neurons = circuit.map.outputs
         own = Bits(
             np.empty((samples, steps, words_for(neurons)), np.uint64),
@@ -90,29 +93,35 @@ class NumbaBackend:
             np.empty((samples, neurons), np.float32),
         )
         wiring = input_fanout(circuit), recurrent_fanout(circuit.recurrence)
-        neuron = constants_of(circuit.neuron)
-        _for_samples(forward.scan, samples, neuron, *wiring, input_bits, input_labels, *own)
-        return BitTrains(own, torch.from_numpy(own.counts))
+        _for_samples(
+            forward.scan, samples, constants_of(circuit.neuron), *wiring, inputs.arrays, own
+        )
+        return BitTrains(own)
+
+    def count_drive(self, circuit: Circuit, inputs: BitTrains, own: BitTrains) -> np.ndarray:
+        sums = np.empty_like(own.arrays.counts)
+        wiring = input_fanout(circuit), recurrent_fanout(circuit.recurrence)
+        _for_samples(delivery.count_drive, len(sums), *wiring, inputs.arrays, own.arrays, sums)
+        return sums
 
     def spsp_products(
         self,
         circuit: Circuit,
         inputs: BitTrains,
         own: BitTrains,
-        z: Tensor,
+        z: np.ndarray,
         *,
         for_weight: bool,
         for_inputs: bool,
-    ) -> tuple[Tensor | None, Tensor | None]:
-        fanout = input_fanout(circuit)
-        kernel = backward.dense_products if fanout.kind == ROWS else backward.map_products
-        given = constants_of(circuit.neuron), fanout, inputs.arrays, own.arrays, _array(z)
-        input_product = np.zeros(inputs.counts.shape if for_inputs else (0, 0), np.float32)
+    ) -> tuple[Tensor | None, np.ndarray | None]:
+        fanout, z = input_fanout(circuit), np.ascontiguousarray(z, np.float32)
+        kernel = products.dense_products if fanout.kind == ROWS else products.map_products
+        given = constants_of(circuit.neuron), fanout, inputs.arrays, own.arrays, z
+        weights = len(fanout.weights) if for_weight else 0
+        input_product = np.zeros(inputs.arrays.counts.shape if for_inputs else (0, 0), np.float32)
 
         def sum_over(start: int, stop: int) -> np.ndarray:
-            # From torch, whose memory starts on a cache line.
-            sums = torch.empty(len(fanout.weights) if for_weight else 0, dtype=z.dtype).numpy()
-            sums.fill(0)
+            sums = new_state(words_for(weights))[:weights]
             kernel(*given, sums, input_product, start, stop)
             return sums
 
@@ -121,26 +130,28 @@ class NumbaBackend:
             weight_product += sums
         return (
             shaped_as_weight(weight_product, circuit) if for_weight else None,
-            torch.from_numpy(input_product) if for_inputs else None,
+            input_product if for_inputs else None,
         )
 
-    def total_psp(self, circuit: Circuit, inputs: BitTrains, own: BitTrains) -> Tensor:
+    def total_psp(self, circuit: Circuit, inputs: BitTrains, own: BitTrains) -> np.ndarray:
         totals = np.empty_like(own.arrays.counts)
         layer = constants_of(circuit.neuron), input_fanout(circuit)
-        _for_samples(backward.total_psp, len(totals), *layer, inputs.arrays, own.arrays, totals)
-        return torch.from_numpy(totals)
+        _for_samples(credit.total_psp, len(totals), *layer, inputs.arrays, own.arrays, totals)
+        return totals
 
-    def recurrent_spsp(self, circuit: Circuit, own: BitTrains) -> Tensor:
+    def recurrent_spsp(self, circuit: Circuit, own: BitTrains) -> tuple[np.ndarray, np.ndarray]:
         neuron, loops = constants_of(circuit.neuron), recurrent_fanout(circuit.recurrence)
-        spsp = np.empty((len(own.counts), len(loops.weights)), np.float32)
-        _for_samples(backward.recurrent_spsp, len(spsp), neuron, loops, own.arrays, spsp)
-        return torch.from_numpy(spsp)
+        spsp, slopes = np.empty((2, len(own.arrays.bits), len(loops.weights)), np.float32)
+        _for_samples(credit.recurrent_spsp, len(spsp), neuron, loops, own.arrays, spsp, slopes)
+        return spsp, slopes
 
-    def solve(self, pattern: Pattern, omega: Tensor, theta: Tensor, delta: Tensor) -> Tensor:
-        z = delta.new_empty(delta.shape)
-        system = _array(omega), _array(theta), _array(delta)
-        pieces = _for_samples(solve_by_sweeps, len(z), *pattern_tables(pattern), *system, z.numpy())
-        # Sweeps diverge on strong inhibition and on large weights.
-        if diverged := [sample for piece in pieces for sample in piece]:
-            z[diverged] = solve_directly(pattern, omega[diverged], theta[diverged], delta[diverged])
+    def solve(
+        self, pattern: Pattern, omega: np.ndarray, theta: np.ndarray, delta: np.ndarray
+    ) -> np.ndarray:
+        z, converged = np.empty(delta.shape, np.float32), np.empty(len(delta), bool)
+        system = [np.ascontiguousarray(part) for part in (omega, theta, delta)]
+        _for_samples(solve.solve_by_sweeps, len(z), *pattern_tables(pattern), *system, z, converged)
+        if not converged.all():  # Sweeps diverge on strong inhibition and on large weights.
+            hard = (torch.from_numpy(part[~converged]) for part in system)
+            z[~converged] = solve_directly(pattern, *hard).numpy()
         return z

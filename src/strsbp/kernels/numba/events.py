@@ -4,13 +4,23 @@ A sample's train is uint64 `[time, words]`. Bit b of word w is *slot* 64·w + b,
 is the neuron there: maps keep their channels side by side, so that a filter's targets are adjacent.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from strsbp.compiled import compiled
+from strsbp.compiled import compiled, inlined
 from strsbp.kernels.numba.lanes import LANES, count_lanes, lowest_lane
 
 # `list_spikes` reads and writes this far past the end of its labels and its list.
 SLACK = LANES + 8
+
+
+class Bits(NamedTuple):
+    """A batch of trains, as the kernels see it."""
+
+    bits: np.ndarray  # `[batch, time, words]`
+    labels: np.ndarray
+    counts: np.ndarray  # `[batch, neurons]`, by neuron and not by slot
 
 
 @compiled
@@ -19,16 +29,41 @@ def new_list(labels: np.ndarray) -> np.ndarray:
 
 
 @compiled
-def list_spikes(train: np.ndarray, t: int, labels: np.ndarray, spikes: np.ndarray) -> int:
-    """Write the neurons that fire at step `t` into `spikes`, and return their number."""
+def extent(train: np.ndarray) -> tuple[int, np.ndarray]:
+    """The last step with a spike (or -1), and the words that hold any. The rest needs no work."""
+    last, seen = -1, np.zeros(train.shape[1], np.uint64)
+    for t in range(len(train)):
+        row, in_row = train[t], np.uint64(0)
+        for word in range(len(seen)):
+            seen[word] |= row[word]
+            in_row |= row[word]
+        last = t if in_row else last
+    return last, marked(seen)
+
+
+@compiled
+def marked(marks: np.ndarray) -> np.ndarray:
+    """`np.flatnonzero`, which Numba takes seconds to compile."""
+    places, found = np.empty(len(marks), np.uint32), 0
+    for place in range(len(marks)):
+        places[found] = place
+        found += marks[place] != 0
+    return places[:found]
+
+
+@inlined
+def list_spikes(
+    train: np.ndarray, t: int, words: np.ndarray, labels: np.ndarray, spikes: np.ndarray
+) -> int:
+    """Write the neurons in `words` that fire at step `t` into `spikes`, and return their number."""
     found = 0
-    for word in range(train.shape[1]):
-        bits = train[t, word]
+    for k in range(len(words)):
+        bits, first = train[np.uint64(t), words[k]], words[k] * LANES
         end = found + count_lanes(bits)
-        # Four at a time, needed or not: spare writes cost less than mispredicted branches.
+        # Three at a time, needed or not: spare writes cost less than mispredicted branches.
         while True:
-            for _ in range(4):
-                spikes[np.uint64(found)] = labels[np.uint64(word * LANES + lowest_lane(bits))]
+            for _ in range(3):
+                spikes[np.uint64(found)] = labels[np.uint64(first + lowest_lane(bits))]
                 bits &= bits - np.uint64(1)
                 found += 1
             if found >= end:
@@ -37,59 +72,55 @@ def list_spikes(train: np.ndarray, t: int, labels: np.ndarray, spikes: np.ndarra
     return found
 
 
-@compiled
-def last_active_step(train: np.ndarray) -> int:
-    """The last step with a spike, or -1."""
-    for t in range(len(train) - 1, -1, -1):
-        for word in range(train.shape[1]):
-            if train[t, word]:
-                return t
-    return -1
-
-
-@compiled
+@inlined
 def refractory_mask(train: np.ndarray, t: int, word: int, refractory: int) -> np.uint64:
-    held = np.uint64(0)
-    for earlier in range(max(t - refractory, 0), t):
-        held |= train[np.uint64(earlier), np.uint64(word)]
+    # The usual two steps are spelled out, since LLVM turns the loop into slow vector gathers.
+    held = train[np.uint64(t - 1), word] if refractory >= 1 else np.uint64(0)
+    held |= train[np.uint64(t - 2), word] if min(refractory, t) >= 2 else np.uint64(0)
+    if refractory > 2:
+        for earlier in range(max(t - refractory, 0), t - 2):
+            held |= train[earlier, word]
     return held
 
 
 @compiled
-def count_spikes(
-    bits: np.ndarray, labels: np.ndarray, counts: np.ndarray, start: int, stop: int
-) -> None:
-    spikes = new_list(labels)
+def count_spikes(trains: Bits, start: int, stop: int) -> None:
+    """Fill `trains.counts`, from zeros."""
+    spikes = new_list(trains.labels)
     for sample in range(start, stop):
-        train, count = bits[sample], counts[sample]
-        for t in range(last_active_step(train) + 1):
-            for k in range(list_spikes(train, t, labels, spikes)):
+        train, count = trains.bits[sample], trains.counts[sample]
+        last, words = extent(train)
+        for t in range(last + 1):
+            for k in range(list_spikes(train, t, words, trains.labels, spikes)):
                 count[spikes[k]] += 1
 
 
 @compiled
-def find_last_spikes(bits: np.ndarray, labels: np.ndarray, times: np.ndarray) -> None:
-    spikes = new_list(labels)
-    for sample in range(len(bits)):
-        train = bits[sample]
-        for t in range(last_active_step(train) + 1):
-            for k in range(list_spikes(train, t, labels, spikes)):
+def find_last_spikes(trains: Bits, times: np.ndarray) -> None:
+    spikes = new_list(trains.labels)
+    for sample in range(len(times)):
+        train = trains.bits[sample]
+        last, words = extent(train)
+        for t in range(last + 1):
+            for k in range(list_spikes(train, t, words, trains.labels, spikes)):
                 times[sample, spikes[k]] = t
 
 
 @compiled
 def times_by_neuron(
-    train: np.ndarray, labels: np.ndarray, counts: np.ndarray, before: int
+    trains: Bits, sample: int, before: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Neuron j's spike times below `before`, as `times[starts[j] : stops[j]]`."""
-    starts = np.empty(len(counts), np.uint32)
+    train, counts = trains.bits[sample], trains.counts[sample]
+    starts, stops = np.empty(len(counts), np.uint32), np.empty(len(counts), np.uint32)
     filled = 0
     for neuron in range(len(counts)):
-        starts[neuron] = filled
+        starts[neuron] = stops[neuron] = filled
         filled += int(counts[neuron])
-    times, stops, spikes = np.empty(filled, np.uint32), starts.copy(), new_list(labels)
+    times, spikes = np.empty(filled, np.uint32), new_list(trains.labels)
+    _, words = extent(train)
     for t in range(before):
-        for k in range(list_spikes(train, t, labels, spikes)):
+        for k in range(list_spikes(train, t, words, trains.labels, spikes)):
             times[stops[spikes[k]]] = t
             stops[spikes[k]] += 1
     return times, starts, stops

@@ -47,7 +47,7 @@ def slot_labels(shape: tuple[int, ...]) -> np.ndarray:
 
 
 def input_fanout(circuit: Circuit) -> Fanout:
-    linear_map, weight = circuit.map, circuit.weight.detach().numpy()
+    linear_map, weight = circuit.map, circuit.weight.numpy(force=True)
     if isinstance(linear_map, Dense):
         return Fanout(ROWS, len(weight), _NO_STARTS, _NO_TABLE, weight.T.ravel())
     if isinstance(linear_map, Convolution):
@@ -69,7 +69,7 @@ def shaped_as_weight(values: np.ndarray, circuit: Circuit) -> Tensor:
 def recurrent_fanout(recurrence: Recurrence | None) -> Fanout:
     if recurrence is None:
         return _NO_SYNAPSES
-    weights = recurrence.weight.detach().numpy().ravel()
+    weights = recurrence.weight.numpy(force=True).ravel()
     return Fanout(SYNAPSES, 0, *pattern_tables(recurrence.pattern), weights)
 
 

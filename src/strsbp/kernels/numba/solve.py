@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from strsbp.compiled import compiled
+from strsbp.compiled import compiled, inlined
 
-RELATIVE_RESIDUAL = 1e-6
+RELATIVE_RESIDUAL = 5e-6
 MOST_SWEEPS = 60
 
 
@@ -16,15 +16,13 @@ def solve_by_sweeps(
     theta: np.ndarray,
     delta: np.ndarray,
     z: np.ndarray,
+    converged: np.ndarray,
     start: int,
     stop: int,
-) -> list[int]:
-    """Fill `z` as `Backend.solve` defines it, and return the samples that did not converge."""
-    return [
-        sample
-        for sample in range(start, stop)
-        if not _converge(starts, targets, omega[sample], theta[sample], delta[sample], z[sample])
-    ]
+) -> None:
+    """Fill `z` as `Backend.solve` defines it, for the samples that it marks as `converged`."""
+    for k in range(start, stop):
+        converged[k] = _converge(starts, targets, omega[k], theta[k], delta[k], z[k])
 
 
 @compiled
@@ -36,8 +34,9 @@ def _converge(
     delta: np.ndarray,
     z: np.ndarray,
 ) -> bool:
-    diagonal, allowed = omega.astype(np.float64), 0.0
+    diagonal, allowed = np.empty(len(z)), 0.0
     for p in range(len(z)):
+        diagonal[p] = omega[p]
         allowed += (RELATIVE_RESIDUAL * delta[p]) ** 2
         for synapse in range(starts[p], starts[p + 1]):
             if targets[synapse, 0] == p:
@@ -55,7 +54,7 @@ def _converge(
     return False
 
 
-@compiled
+@inlined
 def _sweep(
     starts: np.ndarray,
     targets: np.ndarray,

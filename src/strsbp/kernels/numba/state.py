@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from strsbp.compiled import compiled
+from strsbp.compiled import compiled, inlined
 from strsbp.kernels.circuit import Neuron
-from strsbp.kernels.numba.lanes import LANES, load, magnitude, splat, store, where
+from strsbp.kernels.numba.lanes import LANES, Lanes, magnitude, splat, where
 
 # Decaying state would reach the denormal floats, which are many times slower. So every few
 # steps, whatever is too small to move a sum is set to 0.
@@ -38,8 +38,6 @@ def new_state(words: int) -> np.ndarray:
     return padded[skip : skip + words * LANES]
 
 
-@compiled
-def flush(state: np.ndarray) -> None:
-    for slot in range(0, len(state), LANES):
-        values = load(state, slot)
-        store(state, slot, where(splat(NEGLIGIBLE) > magnitude(values), splat(0), values))
+@inlined
+def flushed(values: Lanes) -> Lanes:
+    return where(splat(NEGLIGIBLE) > magnitude(values), splat(0), values)

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import torch
 from torch import Tensor
 
 from strsbp.kernels.circuit import Circuit, Neuron, Recurrence
-from strsbp.kernels.interface import solve_directly
+from strsbp.kernels.interface import SILENT_SLOPE, solve_directly
 from strsbp.kernels.torch import scans
 from strsbp.packed import PackedSpikes
 
@@ -20,6 +21,10 @@ class DenseTrains:
     @classmethod
     def counted(cls, spikes: Tensor, dtype: torch.dtype) -> "DenseTrains":
         return cls(spikes, spikes.sum(1, dtype=dtype))
+
+    @property
+    def whole_counts(self) -> Tensor:
+        return self.counts.long()
 
     @property
     def steps(self) -> int:
@@ -54,6 +59,9 @@ class TorchBackend:
     ) -> None:
         self.forward_scan, self.credit_scan = forward_scan, credit_scan
 
+    def view(self, tensor: Tensor) -> Tensor:
+        return tensor.detach()
+
     def take(self, spikes: Tensor | PackedSpikes, like: Tensor) -> DenseTrains:
         if isinstance(spikes, PackedSpikes):
             spikes = torch.from_numpy(spikes.to_dense())
@@ -63,6 +71,12 @@ class TorchBackend:
         drive = self.drive(circuit, inputs)
         spikes = self.forward_scan(circuit.neuron, drive, circuit.recurrence)
         return DenseTrains.counted(spikes.bool(), drive.dtype)
+
+    def count_drive(self, circuit: Circuit, inputs: DenseTrains, own: DenseTrains) -> Tensor:
+        drive = circuit.map.apply(inputs.counts, circuit.weight)
+        return (
+            drive + own.counts @ circuit.recurrence.to_matrix().t() if circuit.recurrence else drive
+        )
 
     def spsp_products(
         self,
@@ -79,18 +93,25 @@ class TorchBackend:
         if for_weight:
             weight_product = circuit.map.weight_gradient(inputs.to_rows(), credit, circuit.weight)
         if for_inputs:
-            per_spike = circuit.map.transpose(credit, circuit.weight).view(inputs.spikes.shape)
-            input_product = (per_spike * inputs.spikes).sum(1)
+            to_inputs = partial(circuit.map.transpose, weight=circuit.weight)
+            by_active = (to_inputs(credit).view(inputs.spikes.shape) * inputs.spikes).sum(1)
+            by_silent = to_inputs(SILENT_SLOPE * z * (own.counts == 0))
+            n = inputs.counts
+            input_product = torch.where(
+                n > 0, by_active / n + by_silent, to_inputs(SILENT_SLOPE * z)
+            )
         return weight_product, input_product
 
     def total_psp(self, circuit: Circuit, inputs: DenseTrains, own: DenseTrains) -> Tensor:
         return (self._credit(circuit, own) * self.drive(circuit, inputs)).sum(1)
 
-    def recurrent_spsp(self, circuit: Circuit, own: DenseTrains) -> Tensor:
+    def recurrent_spsp(self, circuit: Circuit, own: DenseTrains) -> tuple[Tensor, Tensor]:
         assert circuit.recurrence is not None
         pattern = circuit.recurrence.pattern
-        spsp = self._credit(circuit, own).mT @ own.spikes.to(own.counts.dtype)
-        return spsp[:, pattern.post, pattern.pre]
+        all_pairs = self._credit(circuit, own).mT @ own.spikes.to(own.counts.dtype)
+        spsp = all_pairs[:, pattern.post, pattern.pre]
+        n, o = own.counts[:, pattern.pre], own.counts[:, pattern.post]
+        return spsp, torch.where(n * o > 0, spsp / n, SILENT_SLOPE)
 
     def drive(self, circuit: Circuit, inputs: DenseTrains) -> Tensor:
         """W·x at every step: `[batch, time, neurons]`."""

@@ -1,10 +1,11 @@
 """What every learning rule is, and what a run of the network leaves behind."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
+import torch
 from torch import Tensor
 
 from strsbp.kernels.circuit import Circuit
@@ -44,3 +45,19 @@ class Rule(ABC):
         self, backend: AnyBackend, circuits: Sequence[Circuit], spikes: Tensor | PackedSpikes
     ) -> Activity:
         """Simulate, and return counts whose backward pass is this rule."""
+
+    def set_gradients(
+        self,
+        backend: AnyBackend,
+        circuits: Sequence[Circuit],
+        spikes: Tensor | PackedSpikes,
+        error_of: Callable[[Tensor], Tensor],
+    ) -> Trains:
+        """The training loop's step, under `no_grad`: fill each empty `.grad`, or leave it for zero.
+
+        `error_of` gives ∂E/∂counts from the counts. Returns the readout's trains.
+        """
+        with torch.enable_grad():
+            activity = self.run(backend, circuits, spikes)
+        activity.counts.backward(error_of(activity.counts))
+        return activity.trains[-1]

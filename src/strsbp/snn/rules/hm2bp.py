@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from torch import Tensor
-
 from strsbp.errors import InputError
+from strsbp.kernels.interface import Array
 from strsbp.snn.layers import Layer
 from strsbp.snn.rules.spike_train_level import Gradients, SpikeTrainRule, Visit
 
@@ -28,13 +27,13 @@ class Hm2bp(SpikeTrainRule):
                     f"dense layer {layer.plan.item.size}."
                 )
 
-    def layer_gradients(self, layer: Visit, g: Tensor) -> Gradients:
+    def layer_gradients(self, layer: Visit, g: Array) -> Gradients:
         threshold = layer.circuit.neuron.threshold
         z = g / threshold
         weight = input_counts = None
         if layer.for_weight:
             total = layer.backend.total_psp(layer.circuit, layer.inputs, layer.own)
-            factor = 1 + total / (threshold * layer.own.counts.clamp_min(1))
+            factor = 1 + total / (threshold * layer.backend.view(layer.own.counts).clip(1))
             weight, _ = layer._replace(for_inputs=False).spsp_products(z * factor)
         if layer.for_inputs:
             _, input_counts = layer._replace(for_weight=False).spsp_products(z)

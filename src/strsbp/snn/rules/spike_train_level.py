@@ -1,7 +1,7 @@
 """The backward pass that ST-RSBP and HM2-BP share: one visit a layer, none a time step."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import torch
@@ -9,13 +9,11 @@ from torch import Tensor
 from torch.autograd.function import once_differentiable
 
 from strsbp.kernels.circuit import Circuit
-from strsbp.kernels.interface import AnyBackend, Trains
+from strsbp.kernels.interface import AnyBackend, Array, Trains
 from strsbp.packed import PackedSpikes
 from strsbp.snn.precision import without_autocast
 from strsbp.snn.rules.base import Activity, Rule, simulate
 
-# ∂e/∂(input count) where either side is silent, so that silent neurons pass error on.
-SILENT_SLOPE = 0.5
 STAND_IN_SPIKES = 35
 
 
@@ -31,30 +29,21 @@ class Visit(NamedTuple):
     for_recurrent: bool
     for_inputs: bool
 
-    def spsp_products(self, z: Tensor) -> tuple[Tensor | None, Tensor | None]:
+    def spsp_products(self, z: Array) -> tuple[Tensor | None, Array | None]:
         """∂E/∂W_ij = Σ_batch z_i·e_ij, and ∂E/∂n_j = Σ_i z_i·W_ij·r_ij."""
         wanted = {"for_weight": self.for_weight, "for_inputs": self.for_inputs}
-        weight, active = self.backend.spsp_products(
-            self.circuit, self.inputs, self.own, z, **wanted
-        )
-        if active is None:
-            return weight, None
-        # r_ij is e_ij/n_j, but `SILENT_SLOPE` where n_j = 0 or neuron i is silent (and e_ij = 0).
-        n, passed = self.inputs.counts, SILENT_SLOPE * z
-        both = torch.cat([passed, passed.masked_fill(self.own.counts.bool(), 0)])
-        by_all, by_silent = self.circuit.map.transpose(both, self.circuit.weight).chunk(2)
-        return weight, torch.where(n.bool(), by_silent.addcdiv(active, n), by_all)
+        return self.backend.spsp_products(self.circuit, self.inputs, self.own, z, **wanted)
 
 
 class Gradients(NamedTuple):
     weight: Tensor | None
     recurrent: Tensor | None
-    input_counts: Tensor | None
+    input_counts: Array | None
 
 
 class SpikeTrainRule(Rule):
     @abstractmethod
-    def layer_gradients(self, layer: Visit, g: Tensor) -> Gradients:
+    def layer_gradients(self, layer: Visit, g: Array) -> Gradients:
         """Take g = ∂E/∂(the layer's spike counts) back through the layer."""
 
     def run(
@@ -62,42 +51,62 @@ class SpikeTrainRule(Rule):
     ) -> Activity:
         with torch.no_grad():
             trains = simulate(backend, circuits, spikes)
-        weights = [
-            weight
-            for circuit in circuits
-            for weight in (circuit.weight, circuit.recurrence and circuit.recurrence.weight)
-        ]
-        return Activity(_Counts.apply((self, backend, circuits, trains), *weights), trains)
+        counts = _Counts.apply((self, backend, circuits, trains), *weights_of(circuits))
+        return Activity(counts, trains)
+
+    def set_gradients(
+        self,
+        backend: AnyBackend,
+        circuits: Sequence[Circuit],
+        spikes: Tensor | PackedSpikes,
+        error_of: Callable[[Tensor], Tensor],
+    ) -> Trains:
+        """Without autograd, which at batch 1 costs as much as the forward pass."""
+        trains, weights = simulate(backend, circuits, spikes), weights_of(circuits)
+        wanted = [weight is not None and weight.requires_grad for weight in weights]
+        gradients = self.backward(backend, circuits, trains, error_of(trains[-1].counts), wanted)
+        for weight, gradient in zip(weights, gradients, strict=True):
+            if weight is not None and gradient is not None:
+                weight.grad = gradient
+        return trains[-1]
 
     def backward(
         self,
         backend: AnyBackend,
         circuits: Sequence[Circuit],
         trains: Sequence[Trains],
-        g: Tensor,
+        error: Tensor,
         wanted: Sequence[bool],
     ) -> list[Tensor | None]:
-        """The gradients of W and U of each layer in turn, where `wanted` says so."""
+        """The gradients of `weights_of(circuits)`. None is zero, or not `wanted`."""
         gradients: list[Tensor | None] = [None] * len(wanted)
+        g = backend.view(error)
+        if error.is_cpu and not g.any():  # On a GPU, asking would wait for the device.
+            return gradients
         trains = [*trains[:-1], _with_stand_ins(circuits[-1], trains[-1], g)]
         for k in reversed(range(len(circuits))):
             flags = wanted[2 * k], wanted[2 * k + 1], any(wanted[: 2 * k])
             is_readout = k == len(circuits) - 1
             layer = Visit(backend, circuits[k], trains[k], trains[k + 1], is_readout, *flags)
-            gradients[2 * k], gradients[2 * k + 1], below = self.layer_gradients(layer, g)
-            if below is None:
+            gradients[2 * k], gradients[2 * k + 1], g = self.layer_gradients(layer, g)
+            if g is None:
                 break
-            g = below
         return gradients
 
 
-def _with_stand_ins(circuit: Circuit, readout: Trains, g: Tensor) -> Trains:
+def weights_of(circuits: Sequence[Circuit]) -> list[Tensor | None]:
+    """W and U of each layer in turn."""
+    return [
+        weight
+        for circuit in circuits
+        for weight in (circuit.weight, circuit.recurrence.weight if circuit.recurrence else None)
+    ]
+
+
+def _with_stand_ins(circuit: Circuit, readout: Trains, g: Array) -> Trains:
     """A silent readout neuron has e = 0 and could never learn to fire, so lend it spikes."""
-    stuck = (readout.counts == 0) & (g < 0)
-    if stuck.is_cpu and not stuck.any():  # On a GPU, asking would wait for the device.
-        return readout
     period = max(readout.steps // STAND_IN_SPIKES, circuit.neuron.refractory + 1)
-    return readout.with_regular_spikes(stuck, period)
+    return readout.with_regular_spikes((readout.whole_counts == 0) & (g < 0), period)
 
 
 class _Counts(torch.autograd.Function):
@@ -116,8 +125,10 @@ class _Counts(torch.autograd.Function):
         rule, backend, circuits, trains = context.simulated
         weights = context.saved_tensors  # Raises if they changed since the forward pass.
         wanted = context.needs_input_grad[1:]
-        if g.is_cpu and not g.any():
-            pairs = zip(weights, wanted, strict=True)
-            return None, *(torch.zeros_like(weight) if want else None for weight, want in pairs)
         with without_autocast(g.device):
-            return None, *rule.backward(backend, circuits, trains, g, wanted)
+            gradients = rule.backward(backend, circuits, trains, g, wanted)
+        # An optimiser passes over a weight whose gradient is None, but must step on a zero.
+        return None, *(
+            torch.zeros_like(weight) if want and gradient is None else gradient
+            for weight, want, gradient in zip(weights, wanted, gradients, strict=True)
+        )

@@ -7,9 +7,11 @@ import torch
 from torch import Tensor
 
 from strsbp.errors import InputError
+from strsbp.kernels.circuit import Pattern
+from strsbp.kernels.interface import Array
 from strsbp.snn.layers import Layer
 from strsbp.snn.own_count import slope_table
-from strsbp.snn.rules.spike_train_level import SILENT_SLOPE, Gradients, SpikeTrainRule, Visit
+from strsbp.snn.rules.spike_train_level import Gradients, SpikeTrainRule, Visit
 
 OMEGA_FLOOR = 0.1  # Without it, Ω is near or below 0 for about one active neuron in a thousand.
 
@@ -36,37 +38,39 @@ class StRsbp(SpikeTrainRule):
         if self.solve not in ("exact", "taylor"):
             raise InputError(f"rule.solve={self.solve} is unknown. Choose exact or taylor.")
 
-    def layer_gradients(self, layer: Visit, g: Tensor) -> Gradients:
-        threshold, recurrence = layer.circuit.neuron.threshold, layer.circuit.recurrence
-        delta, counts = g / threshold, layer.own.counts
-        if recurrence is None:
-            weight, input_counts = layer.spsp_products(delta / self._omega(layer, None))
+    def layer_gradients(self, layer: Visit, g: Array) -> Gradients:
+        backend, circuit = layer.backend, layer.circuit
+        omega, delta = self._omega(layer, g), g / circuit.neuron.threshold
+        if circuit.recurrence is None:
+            weight, input_counts = layer.spsp_products(delta / omega)
             return Gradients(weight, None, input_counts)
 
-        pattern, u = recurrence
-        pre_counts = pattern.at_pre(counts)
-        omega = self._omega(layer, pattern.sum_to_post(u * pre_counts))
-        spsp = layer.backend.recurrent_spsp(layer.circuit, layer.own)
-        both_fired = (pre_counts * pattern.at_post(counts)).bool()
-        theta = torch.where(both_fired, spsp / pre_counts, SILENT_SLOPE).mul_(u / threshold)
+        pattern, u = circuit.recurrence
+        spsp, slopes = backend.recurrent_spsp(circuit, layer.own)
+        theta = slopes * (backend.view(u) / circuit.neuron.threshold)
         if self.solve == "exact" or layer.is_readout:
-            z = layer.backend.solve(pattern, omega, theta, delta)
+            z = backend.solve(pattern, omega, theta, delta)
         else:
-            z = (delta + pattern.sum_to_pre(theta * pattern.at_post(delta / omega))) / omega
+            z = backend.view(_first_order(pattern, *map(torch.as_tensor, (omega, theta, delta))))
         weight, input_counts = layer.spsp_products(z)
-        recurrent = (pattern.at_post(z) * spsp).sum(0) if layer.for_recurrent else None
-        return Gradients(weight, recurrent, input_counts)
+        if not layer.for_recurrent:
+            return Gradients(weight, None, input_counts)
+        recurrent = (z[:, backend.view(pattern.post)] * spsp).sum(0)
+        return Gradients(weight, torch.as_tensor(recurrent), input_counts)
 
-    def _omega(self, layer: Visit, recurrent_drive: Tensor | None) -> Tensor:
-        circuit, counts = layer.circuit, layer.own.counts
+    def _omega(self, layer: Visit, like: Array) -> Array:
         if self.unit_omega:
-            return torch.ones_like(counts)
-        drive = circuit.map.apply(layer.inputs.counts, circuit.weight)
-        if recurrent_drive is not None:
-            drive += recurrent_drive
-        h = slope_table(layer.own.steps, circuit.neuron, counts.device, counts.dtype)
-        share = h.take(counts.long()).mul_(drive)
-        return torch.rsub(share, 1, alpha=1 / circuit.neuron.threshold).clamp_min_(OMEGA_FLOOR)
+            return like * 0 + 1
+        backend, circuit, own = layer.backend, layer.circuit, layer.own
+        h = slope_table(own.steps, circuit.neuron, circuit.weight.device, circuit.weight.dtype)
+        drive = backend.count_drive(circuit, layer.inputs, own)
+        share = backend.view(h)[own.whole_counts] * drive / circuit.neuron.threshold
+        return (1 - share).clip(OMEGA_FLOOR)
+
+
+def _first_order(pattern: Pattern, omega: Tensor, theta: Tensor, delta: Tensor) -> Tensor:
+    """z = Ω⁻¹·(δ + Θᵀ·Ω⁻¹·δ)."""
+    return delta.index_add(1, pattern.pre, theta * (delta / omega)[:, pattern.post]) / omega
 
 
 class Lsm(StRsbp):

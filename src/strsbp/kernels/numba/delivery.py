@@ -1,0 +1,78 @@
+"""A linear map applied to a list of inputs: the event loops for each kind of `Fanout`."""
+
+import numpy as np
+
+from strsbp.compiled import compiled, inlined
+from strsbp.kernels.numba.events import Bits, marked
+from strsbp.kernels.numba.fanout import ROWS, RUNS, Fanout
+from strsbp.kernels.numba.lanes import LANES, load, load_up_to, splat, store, store_up_to
+from strsbp.kernels.numba.state import new_state
+
+
+@inlined
+def deliver(
+    fanout: Fanout, sources: np.ndarray, count: int, amounts: np.ndarray | None, drive: np.ndarray
+) -> None:
+    """Add W·x to `drive`. x is 0 but for the first `count` `sources`: 1, or their `amounts`."""
+    kind, width, starts, table, weights = fanout
+    if kind == ROWS:
+        for slot in range(0, width, LANES):
+            block = load(drive, slot)
+            for k in range(count):
+                row = load_up_to(weights, sources[k] * width + slot, width - slot)
+                block += row if amounts is None else splat(amounts[sources[k]]) * row
+            store(drive, slot, block)
+    elif kind == RUNS:
+        for k in range(count):
+            j = sources[k]
+            for run in range(starts[j], starts[j + 1]):
+                slot, first, length = table[run, 0], table[run, 1], table[run, 2]
+                for done in range(0, length, LANES):
+                    at, left = slot + done, length - done
+                    row = load_up_to(weights, first + done, left)
+                    added = row if amounts is None else splat(amounts[j]) * row
+                    store_up_to(drive, at, left, load_up_to(drive, at, left) + added)
+    else:
+        deliver_by_synapse(fanout, sources, count, amounts, drive)
+
+
+@inlined
+def deliver_by_synapse(
+    fanout: Fanout, sources: np.ndarray, count: int, amounts: np.ndarray | None, drive: np.ndarray
+) -> None:
+    _, _, starts, table, weights = fanout
+    for k in range(count if len(weights) else 0):
+        j = sources[k]
+        for synapse in range(starts[j], starts[j + 1]):
+            weight = weights[synapse]
+            drive[table[synapse, 0]] += weight if amounts is None else amounts[j] * weight
+
+
+@compiled
+def words_in_reach(fanout: Fanout, input_counts: np.ndarray, words: int) -> np.ndarray:
+    """The blocks that any input spike gets to. Around a digit, most of a map stays at rest."""
+    kind, _, starts, table, _ = fanout
+    reached = np.zeros(words, np.uint64)
+    if kind == ROWS:
+        reached[:] = 1
+    else:
+        for j in marked(input_counts):
+            for run in range(starts[j], starts[j + 1]):
+                slot, length = table[run, 0], table[run, 2] if kind == RUNS else np.uint32(1)
+                reached[slot // LANES : (slot + length - 1) // LANES + 1] = 1
+    return marked(reached)
+
+
+@compiled
+def count_drive(
+    fanout: Fanout, loops: Fanout, inputs: Bits, own: Bits, sums: np.ndarray, start: int, stop: int
+) -> None:
+    drive = new_state(own.bits.shape[2])
+    for sample in range(start, stop):
+        n, o = inputs.counts[sample], own.counts[sample]
+        active_inputs, active_neurons = marked(n), marked(o)
+        drive[:] = 0
+        deliver(fanout, active_inputs, len(active_inputs), n, drive)
+        deliver_by_synapse(loops, active_neurons, len(active_neurons), o, drive)
+        for slot in range(len(o)):
+            sums[sample, own.labels[slot]] = drive[slot]

@@ -1,0 +1,137 @@
+"""`Backend.spsp_products` by events: each input spike adds one row of the credit A·z.
+
+Both kernels add to `weight_product`, which is laid out as the fanout's weights, and to
+`input_product`, from zeros. An empty one is not wanted.
+"""
+
+import numpy as np
+
+from strsbp.compiled import compiled, inlined
+from strsbp.kernels.interface import SILENT_SLOPE
+from strsbp.kernels.numba.credit import block_back, step_back
+from strsbp.kernels.numba.events import Bits, extent, list_spikes, marked, new_list, times_by_neuron
+from strsbp.kernels.numba.fanout import RUNS, Fanout
+from strsbp.kernels.numba.lanes import (
+    LANES,
+    load,
+    load_up_to,
+    splat,
+    store,
+    store_up_to,
+    total,
+    where,
+)
+from strsbp.kernels.numba.state import Constants, new_state
+
+
+@compiled
+def dense_products(
+    neuron: Constants,
+    fanout: Fanout,
+    inputs: Bits,
+    own: Bits,
+    z: np.ndarray,
+    weight_product: np.ndarray,
+    input_product: np.ndarray,
+    start: int,
+    stop: int,
+) -> None:
+    """One block of neurons at a time, so that its A·z stays in the cache for all inputs."""
+    _, steps, size = own.bits.shape
+    weights, width = fanout.weights, fanout.width
+    history, zero = new_state(steps), splat(0)
+    for sample in range(start, stop):
+        if not len(marked(z[sample])):
+            continue
+        train, n = own.bits[sample], inputs.counts[sample]
+        last, _ = extent(train)
+        times, starts, stops = times_by_neuron(inputs, sample, last)
+        for word in range(size):
+            slot = word * LANES
+            left = width - slot
+            seed, q, credit = load_up_to(z[sample], slot, left), zero, zero
+            for t in range(last, 0, -1):
+                q, credit = block_back(neuron, train, t, word, seed, q, credit)
+                store(history, (t - 1) * LANES, credit)
+            by_all = splat(SILENT_SLOPE) * seed
+            by_silent = where(load_up_to(own.counts[sample], slot, left) > zero, zero, by_all)
+            for j in range(len(n)):
+                row, passed = j * width + slot, by_all
+                if n[j]:
+                    spsp = zero
+                    for k in range(starts[j], stops[j]):
+                        spsp += load(history, times[k] * LANES)
+                    if len(weight_product):
+                        summed = load_up_to(weight_product, row, left) + spsp
+                        store_up_to(weight_product, row, left, summed)
+                    passed = splat(np.float32(1) / n[j]) * spsp + by_silent
+                if len(input_product):
+                    input_product[sample, j] += total(passed * load_up_to(weights, row, left))
+
+
+@compiled
+def map_products(
+    neuron: Constants,
+    fanout: Fanout,
+    inputs: Bits,
+    own: Bits,
+    z: np.ndarray,
+    weight_product: np.ndarray,
+    input_product: np.ndarray,
+    start: int,
+    stop: int,
+) -> None:
+    """For convolution and pooling. A is too large to keep, so each row is used as it appears."""
+    size = own.bits.shape[2]
+    seed, silent, q, credit = new_state(size), new_state(size), new_state(size), new_state(size)
+    spikes, for_inputs = new_list(inputs.labels), len(input_product) > 0
+    for sample in range(start, stop):
+        if not len(marked(z[sample])):
+            continue
+        train, input_train = own.bits[sample], inputs.bits[sample]
+        (last, words), (_, input_words) = extent(train), extent(input_train)
+        q[:] = credit[:] = 0
+        for slot in range(z.shape[1]):
+            seed[slot] = z[sample, own.labels[slot]]
+            silent[slot] = 0 if own.counts[sample, own.labels[slot]] else seed[slot]
+        for t in range(last, 0, -1):
+            step_back(neuron, train, t, words, seed, q, credit)
+            for k in range(list_spikes(input_train, t - 1, input_words, inputs.labels, spikes)):
+                if len(weight_product):
+                    _add_targets(fanout, spikes[k], credit, weight_product)
+                if for_inputs:
+                    input_product[sample, spikes[k]] += _weigh_targets(fanout, spikes[k], credit)
+        for j in range(input_product.shape[1]):
+            n = inputs.counts[sample, j]
+            passed = SILENT_SLOPE * _weigh_targets(fanout, j, silent if n else seed)
+            input_product[sample, j] = input_product[sample, j] / max(n, 1) + passed
+
+
+@inlined
+def _add_targets(fanout: Fanout, j: int, values: np.ndarray, sums: np.ndarray) -> None:
+    """To each filter weight that input j uses, add the value of the neuron that it reaches."""
+    _, _, starts, table, _ = fanout
+    for run in range(starts[j], starts[j + 1]):
+        slot, first, length = table[run, 0], table[run, 1], table[run, 2]
+        for done in range(0, length, LANES):
+            at, left = first + done, length - done
+            summed = load_up_to(sums, at, left) + load_up_to(values, slot + done, left)
+            store_up_to(sums, at, left, summed)
+
+
+@inlined
+def _weigh_targets(fanout: Fanout, j: int, values: np.ndarray) -> np.float32:
+    """Σ_i W_ij·values_i."""
+    kind, _, starts, table, weights = fanout
+    if kind != RUNS:
+        weighed = np.float32(0)
+        for synapse in range(starts[j], starts[j + 1]):
+            weighed += weights[synapse] * values[table[synapse, 0]]
+        return weighed
+    lanes = splat(0)
+    for run in range(starts[j], starts[j + 1]):
+        slot, first, length = table[run, 0], table[run, 1], table[run, 2]
+        for done in range(0, length, LANES):
+            left = length - done
+            lanes += load_up_to(weights, first + done, left) * load_up_to(values, slot + done, left)
+    return total(lanes)
