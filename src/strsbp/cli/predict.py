@@ -38,7 +38,8 @@ def main(arguments: list[str]) -> None:
         show(_table(predictions, classifier.class_names))
     for prediction in predictions if options.plot else []:
         figure = figures.sample_figure(classifier, prediction)
-        remark(f"Drew {figures.save_new(figure, options.plot, Path(prediction.file).stem)}")
+        name = Path(str(prediction.file)).stem
+        remark(f"Drew {figures.save_new(figure, options.plot, name)}")
     if failures:
         remark(f"{len(failures):,} could not be used, and {len(predictions):,} predicted.")
         sys.exit(1)

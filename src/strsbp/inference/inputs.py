@@ -33,8 +33,7 @@ def listed(inputs: Any) -> list[Any]:
     if _is_path_or_array(inputs) or not isinstance(inputs, Iterable):
         return [inputs]
     items = list(inputs)
-    is_list_of_numbers = items and all(isinstance(item, int | float | np.number) for item in items)
-    return [items] if is_list_of_numbers else items
+    return [items] if _holds_numbers(items) else items
 
 
 def sources_in(item: Any, encoder: Encoder) -> Iterator[Source]:
@@ -52,6 +51,13 @@ def sources_in(item: Any, encoder: Encoder) -> Iterator[Source]:
 
 def _is_path_or_array(value: Any) -> bool:
     return isinstance(value, str | os.PathLike) or hasattr(value, "__array__")
+
+
+def _holds_numbers(value: Any) -> bool:
+    """Whether nested lists are one array, written out."""
+    while isinstance(value, list | tuple) and value:
+        value = value[0]
+    return isinstance(value, int | float | np.number)
 
 
 def _files(written: str, encoder: Encoder) -> list[Source]:

@@ -1,0 +1,94 @@
+import json
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+from sklearn.datasets import load_digits
+
+import strsbp
+from tests.inference.runs import DIGITS, train
+from tests.networks import grid_network, random_spikes
+
+nir = pytest.importorskip("nir")
+
+from strsbp.encoding.events import SpikeEncoder  # noqa: E402
+from strsbp.inference import nir_export  # noqa: E402
+from tests.inference.nir_simulator import simulate, winner  # noqa: E402
+
+
+@pytest.fixture(scope="module")
+def without_refractory(tmp_path_factory):
+    return strsbp.load(train(tmp_path_factory.mktemp("run"), *DIGITS, "model.refractory=0"))
+
+
+@pytest.fixture(scope="module")
+def spikes(without_refractory):
+    images = np.rint(load_digits().images[:100, None] * 255 / 16).astype(np.uint8)
+    return torch.from_numpy(without_refractory.encoder.encode(images).to_dense())
+
+
+@pytest.mark.parametrize(
+    ("spec", "shape", "settings"),
+    [
+        ("16-R12", (20,), {"tau_m": 20, "tau_s": 4}),
+        ("R12", (2, 3, 4), {"inhibition": 0}),
+        ("3C3-P2-4C2-10", (2, 9, 12), {"threshold": [4.1, 2.1, 3.1, 3.1, 2.1]}),
+    ],
+)
+def test_every_kind_of_layer_gives_the_same_spikes(spec, shape, settings, tmp_path):
+    net = grid_network(spec, shape, refractory=0, backend="torch", **settings).double()
+    inputs = random_spikes(6, 60, shape)
+    with torch.no_grad():
+        for weight in net.parameters():
+            weight += 0.25  # Keeps every layer of so small a network active.
+    graph = nir_export.to_graph(net, SpikeEncoder(steps=60, shape=shape), list("abcd"), None)
+    nir_export.write(graph, tmp_path / "net.nir")
+    assert nir.read(tmp_path / "net.nir").check_types()
+    ours = net.spike_trains(inputs)[-1].numpy()
+    assert ours.sum() > 20
+    assert np.array_equal(simulate(tmp_path / "net.nir", inputs.numpy()), ours)
+
+
+@pytest.mark.filterwarnings("error:NIR has no refractory")
+def test_a_trained_network_carries_over(without_refractory, spikes, tmp_path):
+    without_refractory.export_nir(tmp_path / "net.nir")
+    theirs = [winner(train) for train in simulate(tmp_path / "net.nir", spikes.numpy())]
+    assert len(set(theirs)) >= 8
+    assert np.mean(theirs == without_refractory.network.predict(spikes).numpy()) >= 0.99
+
+
+def test_the_manuals_way_into_snntorch(without_refractory, spikes, tmp_path, monkeypatch):
+    pytest.importorskip("nirtorch")
+    pytest.importorskip("snntorch")
+    manual = (Path(__file__).parents[2] / "docs/using-a-network.md").read_text("utf-8")
+    (code,) = re.findall(r"```python\n(import nir.*?)```", manual, re.S)
+    monkeypatch.chdir(tmp_path)
+    without_refractory.export_nir("net.nir", dt=1e-4)
+    names = {"spikes": spikes}
+    exec(code, names)
+    # It passes spikes on within a step, so each of the three layers is one step ahead.
+    longer = torch.cat([spikes, torch.zeros_like(spikes[:, :3])], 1)
+    assert (names["counts"] == without_refractory.network(longer)).all(1).float().mean() >= 0.99
+
+
+def test_what_nir_lacks_is_recorded_and_warned_of(words_run, tmp_path, command):
+    done = command("export", words_run, "--nir", tmp_path / "new/net.nir")
+    assert done.code == 0
+    assert "model.refractory=0" in done.err
+    metadata = nir.read(tmp_path / "new/net.nir").metadata
+    assert (metadata["dt"], metadata["refractory_steps"]) == (pytest.approx(0.0016), 2)
+    assert json.loads(metadata["class_names"]) == ["go", "no", "yes"]
+
+
+def test_only_an_earlier_export_is_replaced(digits_run, tmp_path, command):
+    for dt in (0.5, 0.25):
+        command("export", digits_run, "--nir", tmp_path / "net.nir", "--dt", dt)
+        assert nir.read(tmp_path / "net.nir").metadata["dt"] == dt
+    assert "above 0" in command("export", digits_run, "--nir", tmp_path / "a.nir", "--dt", 0).err
+    checkpoint = shutil.copy(digits_run / "checkpoints/best.ckpt", tmp_path)
+    for taken in (checkpoint, tmp_path):
+        assert "not a NIR file" in command("export", checkpoint, "--nir", taken).err
+    assert strsbp.load(checkpoint).class_names == list("0123456789")

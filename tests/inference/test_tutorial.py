@@ -1,0 +1,26 @@
+import os
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+TUTORIAL = Path(__file__).parents[2] / "docs/tutorial.md"
+
+
+def test_the_tutorial_runs_as_written(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    programs = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    monkeypatch.setenv("PATH", programs)
+    names, printed = {}, ""
+    for language, code in re.findall(r"```(\w+)\n(.*?)```", TUTORIAL.read_text("utf-8"), re.S):
+        if language == "python":
+            exec(code, names)
+        else:
+            for line in code.splitlines():
+                printed += subprocess.check_output(shlex.split(line), text=True)
+
+    assert names["accuracy"] > 0.9
+    assert re.findall(r"^new.(\w+)\.wav +(\w+)", printed, re.M) == [("down", "down"), ("up", "up")]
+    assert names["heard"].label == "up"
+    assert sorted(path.name for path in Path("plots").iterdir()) == ["down.png", "up.png"]
