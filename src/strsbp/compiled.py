@@ -33,7 +33,8 @@ def inlined(function: Function) -> Function:
     A plain call would pass seven words for each array, and count references with atomic
     instructions, on which threads that share the array wait for each other.
     """
-    return cast(Function, numba.njit(error_model="numpy", forceinline=True, _nrt=False)(function))
+    options: dict[str, Any] = {"error_model": "numpy", "forceinline": True, "_nrt": False}
+    return cast(Function, numba.njit(**options)(function))
 
 
 @cache

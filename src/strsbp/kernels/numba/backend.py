@@ -92,10 +92,12 @@ class NumbaBackend:
             slot_labels(circuit.map.output_shape),
             np.empty((samples, neurons), np.float32),
         )
-        wiring = input_fanout(circuit), recurrent_fanout(circuit.recurrence)
-        _for_samples(
-            forward.scan, samples, constants_of(circuit.neuron), *wiring, inputs.arrays, own
-        )
+        neuron, fanout = constants_of(circuit.neuron), input_fanout(circuit)
+        if fanout.kind == ROWS and circuit.recurrence is None:
+            _for_samples(forward.dense_scan, samples, neuron, fanout, inputs.arrays, own)
+        else:
+            loops = recurrent_fanout(circuit.recurrence)
+            _for_samples(forward.scan, samples, neuron, fanout, loops, inputs.arrays, own)
         return BitTrains(own)
 
     def count_drive(self, circuit: Circuit, inputs: BitTrains, own: BitTrains) -> np.ndarray:

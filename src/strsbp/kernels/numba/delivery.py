@@ -5,7 +5,8 @@ import numpy as np
 from strsbp.compiled import compiled, inlined
 from strsbp.kernels.numba.events import Bits, marked
 from strsbp.kernels.numba.fanout import ROWS, RUNS, Fanout
-from strsbp.kernels.numba.lanes import LANES, load, load_up_to, splat, store, store_up_to
+from strsbp.kernels.numba.lanes import LANES, load, load_up_to, splat, store
+from strsbp.kernels.numba.spans import add_span
 from strsbp.kernels.numba.state import new_state
 
 
@@ -25,13 +26,9 @@ def deliver(
     elif kind == RUNS:
         for k in range(count):
             j = sources[k]
+            amount = np.float32(1) if amounts is None else amounts[j]
             for run in range(starts[j], starts[j + 1]):
-                slot, first, length = table[run, 0], table[run, 1], table[run, 2]
-                for done in range(0, length, LANES):
-                    at, left = slot + done, length - done
-                    row = load_up_to(weights, first + done, left)
-                    added = row if amounts is None else splat(amounts[j]) * row
-                    store_up_to(drive, at, left, load_up_to(drive, at, left) + added)
+                add_span(drive, table[run, 0], weights, table[run, 1], table[run, 2], amount)
     else:
         deliver_by_synapse(fanout, sources, count, amounts, drive)
 

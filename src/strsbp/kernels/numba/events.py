@@ -53,10 +53,15 @@ def marked(marks: np.ndarray) -> np.ndarray:
 
 @inlined
 def list_spikes(
-    train: np.ndarray, t: int, words: np.ndarray, labels: np.ndarray, spikes: np.ndarray
+    train: np.ndarray,
+    t: int,
+    words: np.ndarray,
+    labels: np.ndarray,
+    spikes: np.ndarray,
+    listed: int = 0,
 ) -> int:
-    """Write the neurons in `words` that fire at step `t` into `spikes`, and return their number."""
-    found = 0
+    """Append the neurons in `words` that fire at `t` to `spikes[:listed]`. Returns its length."""
+    found = np.int64(listed)
     for k in range(len(words)):
         bits, first = train[np.uint64(t), words[k]], words[k] * LANES
         end = found + count_lanes(bits)
@@ -69,7 +74,7 @@ def list_spikes(
             if found >= end:
                 break
         found = end
-    return found
+    return int(found)
 
 
 @inlined
@@ -104,6 +109,20 @@ def find_last_spikes(trains: Bits, times: np.ndarray) -> None:
         for t in range(last + 1):
             for k in range(list_spikes(train, t, words, trains.labels, spikes)):
                 times[sample, spikes[k]] = t
+
+
+@compiled
+def neurons_by_time(trains: Bits, sample: int) -> tuple[np.ndarray, np.ndarray]:
+    """The neurons that fire at step t, as `neurons[starts[t] : starts[t + 1]]`."""
+    train, spikes = trains.bits[sample], 0
+    for count in trains.counts[sample]:
+        spikes += int(count)
+    neurons, starts = np.empty(spikes + SLACK, np.uint32), np.zeros(len(train) + 1, np.uint32)
+    last, words = extent(train)
+    for t in range(last + 1):
+        starts[t + 1] = list_spikes(train, t, words, trains.labels, neurons, starts[t])
+    starts[last + 1 :] = spikes
+    return neurons[:spikes], starts
 
 
 @compiled

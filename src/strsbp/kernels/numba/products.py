@@ -1,7 +1,7 @@
 """`Backend.spsp_products` by events: each input spike adds one row of the credit A·z.
 
 Both kernels add to `weight_product`, which is laid out as the fanout's weights, and to
-`input_product`, from zeros. An empty one is not wanted.
+`input_product`, from zeros. An empty one is not wanted. `weight_product` comes from `new_state`.
 """
 
 import numpy as np
@@ -11,16 +11,8 @@ from strsbp.kernels.interface import SILENT_SLOPE
 from strsbp.kernels.numba.credit import block_back, step_back
 from strsbp.kernels.numba.events import Bits, extent, list_spikes, marked, new_list, times_by_neuron
 from strsbp.kernels.numba.fanout import RUNS, Fanout
-from strsbp.kernels.numba.lanes import (
-    LANES,
-    load,
-    load_up_to,
-    splat,
-    store,
-    store_up_to,
-    total,
-    where,
-)
+from strsbp.kernels.numba.lanes import LANES, load, load_up_to, splat, store, total, where
+from strsbp.kernels.numba.spans import add_span, dot_span
 from strsbp.kernels.numba.state import Constants, new_state
 
 
@@ -61,9 +53,8 @@ def dense_products(
                     spsp = zero
                     for k in range(starts[j], stops[j]):
                         spsp += load(history, times[k] * LANES)
-                    if len(weight_product):
-                        summed = load_up_to(weight_product, row, left) + spsp
-                        store_up_to(weight_product, row, left, summed)
+                    if len(weight_product):  # Beyond the row's end, this adds zeros.
+                        store(weight_product, row, load(weight_product, row) + spsp)
                     passed = splat(np.float32(1) / n[j]) * spsp + by_silent
                 if len(input_product):
                     input_product[sample, j] += total(passed * load_up_to(weights, row, left))
@@ -112,26 +103,17 @@ def _add_targets(fanout: Fanout, j: int, values: np.ndarray, sums: np.ndarray) -
     """To each filter weight that input j uses, add the value of the neuron that it reaches."""
     _, _, starts, table, _ = fanout
     for run in range(starts[j], starts[j + 1]):
-        slot, first, length = table[run, 0], table[run, 1], table[run, 2]
-        for done in range(0, length, LANES):
-            at, left = first + done, length - done
-            summed = load_up_to(sums, at, left) + load_up_to(values, slot + done, left)
-            store_up_to(sums, at, left, summed)
+        add_span(sums, table[run, 1], values, table[run, 0], table[run, 2], np.float32(1))
 
 
 @inlined
 def _weigh_targets(fanout: Fanout, j: int, values: np.ndarray) -> np.float32:
     """Σ_i W_ij·values_i."""
     kind, _, starts, table, weights = fanout
-    if kind != RUNS:
-        weighed = np.float32(0)
-        for synapse in range(starts[j], starts[j + 1]):
-            weighed += weights[synapse] * values[table[synapse, 0]]
-        return weighed
-    lanes = splat(0)
-    for run in range(starts[j], starts[j + 1]):
-        slot, first, length = table[run, 0], table[run, 1], table[run, 2]
-        for done in range(0, length, LANES):
-            left = length - done
-            lanes += load_up_to(weights, first + done, left) * load_up_to(values, slot + done, left)
-    return total(lanes)
+    weighed = np.float32(0)
+    for k in range(starts[j], starts[j + 1]):
+        if kind == RUNS:
+            weighed += dot_span(values, table[k, 0], weights, table[k, 1], table[k, 2])
+        else:
+            weighed += weights[k] * values[table[k, 0]]
+    return weighed

@@ -7,7 +7,7 @@ import numpy as np
 
 from strsbp.compiled import compiled, inlined
 from strsbp.kernels.circuit import Neuron
-from strsbp.kernels.numba.lanes import LANES, Lanes, magnitude, splat, where
+from strsbp.kernels.numba.lanes import LANES, Lanes, without_small
 
 # Decaying state would reach the denormal floats, which are many times slower. So every few
 # steps, whatever is too small to move a sum is set to 0.
@@ -32,12 +32,12 @@ def constants_of(neuron: Neuron) -> Constants:
 
 @compiled
 def new_state(words: int) -> np.ndarray:
-    """Zeros for `words` blocks, starting on a cache line."""
-    padded = np.zeros(words * LANES + 16, np.float32)
+    """Zeros for `words` blocks, starting on a cache line. One more block may be touched."""
+    padded = np.zeros((words + 1) * LANES + 16, np.float32)
     skip = -(np.int64(padded.ctypes.data) // 4) % 16
     return padded[skip : skip + words * LANES]
 
 
 @inlined
 def flushed(values: Lanes) -> Lanes:
-    return where(splat(NEGLIGIBLE) > magnitude(values), splat(0), values)
+    return without_small(values, NEGLIGIBLE)
