@@ -2,6 +2,7 @@
 encoder:
   name: poisson
   steps: 400
+  train_steps: null  # Fewer steps for training samples only. null: the same.
   peak_rate: 0.18181818181818182  # Spikes a step from a white pixel: the paper's 1/5.5.
 
 # The paper's distortions are rotation=12 scale=0.12 elastic=1.

@@ -65,3 +65,11 @@ def test_without_seeds_the_content_decides():
 def test_extreme_rates_and_lengths(peak_rate, steps, count):
     encoder = PoissonEncoder(steps=steps, peak_rate=peak_rate, shape=(1, 1, 5))
     assert encoder.encode(RAMP).to_dense()[..., 4].sum() == count
+
+
+@each_method
+@pytest.mark.parametrize(("train_steps", "drawn"), [(None, 40), (10, 10), (99, 40)])
+def test_train_steps_shortens_training_draws_only(draw, train_steps, drawn):
+    encoder = PoissonEncoder(steps=40, train_steps=train_steps, peak_rate=1, shape=(1, 1, 5))
+    assert draw(encoder, RAMP, seeds(1)).shape[1] == drawn
+    assert encoder.encode(RAMP).to_dense()[0, :, 0, 0, -1].sum() == 39

@@ -24,6 +24,10 @@ class Encoder(Settings):
     def input_shape(self) -> tuple[int, ...]:
         """The layout of the input neurons: `(channels,)` or `(channels, height, width)`."""
 
+    @property
+    def steps_in_training(self) -> int:
+        return self.steps
+
     def settings(self) -> dict[str, Any]:
         """Primitives from which `encoder_from_settings` builds this encoder again."""
         return self.model_dump(mode="json")

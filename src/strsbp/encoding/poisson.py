@@ -34,21 +34,28 @@ class PoissonEncoder(Encoder):
     """Encodes uint8 images `[batch, *shape]`.
 
     `max_value` is white in the data set's own arrays (16 for `digits`), for reading more of them.
+    Training draws, which are those with seeds, stop after `train_steps`.
     """
 
     name: Literal["poisson"] = "poisson"
     peak_rate: float = Field(gt=0, le=1)
     shape: tuple[PositiveInt, PositiveInt, PositiveInt]
     max_value: PositiveInt = WHITE
+    train_steps: PositiveInt | None = None
 
     @property
     def input_shape(self) -> tuple[int, ...]:
         return self.shape
 
+    @property
+    def steps_in_training(self) -> int:
+        return min(self.train_steps or self.steps, self.steps)
+
     def encode(self, images: np.ndarray, seeds: np.ndarray | None = None) -> PackedSpikes:
         """Draw each image from its uint64 seed or, without seeds, from its content."""
         pixels = np.ascontiguousarray(images).reshape(len(images), math.prod(self.shape))
-        bits = np.empty((len(pixels), self.steps, words_for(pixels.shape[1])), np.uint64)
+        steps = self.steps if seeds is None else self.steps_in_training
+        bits = np.empty((len(pixels), steps, words_for(pixels.shape[1])), np.uint64)
         with np.errstate(divide="ignore"):
             gap_scales = (-1 / np.log1p(-self._rates())).astype(np.float32)
 
@@ -68,7 +75,7 @@ class PoissonEncoder(Encoder):
 
         device = generator.device
         rates = torch.tensor(images, device=device) * (self.peak_rate / WHITE)
-        noise = torch.empty((self.steps, *self.shape), device=device)
+        noise = torch.empty((self.steps_in_training, *self.shape), device=device)
         spikes = torch.empty((len(images), *noise.shape), dtype=torch.bool, device=device)
         for sample, seed in enumerate(seeds.tolist()):
             noise.uniform_(generator=generator.manual_seed(seed))

@@ -73,9 +73,10 @@ def check_feasible(settings: Settings, data: PreparedData, device: torch.device)
     plans = notation.plan_layers(model.spec, data.input_shape, len(data.class_names))
     dtype = torch.float64 if settings.trainer.precision == "64-true" else torch.float32
     backend = select_backend(settings.backend, device, dtype).name
-    if loss.name == "margin" and loss.target - loss.margin > data.steps / (model.refractory + 1):
+    steps = data.encoder.steps_in_training
+    if loss.name == "margin" and loss.target - loss.margin > steps / (model.refractory + 1):
         console.warn(
-            f"A neuron cannot fire loss.target={loss.target:g} times in {data.steps} steps. Lower "
+            f"A neuron cannot fire loss.target={loss.target:g} times in {steps} steps. Lower "
             "loss.target, loss.rest and loss.margin, or raise encoder.steps."
         )
 

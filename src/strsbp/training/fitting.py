@@ -50,7 +50,10 @@ class Fitting:
         with torch.no_grad():
             self.initial_activity = Tally.of(self.network.run(spikes), labels)
         self.network.backend = self.backend
-        self.module = SpikingClassifier(self.network, settings, torch.tensor(data.train.labels))
+        train_share = data.encoder.steps_in_training / data.steps
+        self.module = SpikingClassifier(
+            self.network, settings, torch.tensor(data.train.labels), train_share
+        )
         self.history = History(self.module, data, folder, config, self.resumed)
 
     def fit(self, callbacks: Sequence[Callback] = ()) -> None:

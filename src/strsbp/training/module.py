@@ -24,17 +24,23 @@ BOOSTING_RATE = 1 / 20
 
 
 class SpikingClassifier(LightningModule):
-    """After an epoch, `train_loss`, `train_accuracy` and `tallies` describe it."""
+    """After an epoch, `train_loss`, `train_accuracy` and `tallies` describe it.
+
+    `train_share` is the length of a training sample over that of a validation sample.
+    """
 
     sample_weights: Tensor
 
-    def __init__(self, network: Network, settings: Settings, train_labels: Tensor) -> None:
+    def __init__(
+        self, network: Network, settings: Settings, train_labels: Tensor, train_share: float = 1
+    ) -> None:
         super().__init__()
         self.automatic_optimization = False
         self.network = network
         self.settings = settings
         self.loss = _loss_from(settings.loss)
         self.train_labels = train_labels
+        self.train_share = train_share
         self.sample_weights = torch.ones(len(train_labels))
         self.epochs_done = 0
         self.train_loss = self.train_accuracy = math.nan
@@ -115,7 +121,9 @@ class SpikingClassifier(LightningModule):
         for samples, _ in chunk.batches:
             if samples.stop > samples.start:
                 activity, labels = self.network.run(chunk.spikes[samples]), chunk.labels[samples]
-                loss_sum = float(self.loss(activity.counts, labels)) * len(labels)
+                loss_sum = float(self.loss(activity.counts * self.train_share, labels)) * len(
+                    labels
+                )
                 tally = Tally.of(activity, labels, loss_sum)
                 earlier = self._partial_tallies.get(dataloader_idx)
                 self._partial_tallies[dataloader_idx] = earlier + tally if earlier else tally
