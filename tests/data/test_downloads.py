@@ -6,6 +6,8 @@ import zipfile
 
 import numpy as np
 import pytest
+import torchvision
+from torchvision.datasets import MNIST
 
 from strsbp.data.readers import fsdd, mnist
 from strsbp.errors import InputError
@@ -29,13 +31,12 @@ def files_in(folder):
 
 @pytest.fixture
 def mnist_server(server, monkeypatch):
-    checksums = []
+    resources = []
     for name, content in idx_files().items():
         (server.folder / f"{name}.gz").write_bytes(packed := gzip.compress(content))
-        checksums.append(hashlib.md5(packed).hexdigest())
-    mirrors = (server.url + "gone/", server.url)
-    source = mnist.SOURCES["mnist"]._replace(mirrors=mirrors, md5=tuple(checksums))
-    monkeypatch.setitem(mnist.SOURCES, "mnist", source)
+        resources.append((f"{name}.gz", hashlib.md5(packed).hexdigest()))
+    monkeypatch.setattr(MNIST, "mirrors", [server.url + "gone/", server.url])
+    monkeypatch.setattr(MNIST, "resources", resources)
     return server
 
 
@@ -92,15 +93,10 @@ def test_files_that_are_there_are_used_as_they_are(prepare, mnist_server, tmp_pa
         prepare("mnist")
 
 
-def test_checksums_are_torchvisions():
-    from torchvision.datasets import MNIST, FashionMNIST
-
-    for name, theirs in (("mnist", MNIST), ("fashion_mnist", FashionMNIST)):
-        ours = mnist.SOURCES[name]
-        assert (
-            list(zip([f"{f}.gz" for f in mnist.FILES], ours.md5, strict=True)) == theirs.resources
-        )
-        assert set(ours.mirrors) <= set(theirs.mirrors)
+@pytest.mark.parametrize("source", mnist.SOURCES.values(), ids=mnist.SOURCES)
+def test_torchvision_has_a_checksum_for_every_file(source):
+    listed = dict(getattr(torchvision.datasets, source.folder).resources)
+    assert listed.keys() == {f"{name}.gz" for name in mnist.FILES}
 
 
 def test_fsdd_is_downloaded_and_unpacked(prepare, fsdd_archive, tmp_path):

@@ -7,21 +7,17 @@ from typing import Any
 
 import numpy as np
 import torch
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from strsbp.data.samples import decode_file, encode_sample, read_file, recording_cochleagram
-from strsbp.encoding.base import Encoder
-from strsbp.encoding.bsa import BsaEncoder
-from strsbp.encoding.lyon import SAMPLE_RATE
-from strsbp.encoding.speech import STEP_SECONDS, STEPS_PER_FRAME, LyonBsaEncoder
+from strsbp.data.samples import decode_file, encode_sample, read_file
+from strsbp.data.stage_panels import draw_stages, stage_names
+from strsbp.encoding.speech import LyonBsaEncoder
 from strsbp.errors import InputError
 from strsbp.inference.classifier import Classifier, Prediction
 from strsbp.inference.text import printable
 from strsbp.tracking import plots
 
-_STAGES = {"lyon_bsa": ["waveform", "cochleagram"], "poisson": ["image"], "bsa": ["signal"]}
 _MOST_NAMED_NEURONS = 30
 _MOST_NAME_BYTES = 200  # File systems allow 255.
 
@@ -56,14 +52,16 @@ def sample_figure(classifier: Classifier, prediction: Prediction) -> Figure:
     path = Path(str(prediction.file)).expanduser()
     with torch.no_grad():
         trains = network.run(encode_sample(encoder, path)).trains
-    stages = _STAGES.get(encoder.name, [])
+    stages = stage_names(encoder)
     names = ["input", *(str(layer.plan.item) for layer in network.layers)]
     named = network.classes <= _MOST_NAMED_NEURONS
     heights = [1.2] * (len(stages) + len(names) - 1) + [max(1.2, named * 0.14 * network.classes)]
     figure = Figure(figsize=(8, 0.8 + sum(heights) + 0.2 * len(heights)), layout="constrained")
     panels = list(figure.subplots(len(heights), height_ratios=heights))
 
-    _draw_stages(encoder, path, panels)
+    is_sound = isinstance(encoder, LyonBsaEncoder)
+    sample = path if is_sound else decode_file(encoder, read_file(path), path.suffix)
+    draw_stages(encoder, sample, panels[: len(stages)])
     for axes, stage in zip(panels, stages, strict=False):
         axes.set_ylabel(stage)
     for axes, train, name in zip(panels[len(stages) :], trains, names, strict=True):
@@ -89,25 +87,6 @@ def evaluation_figures(result: Mapping[str, Any]) -> dict[str, Figure]:
     names = [printable(row["name"]) for row in result["classes"]]
     confusion = plots.confusion_matrix(np.array(result["confusion"]), names)
     return {"confusion": confusion, "accuracy_by_steps": curve}
-
-
-def _draw_stages(encoder: Encoder, path: Path, panels: list[Axes]) -> None:
-    if isinstance(encoder, LyonBsaEncoder):
-        waveform, cochleagram = recording_cochleagram(encoder, path)
-        panels[0].plot(np.arange(len(waveform)) / (SAMPLE_RATE * STEP_SECONDS), waveform, lw=0.4)
-        if frames := len(cochleagram):
-            extent = (0, frames * STEPS_PER_FRAME, -0.5, cochleagram.shape[1] - 0.5)
-            panels[1].imshow(cochleagram.T, "magma", aspect="auto", origin="lower", extent=extent)
-        for axes in panels[:2]:
-            axes.set_xlim(0, encoder.steps)
-        return
-    decoded = decode_file(encoder, read_file(path), path.suffix)
-    if isinstance(encoder, BsaEncoder):
-        panels[0].plot(np.arange(len(decoded)) * encoder.hold, decoded, lw=0.5)
-        panels[0].set_xlim(0, encoder.steps)
-    elif encoder.name == "poisson":
-        panels[0].imshow(decoded.transpose(1, 2, 0), "gray", vmin=0, vmax=255)
-        panels[0].set(xticks=[], yticks=[])
 
 
 def _short(text: str, length: int) -> str:

@@ -23,34 +23,14 @@ FILES = (
 
 
 class Source(NamedTuple):
-    folder: str
-    mirrors: tuple[str, ...]
-    md5: tuple[str, ...]  # Of each of `FILES`, gzipped.
+    folder: str  # Also the name of torchvision's class.
     class_names: tuple[str, ...]
 
 
-# The addresses and checksums are those that torchvision uses.
 SOURCES = {
-    "mnist": Source(
-        "MNIST",
-        ("https://ossci-datasets.s3.amazonaws.com/mnist/",),
-        (
-            "f68b3c2dcbeaaa9fbdd348bbdeb94873",
-            "d53e105ee54ea40749a09fcbcd1e9432",
-            "9fb629c4189551a2d022fa330f9573f3",
-            "ec29112dd5afa0611ce80d1b7f02629c",
-        ),
-        tuple("0123456789"),
-    ),
+    "mnist": Source("MNIST", tuple("0123456789")),
     "fashion_mnist": Source(
         "FashionMNIST",
-        ("http://fashion-mnist.s3-website.eu-central-1.amazonaws.com/",),
-        (
-            "8d4fb7e6c68d591d4c3dfef9ec88bf0d",
-            "25c81989df183df01b3e8a0aad5dffbe",
-            "bef4ecab320f06d8554ea6380940ec79",
-            "bb300cfdad3c16e7a12a480ee83cd310",
-        ),
         (
             *("T-shirt/top", "Trouser", "Pullover", "Dress", "Coat"),
             *("Sandal", "Shirt", "Sneaker", "Bag", "Ankle boot"),
@@ -91,15 +71,20 @@ class Mnist(Reader):
                 f"dataset.path={given} does not hold all of {', '.join(FILES)}, gzipped or not. "
                 "Set it to the folder that does, or leave it out to download them."
             )
-        folder, paths = data_dir / source.folder / "raw", []
-        for name, md5 in zip(FILES, source.md5, strict=True):
-            path = _existing(folder, name)
-            if path is None:
-                path = folder / f"{name}.gz"
-                urls = [mirror + path.name for mirror in source.mirrors]
-                download(urls, path, md5, progress=progress)
-            paths.append(path)
-        return paths
+        folder = data_dir / source.folder / "raw"
+        return [
+            _existing(folder, name) or _download(source, folder, name, progress) for name in FILES
+        ]
+
+
+def _download(source: Source, folder: Path, name: str, progress: bool) -> Path:
+    """From torchvision's addresses. Its own download does not write by rename."""
+    import torchvision
+
+    known, path = getattr(torchvision.datasets, source.folder), folder / f"{name}.gz"
+    urls = [mirror + path.name for mirror in known.mirrors]
+    download(urls, path, dict(known.resources)[path.name], progress=progress)
+    return path
 
 
 def _existing(folder: Path, name: str) -> Path | None:

@@ -1,0 +1,39 @@
+"""Drawing what a sample looks like on its way to spikes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from strsbp.data.samples import recording_cochleagram
+from strsbp.encoding.base import Encoder
+from strsbp.encoding.bsa import BsaEncoder
+from strsbp.encoding.lyon import SAMPLE_RATE
+from strsbp.encoding.speech import STEP_SECONDS, STEPS_PER_FRAME, LyonBsaEncoder
+
+_STAGES = {"lyon_bsa": ["waveform", "cochleagram"], "poisson": ["image"], "bsa": ["signal"]}
+_MAX_TRACES = 8
+
+
+def stage_names(encoder: Encoder) -> list[str]:
+    return _STAGES.get(encoder.name, [])
+
+
+def draw_stages(encoder: Encoder, sample: Any, panels: Sequence[Axes]) -> None:
+    """One panel for each of `stage_names`, from a recording, a signal or an image's pixels."""
+    if encoder.name == "poisson":
+        panels[0].imshow(np.moveaxis(sample, 0, 2), "gray", vmin=0, vmax=255)
+        panels[0].set(xticks=[], yticks=[])
+        return
+    if isinstance(encoder, LyonBsaEncoder):
+        waveform, cochleagram = recording_cochleagram(encoder, sample)
+        panels[0].plot(np.arange(len(waveform)) / (SAMPLE_RATE * STEP_SECONDS), waveform, lw=0.4)
+        if frames := len(cochleagram):
+            extent = (0, frames * STEPS_PER_FRAME, -0.5, cochleagram.shape[1] - 0.5)
+            panels[1].imshow(cochleagram.T, "magma", aspect="auto", origin="lower", extent=extent)
+    elif isinstance(encoder, BsaEncoder):
+        levels = encoder.levels(sample)[:, :_MAX_TRACES]
+        panels[0].plot(np.arange(len(levels)) * encoder.hold, levels, lw=0.5)
+    for axes in panels:
+        axes.set_xlim(0, encoder.steps)
