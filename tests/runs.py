@@ -2,6 +2,7 @@
 
 import csv
 import json
+import signal
 import subprocess
 import sys
 import time
@@ -42,9 +43,14 @@ def train_here(folder, *overrides, **options):
 
 def start(*arguments, **options):
     command = [sys.executable, ROOT / "train.py", *map(str, arguments)]
-    return subprocess.Popen(
-        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **options
-    )
+    # A suite that runs as a background job ignores Ctrl-C, and its children would too.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        return subprocess.Popen(
+            command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **options
+        )
+    finally:
+        signal.signal(signal.SIGINT, inherited)
 
 
 def train_py(*arguments, **options):

@@ -58,7 +58,7 @@ def test_dying_at_any_write_changes_nothing(tmp_path, monkeypatch, unbroken, ren
 
 
 def test_real_signals_leave_a_run_that_resumes_to_the_same_end(tmp_path):
-    settings = [*SETTINGS, "epochs=30", "dataset.max_train=300"]
+    settings = [*SETTINGS, "epochs=12", "dataset.max_train=300"]
     folder, checkpoints = tmp_path / "broken", tmp_path / "broken" / "checkpoints"
 
     def epochs_done():

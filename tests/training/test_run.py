@@ -73,13 +73,20 @@ def test_it_learns(tmp_path, settings):
     ],
 )
 def test_other_back_ends_and_precisions_train(tmp_path, setting):
-    short = ["dataset.max_train=20", "dataset.max_test=10", "batch_size=9", "epochs=2", "lr=0.05"]
-    result = train_here(tmp_path, *short, "encoder.steps=12", setting)
+    # Each class has its own half of the channels. Triton's interpreter needs so small a task.
+    labels = np.arange(12) % 2
+    rates = 0.6 * (np.arange(16) % 2 == labels[:, None, None])
+    np.savez(
+        tmp_path / "two.npz", x=np.random.default_rng(0).random((12, 16, 16)) < rates, y=labels
+    )
+    task = ["dataset=arrays", f"dataset.path={tmp_path}/two.npz", "encoder.steps=16", "model=8"]
+    task += ["model.threshold=3", "model.tau_s=2", "loss.target=4", "loss.rest=0", "loss.margin=0"]
+    result = train_here(tmp_path / "run", *task, "batch_size=5", "lr=0.2", setting)
     default = "triton" if HAS_CARD else "numba"
     expected = "torch" if "64" in setting else setting.partition("backend=")[2] or default
     assert result["backend"] == expected
-    first, second = (float(row["train_loss"]) for row in metrics(tmp_path))
-    assert second < first
+    first, _, last = (float(row["train_loss"]) for row in metrics(tmp_path / "run"))
+    assert last < first
 
 
 def test_the_test_set_is_read_once_after_training(tmp_path, monkeypatch):

@@ -43,7 +43,11 @@ def for_hydra(argument: str) -> str:
         return f"model={_models(value)}"
     if key in ("logger", "recipe") and value == "null":
         return f"{key}=none"
-    if key.isidentifier() and (CONFIG_DIR / key).is_dir() and re.fullmatch(r"[\d.]+|null|true|false", value):
+    if (
+        key.isidentifier()
+        and (CONFIG_DIR / key).is_dir()
+        and re.fullmatch(r"[\d.]+|null|true|false", value)
+    ):
         return f"{key}='{value}'"  # So that it is reported as an unknown option.
     if key in (*PATH_SETTINGS, "init_from", "hydra.sweep.dir", "hydra.run.dir") and value:
         return argument if value == "null" or value[0] in "'\"" else f"{key}={_path(value)}"

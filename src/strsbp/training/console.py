@@ -8,7 +8,7 @@ from typing import Any
 from tqdm import tqdm
 
 SILENT_SHARE = 0.99
-SATURATED_SHARE = 0.6  # Of the highest possible rate, among the neurons that fire at all.
+SATURATED_SHARE = 0.5  # Of the highest possible rate, among the neurons that fire at all.
 
 
 def say(text: str) -> None:
