@@ -1,0 +1,59 @@
+"""Measure strsbp, and SpikingJelly and snnTorch beside it. docs/performance.md has the method.
+
+scripts/install.sh benchmark
+python scripts/benchmark.py [PART ...]
+"""
+
+import argparse
+
+from strsbp.cli.failures import reported
+from strsbp.parallel import available_cores
+
+PARTS = ("peers", "threads", "sizes", "kernels", "start-up", "race")
+DATASETS = ("fsdd", "fashion_mnist", "mnist")
+
+
+def parse() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description="Measure strsbp beside SpikingJelly and snnTorch.")
+    add = parser.add_argument
+    add("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)} (default: all)")
+    add("--datasets", nargs="+", choices=DATASETS, default=DATASETS, help="for peers")
+    add("--device", choices=("cpu", "cuda"), default="cpu", help="for peers")
+    add("--no-compile", action="store_true", help="run the peers without torch.compile")
+    add("--threads", type=int, default=available_cores(), help="on both sides")
+    add("--rounds", type=int, default=3, help="each figure is the median of this many")
+    add("--patience", type=float, default=300, help="the seconds that the peer gets in the race")
+    options = parser.parse_args()
+    if unknown := set(options.parts) - set(PARTS):
+        parser.error(f"{', '.join(unknown)}: choose from {', '.join(PARTS)}")
+    if min(options.threads, options.rounds) < 1:
+        parser.error("--threads and --rounds must be 1 or more")
+    return options
+
+
+def main(options: argparse.Namespace) -> None:
+    from benchmarking import against_peers, kernels, race, scaling, start_up
+    from benchmarking.workloads import WORKLOADS
+
+    from strsbp.tracking import provenance
+
+    threads, rounds, compiling = options.threads, options.rounds, not options.no_compile
+    print(provenance.hardware(), provenance.versions(), f"threads: {threads}", sep="\n")
+    parts = options.parts or PARTS
+    for dataset in options.datasets if "peers" in parts else ():
+        against_peers.compare(WORKLOADS[dataset], threads, rounds, options.device, compiling)
+    if "threads" in parts:
+        scaling.threads(rounds)
+    if "sizes" in parts:
+        scaling.sizes(rounds)
+    if "kernels" in parts:
+        kernels.report()
+    if "start-up" in parts:
+        start_up.report(rounds)
+    if "race" in parts:
+        race.race(threads, rounds, options.patience, compiling)
+
+
+if __name__ == "__main__":
+    with reported():
+        main(parse())

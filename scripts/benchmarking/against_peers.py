@@ -1,0 +1,135 @@
+"""Training, inference and memory beside SpikingJelly and snnTorch."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import torch
+
+import strsbp
+from strsbp.training.evaluation import evaluate
+
+from . import ours
+from .measuring import added_memory, in_fresh_process, medians, ms, print_table, seconds_each
+from .peers import COMPILED_STEPS, LIBRARIES, Peer, Setup, prepare_torch
+from .workloads import Workload
+
+OUR_BATCH = 32
+Trial = Callable[[], float]
+
+
+def compare(workload: Workload, threads: int, rounds: int, device: str, compiling: bool) -> None:
+    """Try the peers' set-ups once, then interleave the fastest with our runs."""
+    trial_of = partial(_peer_trial, workload, threads, device)
+    tried = _try_set_ups(workload, trial_of, compiling)
+
+    def fastest(eager: bool = False, batch: int | None = None) -> Setup:
+        allowed = (s for s in tried if batch in (None, s.batch) and not (eager and s.compiled))
+        return min(allowed, key=tried.__getitem__)
+
+    # Name: our task, and the peer's set-up.
+    contests = {
+        "training, batch 1": (1, fastest(batch=1)),
+        "the same, without torch.compile": (1, fastest(eager=True, batch=1)),
+        "training, batch 32": (OUR_BATCH, fastest()),
+        "inference, batch 32": ("inference", fastest()),
+    }
+    if not compiling:
+        del contests["the same, without torch.compile"]
+    trials = {
+        name: trial_of(setup, task != "inference") for name, (task, setup) in contests.items()
+    }
+    our_rounds, peer_rounds = [], []
+    for _ in range(rounds):
+        place = f"threads={threads}", f"trainer.accelerator={device}"
+        runs = ours.train_py(workload.overrides(f"batch_size=1,{OUR_BATCH}", *place))
+        by_batch = {run.config["batch_size"]: run for run in runs}
+        figures = {batch: run.seconds_a_sample for batch, run in by_batch.items()}
+        figures["inference"] = _our_inference(workload, by_batch[1].network.to(device), threads)
+        our_rounds.append(figures)
+        peer_rounds.append({name: trial() for name, trial in trials.items()})
+
+    mine, theirs = medians(our_rounds), medians(peer_rounds)
+    rows = [
+        [name, ms(mine[task]), ms(theirs[name]), setup, f"{theirs[name] / mine[task]:.0f}×"]
+        for name, (task, setup) in contests.items()
+    ]
+    if device == "cpu":
+        rows.append(_memory_row(workload, replace(fastest(), batch=OUR_BATCH), threads))
+    header = ["", "strsbp", "peer", "the peer's fastest set-up", "ratio"]
+    print_table(f"{workload.dataset} {workload.model}: ms a sample", header, rows)
+    for batch, run in sorted(by_batch.items()):
+        rates = [run.result["test"]["input_rate"], *(one["rate"] for one in run.result["layers"])]
+        listed = ", ".join(f"{rate:.2%}" for rate in rates)
+        print(f"\nSpikes per neuron and step after the batch-{batch} run, input first: {listed}")
+
+
+def _try_set_ups(
+    workload: Workload, trial_of: Callable[[Setup, bool], Trial], compiling: bool
+) -> dict[Setup, float]:
+    """Compiling takes minutes, so a library is compiled at batch 1 and its best batch only."""
+    tried: dict[Setup, float] = {}
+    rows = []
+    for library in LIBRARIES:
+        eager = [Setup(library, False, batch) for batch in workload.peer_batches]
+        tried |= {setup: trial_of(setup, True)() for setup in eager}
+        rows.append([library, *(ms(tried[setup]) for setup in eager)])
+        if compiling:
+            compiled = [replace(setup, compiled=True) for setup in eager]
+            batches = 1, min(eager, key=tried.__getitem__).batch
+            tried |= {s: trial_of(s, True)() for s in compiled if s.batch in batches}
+            rows.append([compiled[0].name, *(ms(tried[s]) if s in tried else "" for s in compiled)])
+    header = ["set-up", *(f"batch {batch}" for batch in workload.peer_batches)]
+    print_table(f"{workload.dataset}: the peers' set-ups, ms a training sample", header, rows)
+    return tried
+
+
+def _our_inference(workload: Workload, network: strsbp.Network, threads: int) -> float:
+    strsbp.set_threads(threads)
+    torch.set_num_threads(1)
+    work = partial(evaluate, network, workload.data.val, OUR_BATCH)
+    work()
+    return seconds_each(work) / len(workload.data.val)
+
+
+def _peer_trial(workload: Workload, threads: int, device: str, setup: Setup, train: bool) -> Trial:
+    prepare_torch(threads)
+    peer = Peer(workload, setup).to(device)
+    spikes, labels = (part.to(device) for part in workload.batch(setup.batch))
+
+    def work(steps: slice = slice(None)) -> None:
+        if train:
+            peer.train_step(spikes[steps], labels)
+        else:
+            with torch.no_grad():
+                peer(spikes[steps])
+        if device == "cuda":
+            torch.cuda.synchronize()
+
+    def trial() -> float:
+        prepare_torch(threads)
+        for _ in range(2):  # Compiles. snnTorch's first call changes its state, so it takes two.
+            work(slice(2 * COMPILED_STEPS))
+        return seconds_each(work) / setup.batch
+
+    return trial
+
+
+def _memory_row(workload: Workload, setup: Setup, threads: int) -> list[object]:
+    mine = in_fresh_process(_our_memory, workload.overrides("batch_size=32", f"threads={threads}"))
+    theirs = in_fresh_process(_peer_memory, replace(workload), setup, threads)
+    sizes = (f"{size / 2**20:,.0f} MiB" for size in (mine, theirs))
+    return ["memory added by training at batch 32", *sizes, setup, f"{theirs / mine:.0f}×"]
+
+
+def _our_memory(overrides: list[str]) -> int:
+    with ours.set_up(overrides) as fitting:
+        return added_memory(fitting.fit)
+
+
+def _peer_memory(workload: Workload, setup: Setup, threads: int) -> int:
+    prepare_torch(threads)
+    peer, (spikes, labels) = Peer(workload, setup), workload.batch(setup.batch)
+    for _ in range(2):  # The compiler's memory is not counted against it.
+        peer.train_step(spikes[: 2 * COMPILED_STEPS], labels)
+    return added_memory(partial(peer.train_step, spikes, labels))

@@ -1,0 +1,55 @@
+"""What is measured: real data, and the same shapes for us and the peers."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import torch
+
+from strsbp.cli.composition import compose
+from strsbp.data.preparation import PreparedData
+from strsbp.packed import PackedSpikes
+from strsbp.training.run import load_data
+from strsbp.training.settings import read_settings
+
+
+@dataclass(frozen=True)
+class Workload:
+    dataset: str
+    model: str
+    first_epochs: tuple[str, ...]  # Overrides that cut a real run down to its beginning.
+    peer_batches: tuple[int, ...]
+
+    def overrides(self, *more: str) -> list[str]:
+        chosen = [f"dataset={self.dataset}", f"model={self.model}", *self.first_epochs, *more]
+        return list({override.partition("=")[0]: override for override in chosen}.values())
+
+    @cached_property
+    def data(self) -> PreparedData:
+        return load_data(read_settings(compose(self.overrides())))
+
+    def batch(self, size: int) -> tuple[torch.Tensor, torch.Tensor]:
+        indices = np.random.default_rng(0).permutation(len(self.data.train))[:size]
+        return time_first(self.data.train.batch(indices)), torch.tensor(
+            self.data.train.labels[indices]
+        )
+
+
+def time_first(spikes: PackedSpikes | torch.Tensor) -> torch.Tensor:
+    """As the peers take them: float `[time, batch, ...]`."""
+    assert isinstance(spikes, PackedSpikes)
+    return torch.from_numpy(spikes.to_dense()).transpose(0, 1).contiguous().float()
+
+
+def _subset(samples: int) -> tuple[str, ...]:
+    return "epochs=1", f"dataset.max_train={samples}", "dataset.max_test=100"
+
+
+WORKLOADS = {
+    workload.dataset: workload
+    for workload in (
+        Workload("fsdd", "400-R400-400", ("epochs=1",), (1, 32, 128)),
+        Workload("fashion_mnist", "400-R400", _subset(2560), (1, 32, 128)),
+        Workload("mnist", "15C5-P2-40C5-P2-300", _subset(640), (1, 4, 32)),
+    )
+}
