@@ -8,6 +8,10 @@ class InputError(ValueError):
     """A setting or file cannot be used. The message names it, and says what to do."""
 
 
+class AbsentCorpusError(InputError):
+    """A corpus is not on this machine, and cannot be downloaded."""
+
+
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C or SIGTERM stopped the work."""
 

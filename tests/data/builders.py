@@ -1,7 +1,11 @@
 """Small synthetic recordings and corpora, and ways to compare what is read from them."""
 
+import struct
+
 import numpy as np
 import soundfile
+
+from strsbp.data.readers import mnist
 
 RATE = 8000
 ENCODERS = {
@@ -10,6 +14,8 @@ ENCODERS = {
     "bsa": {"name": "bsa", "steps": None, "hold": None},
     "events": {"name": "events", "steps": 50, "bin_width": 0.002, "pool": 1},
 }
+IMAGES = np.random.default_rng(0).integers(0, 256, (70, 4, 6), np.uint8)
+LABELS = (np.arange(70) % 10).astype(np.uint8)
 
 
 def word(label=0, take=0, seconds=0.15, rate=RATE):
@@ -62,3 +68,17 @@ def spikes_by_name(data):
 
 def dense(split, draw=None):
     return split.batch(np.arange(len(split)), draw).to_dense()
+
+
+def idx_files():
+    arrays = IMAGES[:50], LABELS[:50], IMAGES[50:], LABELS[50:]
+    return {
+        name: struct.pack(f">{array.ndim + 1}I", 0x800 + array.ndim, *array.shape) + array.tobytes()
+        for name, array in zip(mnist.FILES, arrays, strict=True)
+    }
+
+
+def write_idx_files(folder):
+    folder.mkdir(parents=True)
+    for name, content in idx_files().items():
+        (folder / name).write_bytes(content)

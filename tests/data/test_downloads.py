@@ -1,7 +1,6 @@
 import gzip
 import hashlib
 import shutil
-import struct
 import zipfile
 
 import numpy as np
@@ -11,18 +10,15 @@ from torchvision.datasets import MNIST
 
 from strsbp.data.readers import fsdd, mnist
 from strsbp.errors import InputError
-from tests.data.builders import sizes_of, word, write_sound
-
-IMAGES = np.random.default_rng(0).integers(0, 256, (70, 4, 6), np.uint8)
-LABELS = (np.arange(70) % 10).astype(np.uint8)
-
-
-def idx_files():
-    arrays = IMAGES[:50], LABELS[:50], IMAGES[50:], LABELS[50:]
-    return {
-        name: struct.pack(f">{array.ndim + 1}I", 0x800 + array.ndim, *array.shape) + array.tobytes()
-        for name, array in zip(mnist.FILES, arrays, strict=True)
-    }
+from tests.data.builders import (
+    IMAGES,
+    LABELS,
+    idx_files,
+    sizes_of,
+    word,
+    write_idx_files,
+    write_sound,
+)
 
 
 def files_in(folder):
@@ -81,9 +77,7 @@ def test_a_failed_download_says_why_and_leaves_no_file(prepare, mnist_server, tm
 
 def test_files_that_are_there_are_used_as_they_are(prepare, mnist_server, tmp_path):
     folder = tmp_path / "data/MNIST/raw"
-    folder.mkdir(parents=True)
-    for name, content in idx_files().items():
-        (folder / name).write_bytes(content)
+    write_idx_files(folder)
     assert sizes_of(prepare("mnist")) == (45, 5, 20)
     assert sizes_of(prepare("mnist", path=folder)) == (45, 5, 20)
     assert files_in(tmp_path / "data") == sorted(mnist.FILES)

@@ -15,7 +15,7 @@ from tqdm import tqdm
 
 from strsbp.atomic import PARTIAL_SUFFIX, replacing
 from strsbp.data.listing import is_clutter
-from strsbp.errors import InputError
+from strsbp.errors import AbsentCorpusError, InputError
 
 TIMEOUT_SECONDS = 10
 _CHUNK = 1 << 16
@@ -29,7 +29,7 @@ def download(urls: Sequence[str], target: Path, md5: str | None, *, progress: bo
             return _fetch(url, target, md5, progress)
         except (OSError, http.client.HTTPException) as error:
             failures.append(f"  {url}: {getattr(error, 'reason', error)}")
-    raise InputError(
+    raise AbsentCorpusError(
         f"The data is not in {target.parent}, and downloading it failed:\n"
         + "\n".join(failures)
         + f"\nCheck the connection, or save that file as {target}, "

@@ -10,7 +10,7 @@ from strsbp.data.audio_files import COCHLEAGRAM_SUFFIX
 from strsbp.data.corpus import SPLIT_WORDS, Corpus, Entry, Problem, Split
 from strsbp.data.listing import files_below, relative_name, subfolders
 from strsbp.data.readers.base import SpeakerReader
-from strsbp.errors import InputError
+from strsbp.errors import AbsentCorpusError, InputError
 
 # The code that starts a file's name, and the word that was said.
 LETTERS = {f"0{letter}": letter for letter in string.ascii_lowercase}
@@ -47,7 +47,7 @@ class Ti46(SpeakerReader):
         if corpus is None and (corpus := self._recordings(list(spoken.values()), root)):
             corpus.synthetic = True
         if corpus is None:
-            raise InputError(self._not_found(root))
+            raise AbsentCorpusError(self._not_found(root))
         if not corpus.synthetic:
             corpus.paper_data = corpus.check_counts(*_PUBLISHED_COUNTS[self.name])
         return corpus
