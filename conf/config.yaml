@@ -79,17 +79,3 @@ hydra:
       _target_: strsbp.cli.sweep_summary.SweepSummary
   help:
     app_name: strsbp
-    template: |
-      Train a spiking network with ST-RSBP.
-
-          python train.py dataset=fsdd model=400-R400-400 epochs=15
-          python train.py -m seed=0,1,2,3,4 dataset=fsdd model=400-R400-400
-
-      `model=` takes any network in the paper's notation: 400 (dense), R400 (recurrent),
-      15C5 (convolution) and P2 (pooling), joined by '-'.
-
-      == Groups (choose with group=option) ==
-      $APP_CONFIG_GROUPS
-      == Settings (change with key=value) ==
-      $CONFIG
-      Hydra's own flags: --hydra-help

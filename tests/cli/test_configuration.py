@@ -128,3 +128,17 @@ def test_help_and_config_errors_come_before_the_slow_imports(argument):
 def test_the_library_needs_neither_lightning_hydra_nor_wandb():
     code = "import strsbp, torch; strsbp.Network.from_spec('R5', (3,), 2)(torch.ones(1, 4, 3))"
     assert modules_loaded_by(code) - {"numba"} == {"torch"}
+
+
+def test_help_lists_the_groups_and_the_settings_as_they_would_be_used(capsys, monkeypatch):
+    monkeypatch.setattr(train.signal, "signal", lambda *_: None)
+    train.main(["dataset=fsdd", "model=400-R400-400", "--help"])
+    output = capsys.readouterr().out
+    assert "rule: bptt, hm2bp, lsm, st_rsbp" in output
+    assert "tau_m: 128" in output
+
+
+def test_a_tuned_experiment_takes_another_rule():
+    assert compose(["experiment=fsdd_tuned"])["rule"]["unit_omega"]
+    other = compose(["experiment=fsdd_tuned", "model=400-400-400", "rule=hm2bp"])
+    assert read_settings(other).rule.name == "hm2bp"

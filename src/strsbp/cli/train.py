@@ -21,6 +21,7 @@ from strsbp.cli.composition import (
     plain,
 )
 from strsbp.cli.failures import explain, reported
+from strsbp.cli.train_help import help_text
 from strsbp.errors import Interrupted, Pruned
 from strsbp.parallel import available_cores
 from strsbp.tracking.identity import job_name, title
@@ -34,6 +35,9 @@ def main(arguments: list[str] | None = None) -> None:
     signal.signal(signal.SIGTERM, _interrupt)
     with reported(), hydra_errors_explained():
         given = sys.argv[1:] if arguments is None else arguments
+        if {word for word in given if word.startswith("-")} in ({"-h"}, {"--help"}):
+            print(help_text([word for word in given if not word.startswith("-")]))
+            return
         # Hydra refuses overrides on both sides of a flag.
         flags = [word for word in given if word in ("-m", "--multirun")]
         sys.argv[1:] = flags + [for_hydra(word) for word in given if word not in flags]
