@@ -87,16 +87,30 @@ class Neurons(nn.Module):
 
 
 class Peer(nn.Module):
+    """The defaults are the best of the search that docs/performance.md describes.
+
+    `gain` and `loop_gain` scale torch's first feed-forward and recurrent weights.
+    """
+
     def __init__(
-        self, workload: Workload, setup: Setup, lr: float = 1e-3, gain: float = 1, tau: float = 32.0
+        self,
+        workload: Workload,
+        setup: Setup,
+        lr: float = 5e-4,
+        gain: float = 3,
+        loop_gain: float = 0.1,
+        tau: float = 8.0,
+        temperature: float = 4,
     ) -> None:
         super().__init__()
         data = workload.data
         self.plans = plan_layers(workload.model, data.input_shape, len(data.class_names))
         self.maps = nn.ModuleList(map(_linear_map, self.plans))
         self.neurons = nn.ModuleList(Neurons(plan, setup, tau) for plan in self.plans)
-        for weight in self.maps.parameters():
-            weight.detach().mul_(gain)
+        for modules, factor in ((self.maps, gain), (self.neurons, loop_gain)):
+            for weight in modules.parameters():
+                weight.detach().mul_(factor)
+        self.temperature = temperature
         self.adam = torch.optim.Adam(self.parameters(), lr, fused=True)
 
     def forward(self, signal: Tensor) -> Tensor:
@@ -107,7 +121,7 @@ class Peer(nn.Module):
 
     def train_step(self, spikes: Tensor, labels: Tensor) -> None:
         self.adam.zero_grad()
-        nn.functional.cross_entropy(self(spikes) / 4, labels).backward()
+        nn.functional.cross_entropy(self(spikes) / self.temperature, labels).backward()
         nn.utils.clip_grad_norm_(self.parameters(), 1, foreach=True)
         self.adam.step()
 

@@ -17,8 +17,6 @@ from .workloads import WORKLOADS, time_first
 
 GOAL = 0.95
 PEER_BATCH = 32
-# The best of a search on validation accuracy, which docs/performance.md describes.
-PEER_SETTINGS = {"lr": 0.002, "gain": 1.0, "tau": 32.0}
 
 
 def race(threads: int, rounds: int, patience: float, compiling: bool) -> None:
@@ -29,7 +27,7 @@ def race(threads: int, rounds: int, patience: float, compiling: bool) -> None:
 
     prepare_torch(threads)
     setup, best = Setup("spikingjelly", compiling, PEER_BATCH), 0.0
-    for spent, accuracy in peer_epochs(setup, **PEER_SETTINGS):
+    for spent, accuracy in peer_epochs(setup):
         best = max(best, accuracy)
         if accuracy >= GOAL or spent > patience:
             break

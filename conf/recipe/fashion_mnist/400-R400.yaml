@@ -9,4 +9,4 @@ model:
 optim:
   schedule: inverse_sqrt
   boosting: true
-  regularization: 10
+  regularization: 0.5  # Their 10, over the threshold: see docs/algorithm.md.
