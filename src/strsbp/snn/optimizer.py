@@ -13,7 +13,8 @@ from strsbp.parallel import map_ranges
 
 # The regulariser's b and L.
 STEEPNESS, WEIGHT_SCALE = 0.04, 8.0
-_WORTH_THREADS = 100_000  # Below this many weights, waking a thread costs more than it saves.
+# Fewer weights stay in this core's cache for the next sample, which is worth more than a thread.
+_WORTH_THREADS = 1_000_000
 _NO_GRADIENT = np.zeros((0, 0), np.float32)
 
 
