@@ -8,3 +8,4 @@ encoder:
 augment:
   stretch: 0  # share of the duration, either way
   shift: 0  # steps, either way
+  channel_shift: 0  # channels, either way

@@ -6,11 +6,11 @@ defaults:
   - override /recipe: none
   - override /rule: unit_omega
 
-epochs: 24
+epochs: 30
 batch_size: 8
 lr: 0.007
 augment:
   stretch: 0.25
 model:
-  threshold: [10, 8, 8, 8]
+  threshold: [5, 5, 5, 8]
   tau_m: 128

@@ -63,3 +63,18 @@ def test_shift_and_stretch_cover_their_ranges():
 def test_spikes_moved_past_either_end_are_dropped():
     assert set(retimed(Retiming(shift=3), 0)) == {0, 1, 2, 3}
     assert set(retimed(Retiming(shift=3), 199)) == {196, 197, 198, 199}
+
+
+def test_a_channel_shift_moves_a_whole_sample_and_drops_what_leaves():
+    raster = np.zeros((5, 70), bool)
+    raster[2, [1, 63, 69]] = True
+    trains = SparseTrains([from_raster(raster)], 5, (70,))
+    moved = trains.pack_retimed(np.zeros(300, int), Retiming(channel_shift=2), SEEDS).to_dense()
+    assert moved.sum() == moved[:, 2].sum()
+    assert {tuple(np.flatnonzero(sample[2])) for sample in moved} == {
+        (61, 67),
+        (0, 62, 68),
+        (1, 63, 69),
+        (2, 64),
+        (3, 65),
+    }

@@ -134,10 +134,17 @@ def _check_fit(encoder: Encoder, corpus: Corpus, augmentation: Distortion | Reti
                 f"This data needs an encoder with {key} {found[key]}, but the encoder has {key} "
                 f"{settings.get(key)}. Use data of the kind that the encoder was made for."
             )
-    if isinstance(augmentation, Retiming) and augmentation.shift >= encoder.steps:
+    if isinstance(augmentation, Retiming):
+        _check_shift("shift", augmentation.shift, encoder.steps, "steps")
+        channels = int(np.prod(encoder.input_shape))
+        _check_shift("channel_shift", augmentation.channel_shift, channels, "channels")
+
+
+def _check_shift(key: str, shift: int, size: int, unit: str) -> None:
+    if shift >= size:
         raise InputError(
-            f"augment.shift={augmentation.shift} would move samples out of their "
-            f"{encoder.steps} steps. Use a small part of that, such as {encoder.steps // 30}."
+            f"augment.{key}={shift} would move samples out of their {size} {unit}. "
+            f"Use a small part of that, such as {size // 30}."
         )
 
 

@@ -38,10 +38,12 @@ def first_steps(train: np.ndarray, steps: int) -> np.ndarray:
 
 
 class Retiming(Settings):
-    """Augmentation of trains: scale time within 1 ± `stretch`, and move it by ±`shift` steps."""
+    """Augmentation of trains: scale time within 1 ± `stretch`, and move the spikes by ±`shift`
+    steps and ±`channel_shift` channels."""
 
     stretch: float = Field(default=0, ge=0, lt=1)
     shift: int = Field(default=0, ge=0, le=MAX_STEPS)
+    channel_shift: int = Field(default=0, ge=0)
 
 
 class SparseTrains:
@@ -60,10 +62,11 @@ class SparseTrains:
         self, indices: np.ndarray, retiming: Retiming, seeds: np.ndarray
     ) -> PackedSpikes:
         """Pack the trains at `indices`, each stretched and moved according to its seed."""
-        bits = np.empty((len(indices), self.steps, words_for(math.prod(self.shape))), np.uint64)
+        channels = math.prod(self.shape)
+        bits = np.empty((len(indices), self.steps, words_for(channels)), np.uint64)
         stops = self._stops[indices]
         spans = np.column_stack([stops - self.counts[indices], stops])
-        limits = float(retiming.stretch), retiming.shift
+        limits = float(retiming.stretch), retiming.shift, retiming.channel_shift, channels
 
         def pack(start: int, stop: int) -> None:
             _pack(self.spikes, spans[start:stop], seeds[start:stop], *limits, bits[start:stop])
@@ -79,14 +82,17 @@ def _pack(
     seeds: np.ndarray,
     stretch: float,
     shift: int,
+    channel_shift: int,
+    channels: int,
     bits: np.ndarray,
 ) -> None:
     bits[:] = 0
     for sample in range(len(spans)):
         factor = 1 + stretch * random_signed(seeds[sample], 0)
         offset = math.floor((shift + 0.5) * random_signed(seeds[sample], 1) + 0.5)
+        across = math.floor((channel_shift + 0.5) * random_signed(seeds[sample], 2) + 0.5)
         for spike in spikes[spans[sample, 0] : spans[sample, 1]]:
             step = int((spike >> _CHANNEL_BITS) * factor + 0.5) + offset
-            channel = spike & (2**_CHANNEL_BITS - 1)
-            if 0 <= step < bits.shape[1]:
+            channel = int(spike & (2**_CHANNEL_BITS - 1)) + across
+            if 0 <= step < bits.shape[1] and 0 <= channel < channels:
                 bits[sample, step, channel >> 6] |= np.uint64(1) << np.uint64(channel & 63)
