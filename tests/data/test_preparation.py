@@ -119,3 +119,9 @@ prepare_data({"name": "digits"}, encoder, {}, data_dir=Path(), cache_dir=Path())
 print({"torch", "librosa", "sklearn", "hydra", "omegaconf", "matplotlib"} & set(sys.modules))
 """
     assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path).strip() == b"set()"
+
+
+@pytest.mark.parametrize("key", ["shift", "channel_shift"])
+def test_a_shift_that_would_empty_the_samples_is_refused(prepare, tmp_path, key):
+    with pytest.raises(InputError, match=f"augment.{key}=900 would move samples out"):
+        prepare("audio_folder", path=write_audio_folder(tmp_path / "words"), augment={key: 900})
