@@ -1,5 +1,7 @@
 """The ways in which work ends early that are not bugs, and so are shown without a traceback."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from types import ModuleType
 
@@ -22,6 +24,20 @@ class Interrupted(KeyboardInterrupt):
 
 class Pruned(Exception):
     """A search gave up on the run, because its validation accuracy lags."""
+
+
+@contextmanager
+def interrupts_kept() -> Iterator[None]:
+    """Clean-up that fails after an interrupt, as Optuna's lock can, must not replace it."""
+    try:
+        yield
+    except Exception as error:
+        earlier = error.__context__
+        while isinstance(earlier, Exception):
+            earlier = earlier.__context__
+        if isinstance(earlier, KeyboardInterrupt):
+            raise earlier from None
+        raise
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

@@ -10,7 +10,13 @@ from strsbp.errors import InputError
 
 # Checkpoints hold settings like these, so they must go on loading.
 STORED = {
-    "poisson": {"steps": 9, "peak_rate": 0.25, "shape": [1, 8, 8], "max_value": 16},
+    "poisson": {
+        "steps": 9,
+        "peak_rate": 0.25,
+        "shape": [1, 8, 8],
+        "max_value": 16,
+        "train_steps": 5,
+    },
     "lyon_bsa": {"steps": 9, "normalize": False, "trim": True, "max_frequency": None},
     "bsa": {"steps": 9, "hold": 2, "offset": [-1.5], "gain": [0.1], "channels_first": True},
     "events": {"steps": 9, "bin_width": 0.002, "pool": 5, "channels": 700},

@@ -8,6 +8,7 @@ import pytest
 
 from strsbp import InputError
 from strsbp.cli.failures import explain
+from strsbp.errors import Interrupted
 from tests.runs import assert_same_run, metrics, start, tiny, train_here, wait_until, weights
 
 # Boosting, the schedule and augmentation all carry state from epoch to epoch.
@@ -149,3 +150,16 @@ def test_a_folder_with_someone_else_s_config_is_refused(tmp_path):
     with pytest.raises(InputError, match="does not belong to a run"):
         train_here(tmp_path)
     assert (tmp_path / "config.yaml").read_text() == "mine: true"
+
+
+def test_clean_up_that_fails_does_not_hide_an_interrupt(tmp_path, monkeypatch):
+    def interrupted_with_a_lock(*_):
+        try:
+            raise Interrupted(signal.SIGTERM)
+        finally:
+            (tmp_path / "released.lock").unlink()
+
+    monkeypatch.setattr("strsbp.training.run._train", interrupted_with_a_lock)
+    with pytest.raises(Interrupted):
+        train_here(tmp_path, *SETTINGS)
+    assert '"interrupted"' in (tmp_path / "status.json").read_text()

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from strsbp.errors import InputError, Interrupted
+from strsbp.errors import InputError, Interrupted, interrupts_kept
 
 _FIXES = {
     errno.ENOSPC: "Free some space and repeat the command; files written before are intact.",
@@ -20,7 +20,8 @@ _FIXES = {
 @contextmanager
 def reported() -> Iterator[None]:
     try:
-        yield
+        with interrupts_kept():
+            yield
     except KeyboardInterrupt as stop:
         print("Stopped.", *getattr(stop, "__notes__", []), file=sys.stderr)
         sys.exit(128 + (stop.signal_number if isinstance(stop, Interrupted) else signal.SIGINT))

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from strsbp.data.folders import default_cache_dir, default_data_dir
+from strsbp.errors import interrupts_kept
 from strsbp.parallel import available_cores, set_threads
 from strsbp.tracking.identity import group_name
 from strsbp.tracking.run_folder import RunFolder
@@ -32,7 +33,7 @@ def run(
     folder.require_same_config(config)
     use_threads(settings, parallel_jobs)
     data = load_data(settings)
-    with folder.claimed(config, data.fingerprint):
+    with folder.claimed(config, data.fingerprint), interrupts_kept():
         result = folder.read_result()
         if result is not None:
             console.say("This run has finished already.")
