@@ -130,12 +130,14 @@ def test_the_library_needs_neither_lightning_hydra_nor_wandb():
     assert modules_loaded_by(code) - {"numba"} == {"torch"}
 
 
-def test_help_lists_the_groups_and_the_settings_as_they_would_be_used(capsys, monkeypatch):
+@pytest.mark.parametrize("flags", [["--help"], ["-m", "-h"]])
+def test_help_lists_the_groups_and_the_settings_as_they_would_be_used(capsys, monkeypatch, flags):
     monkeypatch.setattr(train.signal, "signal", lambda *_: None)
-    train.main(["dataset=fsdd", "model=400-R400-400", "--help"])
+    train.main(["dataset=fsdd", "model=400-R400-400", *flags])
     output = capsys.readouterr().out
     assert "rule: bptt, hm2bp, lsm, st_rsbp" in output
     assert "tau_m: 128" in output
+    assert "in the paper's notation" in output
 
 
 def test_a_tuned_experiment_takes_another_rule():

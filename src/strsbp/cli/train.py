@@ -35,12 +35,13 @@ def main(arguments: list[str] | None = None) -> None:
     signal.signal(signal.SIGTERM, _interrupt)
     with reported(), hydra_errors_explained():
         given = sys.argv[1:] if arguments is None else arguments
-        if {word for word in given if word.startswith("-")} in ({"-h"}, {"--help"}):
-            print(help_text([word for word in given if not word.startswith("-")]))
+        flags = [word for word in given if word in ("-m", "--multirun")]
+        rest = [word for word in given if word not in flags]
+        if {word for word in rest if word.startswith("-")} in ({"-h"}, {"--help"}):
+            print(help_text([word for word in rest if not word.startswith("-")]))
             return
         # Hydra refuses overrides on both sides of a flag.
-        flags = [word for word in given if word in ("-m", "--multirun")]
-        sys.argv[1:] = flags + [for_hydra(word) for word in given if word not in flags]
+        sys.argv[1:] = flags + list(map(for_hydra, rest))
         hydra.main(str(CONFIG_DIR), "config", version_base="1.3")(job)()
 
 
