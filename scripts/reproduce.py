@@ -8,6 +8,7 @@ from pathlib import Path
 from strsbp.cli.composition import compose
 from strsbp.cli.failures import reported
 from strsbp.errors import AbsentCorpusError, InputError
+from strsbp.tracking.identity import PATH_SETTINGS
 from strsbp.tracking.paper import PAPER_FIGURES
 from strsbp.training.run import load_data
 from strsbp.training.settings import read_settings
@@ -15,8 +16,6 @@ from strsbp.training.settings import read_settings
 TRAIN_PY = Path(__file__).parents[1] / "train.py"
 ROWS = [f"{dataset}/{model}" for dataset, model, rule in PAPER_FIGURES if rule == "st_rsbp"]
 DEFAULTS = ["seed=0,1,2,3,4", "paper_protocol=true", "run_dir=runs/paper"]
-# The settings that say where a corpus is.
-_PLACES = ("data_dir=", "cache_dir=", "dataset.path=")
 
 
 def rows_named(names: list[str]) -> list[str]:
@@ -33,7 +32,7 @@ def rows_named(names: list[str]) -> list[str]:
 def reproduce(rows: list[str], overrides: list[str]) -> int:
     """Each sweep ends with the table of all rows so far. Returns the exit status."""
     settings = list({word.partition("=")[0]: word for word in DEFAULTS + overrides}.values())
-    places = [word for word in settings if word.startswith(_PLACES)]
+    places = [word for word in settings if word.partition("=")[0] in PATH_SETTINGS]
     absent, statuses = [], []
     for row in rows:
         dataset, model = row.split("/")

@@ -48,11 +48,11 @@ def _seconds_to_goal(rows: list[dict[str, float]]) -> float:
     return math.inf
 
 
-def peer_epochs(setup: Setup, **settings: float) -> Iterator[tuple[float, float]]:
+def peer_epochs(setup: Setup) -> Iterator[tuple[float, float]]:
     """After each epoch, the training seconds so far and the validation accuracy."""
     torch.manual_seed(0)
     workload = WORKLOADS["fsdd"]
-    data, peer = workload.data, Peer(workload, setup, **settings)
+    data, peer = workload.data, Peer(workload, setup)
     generator, spent, lengths = np.random.default_rng(0), 0.0, _lengths(data.train)
 
     # Compiling is not counted against it.
