@@ -35,9 +35,9 @@ def main() -> None:
     folder = options.folder.expanduser()
     with reported():
         count = synthesize(folder, options.speakers, options.train_tokens, options.test_tokens)
-    where = shlex.quote(f"dataset.path={folder}")
-    print(f"{folder} holds {count:,} synthetic recordings. Train on them with:")
-    print(f"  python train.py dataset=ti46_alpha model=400-R400-400 {where}")
+        where = shlex.quote(f"dataset.path={folder}")
+        print(f"{folder} holds {count:,} synthetic recordings. Train on them with:")
+        print(f"  python train.py dataset=ti46_alpha model=400-R400-400 {where}")
 
 
 if __name__ == "__main__":
