@@ -5,6 +5,7 @@ encoder:
   normalize: true  # Bring every recording to the same level.
   trim: true  # Cut the silence before and after the sound.
   max_frequency: 4000  # Hz, so that all sample rates encode alike. null: the ear's full 6,250.
+  delays: [0]  # Steps. The network gets a copy of the channels for each.
 
 augment:
   stretch: 0  # share of the duration, either way

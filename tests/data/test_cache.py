@@ -78,6 +78,12 @@ def test_a_changed_setting_is_encoded_again(load, setting):
     assert [load()[1], load(encoder=setting)[1], load()[1]] == [10, 10, 0]
 
 
+def test_other_delays_need_no_new_encoding(load):
+    (plain, _), (delayed, encoded) = load(), load(encoder={"delays": [0, 9]})
+    assert encoded == 0
+    assert np.array_equal(dense(delayed.train)[:, 9:, 78:], dense(plain.train)[:, :-9])
+
+
 def test_damaged_entries_are_encoded_again(load, tmp_path):
     before, _ = load()
     empty, cut, flipped, *_ = (path for path in (tmp_path / "cache").rglob("*") if path.is_file())

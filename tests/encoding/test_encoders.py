@@ -17,9 +17,15 @@ STORED = {
         "max_value": 16,
         "train_steps": 5,
     },
-    "lyon_bsa": {"steps": 9, "normalize": False, "trim": True, "max_frequency": None},
+    "lyon_bsa": {
+        "steps": 9,
+        "normalize": False,
+        "trim": True,
+        "max_frequency": None,
+        "delays": [0, 4],
+    },
     "bsa": {"steps": 9, "hold": 2, "offset": [-1.5], "gain": [0.1], "channels_first": True},
-    "events": {"steps": 9, "bin_width": 0.002, "pool": 5, "channels": 700},
+    "events": {"steps": 9, "bin_width": 0.002, "pool": 5, "channels": 700, "delays": [2]},
     "spikes": {"steps": 9, "shape": [2, 3, 4], "channels_first": False},
 }
 

@@ -11,7 +11,7 @@ from sklearn.datasets import load_digits
 
 import strsbp
 from strsbp.inference import figures
-from tests.data.builders import word, write_sound
+from tests.data.builders import RATE, word, write_sound
 from tests.inference.runs import WORDS, edited, train
 
 
@@ -28,6 +28,15 @@ def test_a_lone_checkpoint_labels_new_recordings(words_run, tmp_path, command):
     assert [row["label"] for row in done.json] == list(WORDS)
     for k, row in enumerate(done.json):
         assert row["margin"] == row["counts"].pop(k) - max(row["counts"])
+
+
+def test_prediction_and_evaluation_keep_the_delays_of_training(words, tmp_path):
+    data = ["dataset=audio_folder", f"dataset.path={words}", "encoder.steps=200"]
+    classifier = strsbp.load(train(tmp_path, *data, "encoder.delays=[0,30]", "model=R40"))
+    assert classifier.network.input_shape == (156,)
+    predictions = classifier.predict([word(k, take=99) for k in range(3)], sample_rate=RATE)
+    assert [prediction.label for prediction in predictions] == list(WORDS)
+    assert classifier.evaluate(words)["accuracy"] > 0.9
 
 
 def test_another_rate_level_and_lead_in_keep_the_labels(words_run, tmp_path):

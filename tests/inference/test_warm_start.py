@@ -54,6 +54,12 @@ def test_another_network_or_input_is_refused(digits_run, words_run):
         started_from(words_run, "model=R40")
 
 
+def test_a_refusal_names_the_encoder_settings_that_would_fit(words_run, words):
+    data = ["dataset=audio_folder", f"dataset.path={words}", "encoder.steps=200", "model=R40"]
+    with pytest.raises(strsbp.InputError, match=r"as that run did: encoder.delays=\[0\]$"):
+        started_from(words_run, *data, "encoder.delays=[0,9]")
+
+
 def test_a_run_goes_on_from_what_was_learned(digits_run, tmp_path):
     brief = [*DIGITS, "epochs=1", "dataset.max_train=10", "lr=0.0001"]
     with pytest.raises(strsbp.InputError, match="no checkpoint"):

@@ -25,8 +25,9 @@ _CHECKSUM_BYTES = 4
 
 class SampleCache:
     def __init__(self, cache_dir: Path, encoder: Encoder) -> None:
-        settings = json.dumps(encoder.settings(), sort_keys=True).encode()
-        key = hashlib.sha256(settings).hexdigest()[:16]
+        settings = encoder.settings()
+        settings.pop("delays", None)  # They act after the cache.
+        key = hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:16]
         self.folder = cache_dir / f"samples-v{FORMAT}" / f"{encoder.name}-{key}"
         self.write_error: OSError | None = None
         is_image = isinstance(encoder, PoissonEncoder)

@@ -17,6 +17,7 @@ from strsbp.data.screening import screen
 from strsbp.data.spike_sets import ImageSet, SpikeSet, StoredSet
 from strsbp.data.splits import USED_SPLITS, Division, divide
 from strsbp.encoding.base import Encoder
+from strsbp.encoding.delays import delays_of
 from strsbp.encoding.distortion import Distortion
 from strsbp.encoding.poisson import PoissonEncoder
 from strsbp.encoding.sparse import Retiming, SparseTrains
@@ -136,7 +137,7 @@ def _check_fit(encoder: Encoder, corpus: Corpus, augmentation: Distortion | Reti
             )
     if isinstance(augmentation, Retiming):
         _check_shift("shift", augmentation.shift, encoder.steps, "steps")
-        channels = int(np.prod(encoder.input_shape))
+        channels = int(np.prod(encoder.input_shape)) // len(delays_of(encoder))
         _check_shift("channel_shift", augmentation.channel_shift, channels, "channels")
 
 
@@ -160,8 +161,7 @@ def _spike_set(
     labels = np.searchsorted(classes, corpus.labels[indices]).astype(np.int64)
     values = [samples[index].values for index in indices.tolist()] if samples else []
     if isinstance(augmentation, Retiming):
-        trains = SparseTrains(values, encoder.steps, encoder.input_shape)
-        return StoredSet(names, labels, trains, augmentation)
+        return StoredSet(names, labels, SparseTrains.encoded_by(encoder, values), augmentation)
     assert isinstance(encoder, PoissonEncoder)
     images = np.stack(values) if samples else np.asarray(corpus.sources)[indices]
     return ImageSet(names, labels, images, encoder, augmentation)

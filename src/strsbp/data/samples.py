@@ -50,7 +50,7 @@ def encode_sample(
         values = encode_decoded(encoder, decoded).values
     if isinstance(encoder, PoissonEncoder):
         return encoder.encode(values[None])
-    return sparse.SparseTrains([values], encoder.steps, encoder.input_shape).pack(np.arange(1))
+    return sparse.SparseTrains.encoded_by(encoder, [values]).pack(np.arange(1))
 
 
 def recording_cochleagram(encoder: LyonBsaEncoder, path: Path) -> tuple[np.ndarray, np.ndarray]:

@@ -36,7 +36,7 @@ class SpikeSet(ABC):
 
     @abstractmethod
     def spike_counts(self) -> np.ndarray:
-        """How many spikes each sample has, or has on average."""
+        """How many spikes each sample has, or has on average, without delayed copies."""
 
 
 class ImageSet(SpikeSet):

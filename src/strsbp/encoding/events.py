@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field, PositiveInt
 
 from strsbp.encoding.base import Encoder
+from strsbp.encoding.delays import DelayingEncoder
 from strsbp.encoding.sparse import spike_list
 from strsbp.errors import InputError
 
@@ -17,7 +18,7 @@ class Events(NamedTuple):
     channels: np.ndarray
 
 
-class EventEncoder(Encoder):
+class EventEncoder(DelayingEncoder):
     """Puts an event at step ⌊time / bin_width⌋, and merges each `pool` neighbouring channels."""
 
     name: Literal["events"] = "events"
@@ -26,8 +27,8 @@ class EventEncoder(Encoder):
     channels: PositiveInt  # Before pooling.
 
     @property
-    def input_shape(self) -> tuple[int, ...]:
-        return (-(-self.channels // self.pool),)
+    def undelayed_channels(self) -> int:
+        return -(-self.channels // self.pool)
 
     def bins(self, times: np.ndarray) -> np.ndarray:
         # Files hold float16 or float32, in which the quotient would land in the wrong bin.

@@ -5,12 +5,14 @@ A spike is one uint32, `step << 16 | channel`, and a train is a sorted array of 
 
 import math
 from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 from pydantic import Field
 
 from strsbp.compiled import compiled
-from strsbp.encoding.base import MAX_STEPS
+from strsbp.encoding.base import MAX_STEPS, Encoder
+from strsbp.encoding.delays import delays_of
 from strsbp.encoding.randomness import random_signed
 from strsbp.encoding.settings import Settings
 from strsbp.packed import PackedSpikes, words_for
@@ -47,13 +49,26 @@ class Retiming(Settings):
 
 
 class SparseTrains:
-    """Many trains of one shape and length, end to end in one array."""
+    """Many trains of one shape and length, end to end in one array.
 
-    def __init__(self, trains: Sequence[np.ndarray], steps: int, shape: tuple[int, ...]) -> None:
-        self.steps, self.shape = steps, shape
+    Packing lays one copy of a train for each of `delays` side by side. `shape` holds them all.
+    """
+
+    def __init__(
+        self,
+        trains: Sequence[np.ndarray],
+        steps: int,
+        shape: tuple[int, ...],
+        delays: Sequence[int] = (0,),
+    ) -> None:
+        self.steps, self.shape, self._delays = steps, shape, np.array(delays, np.int64)
         self.spikes = np.concatenate([np.empty(0, np.uint32), *trains])
         self.counts = np.array([len(train) for train in trains], np.int64)
         self._stops = np.cumsum(self.counts)
+
+    @classmethod
+    def encoded_by(cls, encoder: Encoder, trains: Sequence[np.ndarray]) -> Self:
+        return cls(trains, encoder.steps, encoder.input_shape, delays_of(encoder))
 
     def pack(self, indices: np.ndarray) -> PackedSpikes:
         return self.pack_retimed(indices, Retiming(), np.zeros(len(indices), np.uint64))
@@ -62,14 +77,16 @@ class SparseTrains:
         self, indices: np.ndarray, retiming: Retiming, seeds: np.ndarray
     ) -> PackedSpikes:
         """Pack the trains at `indices`, each stretched and moved according to its seed."""
-        channels = math.prod(self.shape)
-        bits = np.empty((len(indices), self.steps, words_for(channels)), np.uint64)
+        inputs = math.prod(self.shape)
+        bits = np.empty((len(indices), self.steps, words_for(inputs)), np.uint64)
         stops = self._stops[indices]
         spans = np.column_stack([stops - self.counts[indices], stops])
-        limits = float(retiming.stretch), retiming.shift, retiming.channel_shift, channels
+        limits = float(retiming.stretch), retiming.shift, retiming.channel_shift
+        layout = inputs // len(self._delays), self._delays
 
         def pack(start: int, stop: int) -> None:
-            _pack(self.spikes, spans[start:stop], seeds[start:stop], *limits, bits[start:stop])
+            part = slice(start, stop)
+            _pack(self.spikes, spans[part], seeds[part], *limits, *layout, bits[part])
 
         map_ranges(pack, len(indices))
         return PackedSpikes(bits, self.shape)
@@ -84,6 +101,7 @@ def _pack(
     shift: int,
     channel_shift: int,
     channels: int,
+    delays: np.ndarray,
     bits: np.ndarray,
 ) -> None:
     bits[:] = 0
@@ -94,5 +112,9 @@ def _pack(
         for spike in spikes[spans[sample, 0] : spans[sample, 1]]:
             step = int((spike >> _CHANNEL_BITS) * factor + 0.5) + offset
             channel = int(spike & (2**_CHANNEL_BITS - 1)) + across
-            if 0 <= step < bits.shape[1] and 0 <= channel < channels:
-                bits[sample, step, channel >> 6] |= np.uint64(1) << np.uint64(channel & 63)
+            if step < 0 or not 0 <= channel < channels:
+                continue
+            for copy in range(len(delays)):
+                arrival, line = step + delays[copy], copy * channels + channel
+                if arrival < bits.shape[1]:
+                    bits[sample, arrival, line >> 6] |= np.uint64(1) << np.uint64(line & 63)

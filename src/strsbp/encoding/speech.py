@@ -6,8 +6,8 @@ import numpy as np
 from pydantic import Field
 
 from strsbp.encoding import lyon
-from strsbp.encoding.base import Encoder
 from strsbp.encoding.bsa import FILTER, bsa
+from strsbp.encoding.delays import DelayingEncoder
 from strsbp.encoding.sound import condition
 
 STEPS_PER_FRAME = 10
@@ -16,7 +16,7 @@ STEP_SECONDS = FRAME_SECONDS / STEPS_PER_FRAME
 _GAIN = 2000
 
 
-class LyonBsaEncoder(Encoder):
+class LyonBsaEncoder(DelayingEncoder):
     """Encodes sound into 78 channels at 1.6 ms a step. Each stage can be called by itself:
 
     >>> encoder = LyonBsaEncoder(steps=700)
@@ -32,8 +32,8 @@ class LyonBsaEncoder(Encoder):
     max_frequency: int | None = Field(default=4000, ge=500, le=lyon.SAMPLE_RATE // 2)
 
     @property
-    def input_shape(self) -> tuple[int, ...]:
-        return (lyon.CHANNELS,)
+    def undelayed_channels(self) -> int:
+        return lyon.CHANNELS
 
     def waveform(self, samples: np.ndarray, rate: float) -> np.ndarray:
         """What the ear hears, at 12.5 kHz, of `[time]` or `[time, channels]` at full scale ±1."""
@@ -51,5 +51,5 @@ class LyonBsaEncoder(Encoder):
         return lyon.cochleagram(waveform[: frames * lyon.DECIMATION])
 
     def spikes(self, cochleagram: np.ndarray) -> np.ndarray:
-        """Boolean `[steps, 78]`."""
+        """Boolean `[steps, 78]`, before any delays."""
         return bsa(cochleagram * _GAIN, STEPS_PER_FRAME, self.steps)

@@ -177,5 +177,4 @@ def _spike_set(
 ) -> SpikeSet:
     if isinstance(encoder, PoissonEncoder):
         return ImageSet(names, labels, np.stack(values), encoder, Distortion())
-    trains = SparseTrains(values, encoder.steps, encoder.input_shape)
-    return StoredSet(names, labels, trains, Retiming())
+    return StoredSet(names, labels, SparseTrains.encoded_by(encoder, values), Retiming())

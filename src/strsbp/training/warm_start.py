@@ -1,5 +1,6 @@
 """`init_from=`: starting a new run from a trained network."""
 
+import json
 from dataclasses import replace
 from pathlib import Path
 
@@ -23,9 +24,11 @@ def start_from(source: Path, network: Network, data: PreparedData, take_threshol
             f"Add model={trained.spec}."
         )
     if trained.input_shape != network.input_shape:
+        changed = " ".join(_changed_encoding(checkpoint, data))
         raise InputError(
             f"init_from={source} takes input of shape {trained.input_shape}, and this data set "
-            f"gives {network.input_shape}. Encode the data as that run did."
+            f"gives {network.input_shape}. Encode the data as that run did"
+            + (f": {changed}" if changed else ".")
         )
     if set(checkpoint.class_names) == set(data.class_names):
         taken = len(network.layers)
@@ -57,9 +60,15 @@ def _changed_settings(
     ]
     if old["threshold"][:taken] != new["threshold"][:taken]:
         changed.append(f"model.threshold=[{','.join(f'{level:g}' for level in old['threshold'])}]")
+    return changed + _changed_encoding(checkpoint, data)
+
+
+def _changed_encoding(checkpoint: Checkpoint, data: PreparedData) -> list[str]:
     encoder = data.encoder.settings()
-    return changed + [
-        f"encoder.{name}={value}"
+    if encoder["name"] != checkpoint.encoder["name"]:
+        return [f"encoder={checkpoint.encoder['name']}"]
+    return [
+        f"encoder.{name}={json.dumps(value, separators=(',', ':'))}"
         for name, value in checkpoint.encoder.items()
         if name in checkpoint.config.get("encoder", ()) and encoder.get(name) != value
     ]
