@@ -4,13 +4,14 @@ defaults:
   - override /dataset: fsdd
   - override /model: 400-R400-400
   - override /recipe: none
-  - override /rule: unit_omega
 
-epochs: 30
+epochs: 40
 batch_size: 8
 lr: 0.007
+encoder:
+  delays: [0, 50, 100]
 augment:
   stretch: 0.25
+  channel_shift: 1
 model:
-  threshold: [5, 5, 5, 8]
-  tau_m: 128
+  threshold: [10, 5, 5, 8]

@@ -1,0 +1,16 @@
+# @package _global_
+# The common settings of the comparisons in docs/results.md. There are no delays, since they would
+# give a feed-forward network the memory that recurrence is meant to give.
+defaults:
+  - override /dataset: fsdd
+  - override /model: 400-R400-400
+  - override /recipe: none
+
+epochs: 10
+batch_size: 8
+lr: 0.007
+augment:
+  stretch: 0.25
+model:
+  threshold: [5, 5, 5, 8]
+  tau_m: 128
