@@ -5,9 +5,9 @@ defaults:
   - override /model: 400-R400-400
   - override /recipe: none
 
-epochs: 40
+epochs: 30
 batch_size: 8
-lr: 0.007
+lr: 0.003
 encoder:
   delays: [0, 50, 100]
 augment:
