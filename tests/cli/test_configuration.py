@@ -99,7 +99,7 @@ def test_a_run_dir_may_interpolate():
         ("trainer=gpu trainer.devices=99", "trainer.accelerator=cpu"),
     ],
 )
-def test_a_mistake_ends_with_its_cause_and_fix(tmp_path, monkeypatch, arguments, message):
+def test_a_mistake_ends_with_its_cause_and_fix(tmp_path, monkeypatch, capsys, arguments, message):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", ["train.py"])
     monkeypatch.setattr(train.signal, "signal", lambda *_: None)
@@ -107,6 +107,7 @@ def test_a_mistake_ends_with_its_cause_and_fix(tmp_path, monkeypatch, arguments,
         train.main(arguments.split())
     assert message in stop.value.code
     assert len(stop.value.code.splitlines()) <= 4
+    assert "Error executing job" not in capsys.readouterr().err
 
 
 def modules_loaded_by(code):

@@ -4,6 +4,8 @@ import os
 import signal
 import sys
 import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from types import FrameType
 from typing import Any
@@ -48,17 +50,22 @@ def main(arguments: list[str] | None = None) -> None:
 def job(composed: DictConfig) -> float | None:
     """Run one configuration. Sweepers see its validation accuracy, and never the test's."""
     config, runtime = plain(composed), HydraConfig.get()
-    in_sweep = runtime.mode == RunMode.MULTIRUN
-    if in_sweep:
+    if runtime.mode == RunMode.MULTIRUN:
         folder = Path(runtime.sweep.dir)
-    elif config["run_dir"] or runtime.run.dir != ".":
+        with _resumable(folder):
+            return _sweep_job(config, folder, _parallel_jobs(runtime.launcher))
+    if config["run_dir"] or runtime.run.dir != ".":
         folder = Path(str(config["run_dir"] or runtime.run.dir)).expanduser()
     else:
         folder = fresh_folder(title(config))
-    try:
-        if in_sweep:
-            return _sweep_job(config, folder, _parallel_jobs(runtime.launcher))
+    with reported(), _resumable(folder):  # Here, or Hydra would put a line of its own first.
         return float(run(config, folder)["val_accuracy"])
+
+
+@contextmanager
+def _resumable(folder: Path) -> Iterator[None]:
+    try:
+        yield
     except KeyboardInterrupt as stop:
         stop.add_note(f"To go on, repeat the command with run_dir={folder}")
         raise
