@@ -142,6 +142,6 @@ def test_help_lists_the_groups_and_the_settings_as_they_would_be_used(capsys, mo
 
 
 def test_a_tuned_experiment_takes_another_rule():
-    assert compose(["experiment=fsdd_tuned"])["rule"]["unit_omega"]
-    other = compose(["experiment=fsdd_tuned", "model=400-400-400", "rule=hm2bp"])
+    assert compose(["experiment=fashion_mnist_tuned"])["rule"]["unit_omega"]
+    other = compose(["experiment=fashion_mnist_tuned", "model=400-400", "rule=hm2bp"])
     assert read_settings(other).rule.name == "hm2bp"
