@@ -41,12 +41,17 @@ class Study(NamedTuple):
     def each(self, key: str) -> list[Any]:
         return [result[key] for result in self.results]
 
+    @property
+    def folder(self) -> Path:
+        return ROOT / "runs/results" / self.name
+
     def run(self) -> None:
         """A study that was stopped resumes."""
-        folder = ROOT / "runs/results" / self.name
         command = [sys.executable, str(ROOT / "train.py"), "-m", *self.overrides.split()]
-        subprocess.run([*command, "threads=1", f"run_dir={folder}"], check=True)
-        for path in folder.glob("*/result.json"):
+        subprocess.run([*command, "threads=1", f"run_dir={self.folder}"], check=True)
+
+    def keep(self) -> None:
+        for path in self.folder.glob("*/result.json"):
             result = json.loads(path.read_text())
             run = _held_out(result) or f"seed{result['seed']}"
             atomic.write_text(KEPT / self.name / run / "result.json", json.dumps(result) + "\n")
@@ -62,6 +67,7 @@ def with_tables(page: str, studies: dict[str, Study]) -> str:
     done = [study for study in studies.values() if study.results]
     tables = {
         "headline": _headline([study for study in done if study.table == "headline"]),
+        "recipes": _recipes([study for study in done if study.table == "recipes"]),
         "speakers": _speakers([study for study in done if study.table == "speakers"]),
         "claims": _claims([study for study in done if study.table == "claims"], studies),
         "commands": _commands(done),
@@ -78,11 +84,25 @@ def with_tables(page: str, studies: dict[str, Study]) -> str:
 def _headline(studies: list[Study]) -> Rows:
     rows = [["data set, model", "seeds", "validation", "test", "paper (best epoch on test)"]]
     for study in studies:
-        first = study.results[0]
-        published = PAPER_FIGURES.get((first["dataset"], first["model"], first["rule"]))
-        spreads = Spread.of(study.each("val_accuracy")), Spread.of(study.each("test_accuracy"))
-        rows.append([study.label, str(len(study.results)), *map(_percent, (*spreads, published))])
+        rows.append(_beside_paper(study, study.each("val_accuracy"), study.each("test_accuracy")))
     return rows
+
+
+def _recipes(studies: list[Study]) -> Rows:
+    rows = [
+        ["data set, model", "seeds", "test", "best epoch on test", "paper (best epoch on test)"]
+    ]
+    for study in studies:
+        best = [figures["test_accuracy"] for figures in study.each("paper_protocol")]
+        rows.append(_beside_paper(study, study.each("test_accuracy"), best))
+    return rows
+
+
+def _beside_paper(study: Study, *columns: list[float]) -> list[str]:
+    first = study.results[0]
+    published = PAPER_FIGURES.get((first["dataset"], first["model"], first["rule"]))
+    figures = [_percent(Spread.of(column)) for column in columns]
+    return [study.label, str(len(study.results)), *figures, _percent(published)]
 
 
 def _speakers(studies: list[Study]) -> Rows:
@@ -140,6 +160,8 @@ def main() -> None:
         parser.error(f"{', '.join(unknown)}: choose from {', '.join(studies)}")
     for name in names:
         studies[name].run()
+    for name in names:  # Only now, or later runs would record a changed checkout.
+        studies[name].keep()
     atomic.write_text(PAGE, with_tables(PAGE.read_text("utf-8"), studies))
 
 

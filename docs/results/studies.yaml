@@ -6,7 +6,7 @@ fashion_mnist:
 mnist:
   table: headline
   label: MNIST, 15C5-P2-40C5-P2-300
-  overrides: experiment=mnist_tuned seed=0
+  overrides: experiment=mnist_tuned seed=0,1,2,3,4
 fsdd:
   table: headline
   label: FSDD, 400-R400-400
@@ -22,29 +22,29 @@ speakers:
 recurrent:
   table: claims
   label: ST-RSBP, recurrent
-  overrides: experiment=fsdd_tuned rule=st_rsbp epochs=10 seed=0,1,2,3,4
+  overrides: experiment=fsdd_claims seed=0,1,2,3,4
 feed_forward:
   table: claims
   label: ST-RSBP, feed-forward
   against: recurrent
-  overrides: experiment=fsdd_tuned rule=st_rsbp epochs=10 seed=0,1,2,3,4 model=400-400-400
+  overrides: experiment=fsdd_claims seed=0,1,2,3,4 model=400-400-400
 hm2bp:
   table: claims
   label: HM2-BP, feed-forward
   against: recurrent
-  overrides: experiment=fsdd_tuned rule=hm2bp epochs=10 seed=0,1,2,3,4 model=400-400-400
+  overrides: experiment=fsdd_claims rule=hm2bp seed=0,1,2,3,4 model=400-400-400
 reservoir:
   table: claims
   label: frozen reservoir
   against: recurrent
-  overrides: experiment=fsdd_tuned rule=lsm epochs=10 seed=0,1,2,3,4 lr=0.05
+  overrides: experiment=fsdd_claims rule=lsm seed=0,1,2,3,4 lr=0.05
 one_way:
   table: claims
   label: one_way wiring
   against: recurrent
-  overrides: experiment=fsdd_tuned rule=st_rsbp epochs=10 seed=0,1,2,3,4 model.wiring=one_way
+  overrides: experiment=fsdd_claims seed=0,1,2,3,4 model.wiring=one_way
 taylor:
   table: claims
   label: Taylor solve
   against: recurrent
-  overrides: experiment=fsdd_tuned rule=st_rsbp epochs=10 seed=0,1,2,3,4 rule.solve=taylor
+  overrides: experiment=fsdd_claims seed=0,1,2,3,4 rule.solve=taylor
