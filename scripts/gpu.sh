@@ -3,7 +3,7 @@
 set -euo pipefail
 
 cd "$(dirname "$0")/.."
-scripts/install.sh dev
+scripts/install.sh
 if ! .venv/bin/python -c 'import sys, torch; sys.exit(not torch.cuda.is_available())'; then
     echo "Error: torch finds no CUDA card. Check nvidia-smi, and that torch is a CUDA build." >&2
     exit 1
