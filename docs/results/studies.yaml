@@ -7,6 +7,10 @@ mnist:
   table: headline
   label: MNIST, 15C5-P2-40C5-P2-300
   overrides: experiment=mnist_tuned seed=0,1,2,3,4
+mnist_small:
+  table: headline
+  label: MNIST, 12C5-P2-64C5-P2
+  overrides: experiment=mnist_small_tuned seed=0
 fsdd:
   table: headline
   label: FSDD, 400-R400-400
