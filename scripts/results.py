@@ -67,7 +67,6 @@ def with_tables(page: str, studies: dict[str, Study]) -> str:
     done = [study for study in studies.values() if study.results]
     tables = {
         "headline": _headline([study for study in done if study.table == "headline"]),
-        "recipes": _recipes([study for study in done if study.table == "recipes"]),
         "speakers": _speakers([study for study in done if study.table == "speakers"]),
         "claims": _claims([study for study in done if study.table == "claims"], studies),
         "commands": _commands(done),
@@ -84,25 +83,11 @@ def with_tables(page: str, studies: dict[str, Study]) -> str:
 def _headline(studies: list[Study]) -> Rows:
     rows = [["data set, model", "seeds", "validation", "test", "paper (best epoch on test)"]]
     for study in studies:
-        rows.append(_beside_paper(study, study.each("val_accuracy"), study.each("test_accuracy")))
+        first = study.results[0]
+        published = PAPER_FIGURES.get((first["dataset"], first["model"], first["rule"]))
+        spreads = Spread.of(study.each("val_accuracy")), Spread.of(study.each("test_accuracy"))
+        rows.append([study.label, str(len(study.results)), *map(_percent, (*spreads, published))])
     return rows
-
-
-def _recipes(studies: list[Study]) -> Rows:
-    rows = [
-        ["data set, model", "seeds", "test", "best epoch on test", "paper (best epoch on test)"]
-    ]
-    for study in studies:
-        best = [figures["test_accuracy"] for figures in study.each("paper_protocol")]
-        rows.append(_beside_paper(study, study.each("test_accuracy"), best))
-    return rows
-
-
-def _beside_paper(study: Study, *columns: list[float]) -> list[str]:
-    first = study.results[0]
-    published = PAPER_FIGURES.get((first["dataset"], first["model"], first["rule"]))
-    figures = [_percent(Spread.of(column)) for column in columns]
-    return [study.label, str(len(study.results)), *figures, _percent(published)]
 
 
 def _speakers(studies: list[Study]) -> Rows:
