@@ -24,11 +24,11 @@ def start_from(source: Path, network: Network, data: PreparedData, take_threshol
             f"Add model={trained.spec}."
         )
     if trained.input_shape != network.input_shape:
-        changed = " ".join(_changed_encoding(checkpoint, data))
+        encoding = " ".join(_changed_encoding(checkpoint, data))
         raise InputError(
             f"init_from={source} takes input of shape {trained.input_shape}, and this data set "
             f"gives {network.input_shape}. Encode the data as that run did"
-            + (f": {changed}" if changed else ".")
+            + (f": {encoding}" if encoding else ".")
         )
     if set(checkpoint.class_names) == set(data.class_names):
         taken = len(network.layers)
