@@ -71,10 +71,12 @@ class Circuit(NamedTuple):
     map: LinearMap
     weight: Tensor
     recurrence: Recurrence | None
+    delays: Tensor | None = None  # The steps that each input's spikes take to arrive.
+    is_readout: bool = False
 
     def at_full_precision(self) -> "Circuit":
         """With weights of at least 32 bits: a membrane in half precision drifts off its spikes."""
         if self.weight.dtype in (torch.float32, torch.float64):
             return self
         loops = self.recurrence and Recurrence(self.recurrence[0], self.recurrence[1].float())
-        return Circuit(self.neuron, self.map, self.weight.float(), loops)
+        return self._replace(weight=self.weight.float(), recurrence=loops)

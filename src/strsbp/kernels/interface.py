@@ -2,7 +2,7 @@
 
 `e[i, j]` is the spike-train level post-synaptic potential (S-PSP): what input j alone, at weight 1,
 has put on neuron i's membrane, summed over i's spikes. With input counts n and own counts o, its
-slope `r[i, j]` is e_ij / n_j, or `SILENT_SLOPE` where n_j = 0 or o_i = 0. Neurons are numbered
+slope `r[i, j]` is e_ij / n_j, or `silent_slope` where n_j = 0 or o_i = 0. Neurons are numbered
 channel first.
 """
 
@@ -14,7 +14,7 @@ from torch import Tensor
 from strsbp.kernels.circuit import Circuit, Pattern
 from strsbp.packed import PackedSpikes
 
-SILENT_SLOPE = 0.5  # So that silent neurons still pass error on.
+AUTHORS_SILENT_SLOPE = 0.5
 
 # A tensor or a NumPy array, as the back end likes: a small NumPy operation costs a third as much.
 # The rules use only what the two spell alike.
@@ -57,8 +57,11 @@ class Backend(Protocol[OwnTrains]):
     def take(self, spikes: Tensor | PackedSpikes, like: Tensor) -> OwnTrains:
         """Convert boolean `[batch, time, ...]` input for weights such as `like`."""
 
+    def delay(self, trains: OwnTrains, delays: Tensor) -> OwnTrains:
+        """Neuron j's spikes `delays[j]` steps later. Those that pass the end are lost."""
+
     def scan(self, circuit: Circuit, inputs: OwnTrains) -> OwnTrains:
-        """Simulate the layer."""
+        """Simulate the layer. Here and below, `inputs` are as they arrive, after any delay."""
 
     def count_drive(self, circuit: Circuit, inputs: OwnTrains, own: OwnTrains) -> Array:
         """Σ_j W_ij·n_j + Σ_p U_ip·o_p, as `[batch, neurons]`."""
@@ -70,6 +73,7 @@ class Backend(Protocol[OwnTrains]):
         own: OwnTrains,
         z: Array,
         *,
+        silent_slope: float = AUTHORS_SILENT_SLOPE,
         for_weight: bool,
         for_inputs: bool,
     ) -> tuple[Tensor | None, Array | None]:
@@ -78,7 +82,9 @@ class Backend(Protocol[OwnTrains]):
     def total_psp(self, circuit: Circuit, inputs: OwnTrains, own: OwnTrains) -> Array:
         """Σ_j W_ij·e_ij, as `[batch, neurons]`."""
 
-    def recurrent_spsp(self, circuit: Circuit, own: OwnTrains) -> tuple[Array, Array]:
+    def recurrent_spsp(
+        self, circuit: Circuit, own: OwnTrains, silent_slope: float = AUTHORS_SILENT_SLOPE
+    ) -> tuple[Array, Array]:
         """e and r of each recurrent synapse, both `[batch, synapses]`."""
 
     def solve(self, pattern: Pattern, omega: Array, theta: Array, delta: Array) -> Array:

@@ -9,6 +9,7 @@ from strsbp.kernels.circuit import Circuit
 from strsbp.kernels.interface import AnyBackend, Trains
 from strsbp.packed import PackedSpikes
 from strsbp.snn.network import Network
+from strsbp.snn.rules.base import arriving
 
 # The mean number of spikes a neuron and sample to start from.
 TARGET_COUNTS = {"dense": 5.0, "recurrent": 5.0, "convolution": 3.0, "pooling": 6.0, "readout": 2.0}
@@ -19,17 +20,20 @@ _BUSIEST_SHARE = 1 / 20  # Of the steps: a short sample has no room for the full
 
 @torch.no_grad()
 def calibrate_thresholds(
-    network: Network, spikes: Tensor | PackedSpikes, *, keep: int = 0
+    network: Network, spikes: Tensor | PackedSpikes, *, keep: int = 0, rate: float | None = None
 ) -> list[float]:
     """Set each layer's threshold in turn from a few training samples, and return them all.
 
-    The first `keep` layers stay as they are.
+    The first `keep` layers stay as they are. `rate`, in spikes a neuron and step, replaces
+    `TARGET_COUNTS`.
     """
     backend = network.backend_in_use()
     trains = backend.take(network.checked(spikes), network.circuits()[-1].weight)
-    for k, layer in enumerate(network.layers):
+    for k, layer in enumerate(network.spiking_layers):
+        trains = arriving(backend, layer.circuit(), trains)
         if k >= keep:
             target = min(TARGET_COUNTS[layer.kind], _BUSIEST_SHARE * trains.steps)
+            target = rate * trains.steps if rate else target
             circuit = layer.circuit()
             level = max(_threshold_for(target, backend, circuit, trains), _lowest_stable(circuit))
             layer.neuron = replace(layer.neuron, threshold=level)

@@ -18,11 +18,13 @@ class Layer(nn.Module):
 
     `weight` is shaped as in `nn.Linear` or `nn.Conv2d`; for pooling it is a constant window of
     ones. `recurrent_weight` has one entry for each recurrent synapse, and is None without any.
-    Constants (pooling, the readout's inhibition) are buffers, and the rest are parameters.
+    `delays` has the steps that each input's spikes take to arrive, and is None without any.
+    Constants (pooling, inhibition, delays) are buffers, and the rest are parameters.
     """
 
     weight: Tensor
     recurrent_weight: Tensor | None
+    delays: Tensor | None
     pre: Tensor
     post: Tensor
 
@@ -39,6 +41,7 @@ class Layer(nn.Module):
             # Each input's outgoing weights lie together, so that a spike adds one row of memory.
             self.weight = nn.Parameter(torch.empty(plan.weight_shape[::-1]).uniform_(-1, 1).t())
         self.register_parameter("recurrent_weight", None)
+        self.register_buffer("delays", None)
         self._pattern: Pattern | None = None
 
     @property
@@ -55,6 +58,12 @@ class Layer(nn.Module):
             self.register_buffer("recurrent_weight", weight)
         else:
             self.recurrent_weight = nn.Parameter(weight)
+
+    def draw_delays(self, longest: int) -> None:
+        """Delay each input by 0 to `longest` steps. Filters are shared, so a map has one delay."""
+        shape = self.plan.input_shape
+        drawn = torch.randint(longest + 1, shape[:1])
+        self.delays = drawn.repeat_interleave(self.map.inputs // shape[0])
 
     def recurrent_matrix(self) -> Tensor | None:
         """The recurrent weights (the readout's inhibition) as a dense `[post, pre]`, or None."""
@@ -73,7 +82,8 @@ class Layer(nn.Module):
         self.connect(Pattern(neurons, pre, post), matrix[post, pre])
 
     def circuit(self) -> Circuit:
-        return Circuit(self.neuron, self.map, self.weight, self._recurrence()).at_full_precision()
+        synapses = self.map, self.weight, self._recurrence(), self.delays
+        return Circuit(self.neuron, *synapses, self.kind == "readout").at_full_precision()
 
     def extra_repr(self) -> str:
         plan = self.plan
@@ -97,7 +107,37 @@ class Layer(nn.Module):
             self.pre, self.post = torch.empty_like(pre), torch.empty_like(post)
             self.pre, self.post = self.pre.to(self.weight.device), self.post.to(self.weight.device)
             self.recurrent_weight.data = self.recurrent_weight.new_empty(weight.shape)
+        if prefix + "delays" in state and (state[prefix + "delays"].long() < 0).any():
+            raise InputError(f"The stored delays of layer {self.plan.item} are negative.")
         super()._load_from_state_dict(state, prefix, *rest)
+
+
+class Integrator(Layer):
+    """A readout that never fires: logits = `GAIN`·W·(the last hidden layer's spikes a step).
+
+    Its gradient is exact, and a longer look at the same input gives logits of the same size.
+    """
+
+    GAIN = 8.0  # At the rates that hidden layers start with, the inputs are then about ½.
+
+    def __init__(self, plan: Plan, neuron: Neuron) -> None:
+        super().__init__(plan, neuron)
+        nn.init.zeros_(self.weight)
+
+    def forward(self, counts: Tensor, steps: int) -> Tensor:
+        return self.map.apply(counts * (self.GAIN / steps), self.weight.to(counts.dtype))
+
+    def pass_back(self, counts: Tensor, steps: int, error: Tensor) -> Tensor:
+        """From ∂E/∂logits, set the weight's gradient and return ∂E/∂counts, without autograd."""
+        error = error * (self.GAIN / steps)
+        self.weight.grad = self.map.weight_gradient(counts, error, self.weight)
+        return self.map.transpose(error, self.weight)
+
+    def set_recurrent_matrix(self, matrix: Tensor) -> None:
+        raise InputError("An integrating readout has no spikes, so it takes no recurrent matrix.")
+
+    def extra_repr(self) -> str:
+        return f"{self.plan.input_shape} → {self.plan.output_shape}"
 
 
 def _check_pattern(pre: Tensor, post: Tensor, weight: Tensor, plan: Plan) -> None:

@@ -1,4 +1,4 @@
-"""Losses on the readout's spike counts. Both average over the batch."""
+"""Losses on the readout's spike counts or logits. Both average over the batch."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -48,12 +48,16 @@ class MarginLoss(CountLoss):
 
 @dataclass(frozen=True)
 class CountCrossEntropy(CountLoss):
-    """Cross-entropy with counts / `temperature` as the logits."""
+    """Cross-entropy with counts / `temperature` as the logits.
+
+    `smoothing` is the share of each target that is spread evenly over the classes.
+    """
 
     temperature: float = 4
+    smoothing: float = 0
 
     def targets(self, labels: Tensor, classes: int) -> Tensor:
-        return _is_label(labels, classes).float()
+        return _is_label(labels, classes) * float(1 - self.smoothing) + self.smoothing / classes
 
     def per_sample(self, counts: Tensor, targets: Tensor) -> Tensor:
         return -(targets * (counts / self.temperature).log_softmax(1)).sum(1)

@@ -1,7 +1,8 @@
 """The spiking network as an ordinary `nn.Module`."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, cast
 
 import torch
@@ -13,16 +14,19 @@ from strsbp.kernels.interface import AnyBackend
 from strsbp.kernels.selection import check_backend_name, select_backend
 from strsbp.packed import PackedSpikes, words_for
 from strsbp.snn import notation
-from strsbp.snn.layers import Layer
+from strsbp.snn.layers import Integrator, Layer
 from strsbp.snn.memory import network_bytes, require_memory
 from strsbp.snn.precision import without_autocast
 from strsbp.snn.rules import RULES, Rule
 from strsbp.snn.rules.base import Activity, simulate
 from strsbp.snn.wiring import all_others, check_wiring, wire
 
+ErrorOf = Callable[[Tensor], Tensor]
+GradientSetter = Callable[[Tensor | PackedSpikes, ErrorOf], Activity]
+
 
 class Network(nn.Module):
-    """Spike trains in, the readout's spike counts out. It keeps no state between calls.
+    """Spike trains in, the readout's spike counts or logits out. It keeps no state between calls.
 
     >>> net = Network.from_spec("16-R12", input_shape=(20,), classes=4, threshold=[5, 4, 3])
     >>> counts = net(torch.rand(8, 100, 20) < 0.1)
@@ -57,6 +61,8 @@ class Network(nn.Module):
         wiring: str = "lattice",
         density: float = 0.03,
         inhibition: float = 1.0,
+        readout: str = "spiking",
+        max_delay: int = 0,
         rule: Rule | str = "st_rsbp",
         backend: str = "auto",
     ) -> "Network":
@@ -73,20 +79,29 @@ class Network(nn.Module):
             wiring: For recurrent layers: "lattice", "one_way", "random" or "full".
             density: The chance of each synapse under "random" wiring.
             inhibition: The strength of the readout's fixed lateral inhibition; 0 for none.
+            readout: "spiking", or "integrator" for one that gives logits. Its weights start at 0.
+            max_delay: Each hidden neuron's spikes reach the next hidden layer after a fixed
+                delay of its own, drawn from 0 to this many steps.
             rule: "st_rsbp", "hm2bp", "bptt" or "lsm", or an object from `strsbp.snn.rules`.
             backend: "auto", "numba", "torch" or "triton".
         """
         shape = tuple(map(int, input_shape))
-        _check_settings(shape, classes, tau_m, tau_s, refractory, inhibition)
+        _check_settings(shape, classes, tau_m, tau_s, refractory, inhibition, readout, max_delay)
         check_wiring(wiring, density)
         plans = notation.plan_layers(spec, shape, classes)
-        thresholds = notation.one_per_layer(threshold, spec, "threshold")
+        thresholds = notation.one_per_layer(threshold, spec, "threshold", readout)
         needed = network_bytes(plans, wiring, density)
         require_memory(needed, f"model={spec}", "Use smaller layers.")
 
-        layers = []
+        layers: list[Layer] = []
         for plan, level in zip(plans, thresholds, strict=True):
-            layer = Layer(plan, Neuron(level, float(tau_m), float(tau_s), int(refractory)))
+            neuron = Neuron(level, float(tau_m), float(tau_s), int(refractory))
+            if plan.item.kind == "readout" and readout == "integrator":
+                layers.append(Integrator(plan, neuron))
+                break
+            layer = Layer(plan, neuron)
+            if max_delay and layers and plan.item.kind not in ("pooling", "readout"):
+                layer.draw_delays(int(max_delay))
             if plan.item.kind == "recurrent":
                 pattern = wire(plan.neurons, wiring, density)
                 layer.connect(pattern, torch.empty(len(pattern.pre)).uniform_(-1, 1))
@@ -103,29 +118,66 @@ class Network(nn.Module):
     def run(self, spikes: Tensor | PackedSpikes) -> Activity:
         """`forward`, with every layer's activity beside the counts."""
         spikes, circuits = self.checked(spikes), self.circuits()
-        backend = self.backend_in_use()
+        backend, readout = self.backend_in_use(), self.layers[-1]
         with without_autocast(circuits[-1].weight.device):
             if torch.is_grad_enabled():
-                return self.rule.run(backend, circuits, spikes)
-            trains = simulate(backend, circuits, spikes)
-        return Activity(trains[-1].counts, trains)
+                activity = self.rule.run(backend, circuits, spikes)
+            else:
+                trains = simulate(backend, circuits, spikes)
+                activity = Activity(trains[-1].counts, trains)
+            if not isinstance(readout, Integrator):
+                return activity
+            logits = readout(activity.counts, activity.trains[-1].steps)
+        return Activity(logits, activity.trains, integrated=True)
+
+    def gradient_setter(self) -> GradientSetter:
+        """`Rule.set_gradients` for the whole network, for use while its weights stay in place.
+
+        The activity that it returns holds the last spiking layer's trains only.
+        """
+        set_gradients = partial(self.rule.set_gradients, self.backend_in_use(), self.circuits())
+        readout = self.layers[-1]
+
+        def of_counts(spikes: Tensor | PackedSpikes, error_of: ErrorOf) -> Activity:
+            trains = set_gradients(spikes, error_of)
+            return Activity(trains.counts, [trains])
+
+        def of_logits(spikes: Tensor | PackedSpikes, error_of: ErrorOf) -> Activity:
+            assert isinstance(readout, Integrator)
+            steps = (spikes.bits if isinstance(spikes, PackedSpikes) else spikes).shape[1]
+            trains = set_gradients(
+                spikes, lambda n: readout.pass_back(n, steps, error_of(readout(n, steps)))
+            )
+            return Activity(readout(trains.counts, steps), [trains], integrated=True)
+
+        return of_logits if isinstance(readout, Integrator) else of_counts
 
     @torch.no_grad()
     def predict(self, spikes: Tensor | PackedSpikes) -> Tensor:
-        """Each sample's class: most spikes, and first among equals. -1 means undecided."""
+        """Each sample's class: most spikes (the first among equals) or top logit; -1 if tied."""
         return self.run(spikes).predictions()
 
     @torch.no_grad()
     def spike_trains(self, spikes: Tensor | PackedSpikes) -> list[Tensor]:
-        """Each layer's spikes, as boolean `[batch, time, *its shape]`."""
-        _, *trains = self.run(spikes).trains
+        """Each layer's spikes, as boolean `[batch, time, *its shape]`. An integrator has none."""
+        trains = [train.to_dense() for train in self.run(spikes).trains[1:]]
+        if self.readout == "integrator":
+            trains.append(trains[0].new_zeros(*trains[0].shape[:2], self.classes))
         return [
-            train.to_dense().unflatten(2, layer.plan.output_shape)
+            train.unflatten(2, layer.plan.output_shape)
             for layer, train in zip(self.layers, trains, strict=True)
         ]
 
+    @property
+    def readout(self) -> str:
+        return "integrator" if isinstance(self.layers[-1], Integrator) else "spiking"
+
+    @property
+    def spiking_layers(self) -> list[Layer]:
+        return [layer for layer in self.layers if not isinstance(layer, Integrator)]
+
     def circuits(self) -> list[Circuit]:
-        return [layer.circuit() for layer in self.layers]
+        return [layer.circuit() for layer in self.spiking_layers]
 
     def backend_in_use(self) -> AnyBackend:
         weight = self.layers[-1].weight
@@ -135,6 +187,7 @@ class Network(nn.Module):
         """The arguments of `from_spec` for a network that can load this one's `state_dict`."""
         neuron = self.layers[0].neuron
         inhibition = self.layers[-1].recurrent_weight
+        delays = [int(layer.delays.max()) for layer in self.layers if layer.delays is not None]
         return {
             "spec": self.spec,
             "input_shape": list(self.input_shape),
@@ -144,6 +197,8 @@ class Network(nn.Module):
             "tau_s": neuron.tau_s,
             "refractory": neuron.refractory,
             "inhibition": 0.0 if inhibition is None else -float(inhibition.min()),
+            "readout": self.readout,
+            "max_delay": max([1, *delays]) if delays else 0,
         }
 
     def checked(self, spikes: Tensor | PackedSpikes) -> Tensor | PackedSpikes:
@@ -182,6 +237,8 @@ def _check_settings(
     tau_s: float,
     refractory: int,
     inhibition: float,
+    readout: str,
+    max_delay: int,
 ) -> None:
     for name, value, holds, requirement in (
         ("input_shape", input_shape, input_shape and min(input_shape) > 0, "sizes of 1 or more"),
@@ -190,6 +247,8 @@ def _check_settings(
         ("tau_s", tau_s, 1 <= tau_s < math.inf, "1 step or more"),
         ("refractory", refractory, refractory >= 0 and refractory % 1 == 0, "0, 1, 2, …"),
         ("inhibition", inhibition, 0 <= inhibition < math.inf, "0 or more"),
+        ("readout", readout, readout in ("spiking", "integrator"), "spiking or integrator"),
+        ("max_delay", max_delay, 0 <= max_delay < 2**31 and max_delay % 1 == 0, "0, 1, 2, …"),
     ):
         if not holds:
             raise InputError(f"{name}={value} must be {requirement}.")

@@ -77,10 +77,17 @@ def plan_layers(spec: str | int, input_shape: tuple[int, ...], classes: int) -> 
     return plans
 
 
-def one_per_layer(given: float | Iterable[float], spec: str | int, setting: str) -> list[float]:
-    """A positive number for each layer and the readout, from one for all or from a list."""
+def one_per_layer(
+    given: float | Iterable[float], spec: str | int, setting: str, readout: str = "spiking"
+) -> list[float]:
+    """A positive number for each layer and the readout, from one for all or from a list.
+
+    An integrating readout does not use its number, so a list may leave it out.
+    """
     names = [*map(str, parse(spec)), "readout"]
     values = [float(v) for v in given] if isinstance(given, Iterable) else [given] * len(names)
+    if readout == "integrator" and len(values) == len(names) - 1:
+        values.append(values[-1])
     if len(values) != len(names):
         raise InputError(
             f"{setting} has {len(values)} values, but model={spec} needs {len(names)}: one each "

@@ -1,4 +1,4 @@
-"""From the readout's spikes to a class."""
+"""From the readout's spikes or logits to a class."""
 
 import torch
 from torch import Tensor
@@ -16,3 +16,9 @@ def decide(counts: Tensor, last_spike_times: Tensor) -> Tensor:
     first, winner = reached.min(1, keepdim=True)
     alone = (reached == first).sum(1, keepdim=True) == 1
     return torch.where(alone & (most > 0), winner, UNDECIDED).squeeze(1)
+
+
+def highest(logits: Tensor) -> Tensor:
+    """The class with the highest logit. A tie, as a silent network gives, is `UNDECIDED`."""
+    most, winner = logits.max(1, keepdim=True)
+    return torch.where((logits == most).sum(1, keepdim=True) == 1, winner, UNDECIDED).squeeze(1)

@@ -83,10 +83,12 @@ class Tally:
     def synaptic_operations(self, network: Network) -> list[float]:
         """Each layer's effective accumulates a sample: one for each spike and non-zero synapse."""
         operations = []
-        for k, (_, linear_map, weight, recurrence) in enumerate(network.circuits()):
-            arriving, own = (torch.from_numpy(spikes) for spikes in self.spikes[k : k + 2])
+        for k, layer in enumerate(network.layers):
+            _, linear_map, weight, recurrence, *_ = layer.circuit()
+            arriving = torch.from_numpy(self.spikes[k])
             count = linear_map.apply(arriving[None], (weight != 0).cpu().double()).sum()
             if recurrence:
+                own = torch.from_numpy(self.spikes[k + 1])
                 count += own[recurrence.pattern.pre[recurrence.weight != 0].cpu()].sum()
             operations.append(float(count) / self.samples)
         return operations

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from strsbp.kernels.circuit import Circuit, Pattern
-from strsbp.kernels.interface import solve_directly
+from strsbp.kernels.interface import AUTHORS_SILENT_SLOPE, solve_directly
 from strsbp.kernels.numba import credit, delivery, events, forward, products, solve
 from strsbp.kernels.numba.events import Bits
 from strsbp.kernels.numba.fanout import (
@@ -84,6 +84,12 @@ class NumbaBackend:
         bits, neurons = np.ascontiguousarray(spikes.bits, np.uint64), spikes.neurons
         return BitTrains.counted(bits, slot_labels((neurons,)), neurons)
 
+    def delay(self, trains: BitTrains, delays: Tensor) -> BitTrains:
+        bits, labels, counts = trains.arrays
+        late = Bits(np.empty_like(bits), labels, np.empty_like(counts))
+        _for_samples(events.delay_spikes, len(bits), trains.arrays, delays.numpy(), late)
+        return BitTrains(late)
+
     def scan(self, circuit: Circuit, inputs: BitTrains) -> BitTrains:
         samples, steps, _ = inputs.arrays.bits.shape
         neurons = circuit.map.outputs
@@ -113,6 +119,7 @@ class NumbaBackend:
         own: BitTrains,
         z: np.ndarray,
         *,
+        silent_slope: float = AUTHORS_SILENT_SLOPE,
         for_weight: bool,
         for_inputs: bool,
     ) -> tuple[Tensor | None, np.ndarray | None]:
@@ -124,7 +131,7 @@ class NumbaBackend:
 
         def sum_over(start: int, stop: int) -> np.ndarray:
             sums = new_state(words_for(weights))[:weights]
-            kernel(*given, sums, input_product, start, stop)
+            kernel(*given, float(silent_slope), sums, input_product, start, stop)
             return sums
 
         weight_product, *other_threads = map_ranges(sum_over, len(z))
@@ -141,10 +148,13 @@ class NumbaBackend:
         _for_samples(credit.total_psp, len(totals), *layer, inputs.arrays, own.arrays, totals)
         return totals
 
-    def recurrent_spsp(self, circuit: Circuit, own: BitTrains) -> tuple[np.ndarray, np.ndarray]:
+    def recurrent_spsp(
+        self, circuit: Circuit, own: BitTrains, silent_slope: float = AUTHORS_SILENT_SLOPE
+    ) -> tuple[np.ndarray, np.ndarray]:
         neuron, loops = constants_of(circuit.neuron), recurrent_fanout(circuit.recurrence)
         spsp, slopes = np.empty((2, len(own.arrays.bits), len(loops.weights)), np.float32)
-        _for_samples(credit.recurrent_spsp, len(spsp), neuron, loops, own.arrays, spsp, slopes)
+        given = neuron, loops, own.arrays, float(silent_slope)
+        _for_samples(credit.recurrent_spsp, len(spsp), *given, spsp, slopes)
         return spsp, slopes
 
     def solve(

@@ -11,7 +11,6 @@ Starting q from z instead of 1 gives A·z.
 import numpy as np
 
 from strsbp.compiled import compiled, inlined
-from strsbp.kernels.interface import SILENT_SLOPE
 from strsbp.kernels.numba.delivery import deliver
 from strsbp.kernels.numba.events import Bits, extent, list_spikes, new_list, refractory_mask
 from strsbp.kernels.numba.fanout import Fanout
@@ -54,6 +53,7 @@ def recurrent_spsp(
     neuron: Constants,
     loops: Fanout,
     own: Bits,
+    silent_slope: float,
     spsps: np.ndarray,
     slopes: np.ndarray,
     start: int,
@@ -77,7 +77,7 @@ def recurrent_spsp(
             for k in range(list_spikes(train, t - 1, words, own.labels, spikes)):
                 for synapse in range(starts[spikes[k]], starts[spikes[k] + 1]):
                     spsp[synapse] += credit[table[synapse, 0]]
-        slope[:] = SILENT_SLOPE
+        slope[:] = silent_slope
         for p in range(len(counts)):
             for synapse in range(starts[p], starts[p + 1] if counts[p] else starts[p]):
                 if counts[table[synapse, 0]]:

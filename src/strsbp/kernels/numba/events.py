@@ -101,6 +101,25 @@ def count_spikes(trains: Bits, start: int, stop: int) -> None:
 
 
 @compiled
+def delay_spikes(trains: Bits, delays: np.ndarray, late: Bits, start: int, stop: int) -> None:
+    """Fill `late` with each neuron's spikes `delays[neuron]` steps later."""
+    _, steps, size = trains.bits.shape
+    for sample in range(start, stop):
+        train, moved, count = trains.bits[sample], late.bits[sample], late.counts[sample]
+        moved[:] = count[:] = 0
+        for t in range(steps):
+            for word in range(size):
+                bits = train[t, word]
+                while bits:
+                    neuron = trains.labels[word * LANES + lowest_lane(bits)]
+                    others = bits & (bits - np.uint64(1))
+                    if t + delays[neuron] < steps:
+                        moved[t + delays[neuron], word] |= bits ^ others
+                        count[neuron] += 1
+                    bits = others
+
+
+@compiled
 def find_last_spikes(trains: Bits, times: np.ndarray) -> None:
     spikes = new_list(trains.labels)
     for sample in range(len(times)):

@@ -7,7 +7,6 @@ Both kernels add to `weight_product`, which is laid out as the fanout's weights,
 import numpy as np
 
 from strsbp.compiled import compiled, inlined
-from strsbp.kernels.interface import SILENT_SLOPE
 from strsbp.kernels.numba.credit import block_back, step_back
 from strsbp.kernels.numba.events import Bits, extent, list_spikes, marked, new_list, times_by_neuron
 from strsbp.kernels.numba.fanout import RUNS, Fanout
@@ -23,6 +22,7 @@ def dense_products(
     inputs: Bits,
     own: Bits,
     z: np.ndarray,
+    silent_slope: float,
     weight_product: np.ndarray,
     input_product: np.ndarray,
     start: int,
@@ -45,9 +45,11 @@ def dense_products(
             for t in range(last, 0, -1):
                 q, credit = block_back(neuron, train, t, word, seed, q, credit)
                 store(history, (t - 1) * LANES, credit)
-            by_all = splat(SILENT_SLOPE) * seed
+            by_all = splat(silent_slope) * seed
             by_silent = where(load_up_to(own.counts[sample], slot, left) > zero, zero, by_all)
             for j in range(len(n)):
+                if not (n[j] or silent_slope):
+                    continue
                 row, passed = j * width + slot, by_all
                 if n[j]:
                     spsp = zero
@@ -67,6 +69,7 @@ def map_products(
     inputs: Bits,
     own: Bits,
     z: np.ndarray,
+    silent_slope: float,
     weight_product: np.ndarray,
     input_product: np.ndarray,
     start: int,
@@ -94,8 +97,8 @@ def map_products(
                     input_product[sample, spikes[k]] += _weigh_targets(fanout, spikes[k], credit)
         for j in range(input_product.shape[1]):
             n = inputs.counts[sample, j]
-            passed = SILENT_SLOPE * _weigh_targets(fanout, j, silent if n else seed)
-            input_product[sample, j] = input_product[sample, j] / max(n, 1) + passed
+            passed = _weigh_targets(fanout, j, silent if n else seed) if silent_slope else 0
+            input_product[sample, j] = input_product[sample, j] / max(n, 1) + silent_slope * passed
 
 
 @inlined

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from strsbp.kernels.circuit import Circuit, Neuron, Recurrence
-from strsbp.kernels.interface import SILENT_SLOPE, solve_directly
+from strsbp.kernels.interface import AUTHORS_SILENT_SLOPE, solve_directly
 from strsbp.kernels.torch import scans
 from strsbp.packed import PackedSpikes
 
@@ -67,6 +67,9 @@ class TorchBackend:
             spikes = torch.from_numpy(spikes.to_dense())
         return DenseTrains.counted(spikes.to(like.device).flatten(2), like.dtype)
 
+    def delay(self, trains: DenseTrains, delays: Tensor) -> DenseTrains:
+        return DenseTrains.counted(scans.delayed(trains.spikes, delays), trains.counts.dtype)
+
     def scan(self, circuit: Circuit, inputs: DenseTrains) -> DenseTrains:
         drive = self.drive(circuit, inputs)
         spikes = self.forward_scan(circuit.neuron, drive, circuit.recurrence)
@@ -85,6 +88,7 @@ class TorchBackend:
         own: DenseTrains,
         z: Tensor,
         *,
+        silent_slope: float = AUTHORS_SILENT_SLOPE,
         for_weight: bool,
         for_inputs: bool,
     ) -> tuple[Tensor | None, Tensor | None]:
@@ -95,23 +99,25 @@ class TorchBackend:
         if for_inputs:
             to_inputs = partial(circuit.map.transpose, weight=circuit.weight)
             by_active = (to_inputs(credit).view(inputs.spikes.shape) * inputs.spikes).sum(1)
-            by_silent = to_inputs(SILENT_SLOPE * z * (own.counts == 0))
+            by_silent = to_inputs(silent_slope * z * (own.counts == 0))
             n = inputs.counts
             input_product = torch.where(
-                n > 0, by_active / n + by_silent, to_inputs(SILENT_SLOPE * z)
+                n > 0, by_active / n + by_silent, to_inputs(silent_slope * z)
             )
         return weight_product, input_product
 
     def total_psp(self, circuit: Circuit, inputs: DenseTrains, own: DenseTrains) -> Tensor:
         return (self._credit(circuit, own) * self.drive(circuit, inputs)).sum(1)
 
-    def recurrent_spsp(self, circuit: Circuit, own: DenseTrains) -> tuple[Tensor, Tensor]:
+    def recurrent_spsp(
+        self, circuit: Circuit, own: DenseTrains, silent_slope: float = AUTHORS_SILENT_SLOPE
+    ) -> tuple[Tensor, Tensor]:
         assert circuit.recurrence is not None
         pattern = circuit.recurrence.pattern
         all_pairs = self._credit(circuit, own).mT @ own.spikes.to(own.counts.dtype)
         spsp = all_pairs[:, pattern.post, pattern.pre]
         n, o = own.counts[:, pattern.pre], own.counts[:, pattern.post]
-        return spsp, torch.where(n * o > 0, spsp / n, SILENT_SLOPE)
+        return spsp, torch.where(n * o > 0, spsp / n, silent_slope)
 
     def drive(self, circuit: Circuit, inputs: DenseTrains) -> Tensor:
         """W·x at every step: `[batch, time, neurons]`."""

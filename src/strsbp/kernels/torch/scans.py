@@ -1,4 +1,4 @@
-"""The two loops over time, in plain PyTorch. Both take and return `[batch, time, neurons]`."""
+"""The work along time, in plain PyTorch. All take and return `[batch, time, neurons]`."""
 
 from collections.abc import Callable
 
@@ -10,6 +10,12 @@ from strsbp.kernels.circuit import Neuron, Recurrence
 
 def _step_function(excess: Tensor) -> Tensor:
     return (excess > 0).to(excess.dtype)
+
+
+def delayed(spikes: Tensor, delays: Tensor) -> Tensor:
+    """Neuron j's spikes `delays[j]` steps later."""
+    sent = torch.arange(spikes.shape[1], device=spikes.device).unsqueeze(1) - delays
+    return spikes.gather(1, sent.clamp(min=0).expand_as(spikes)) * (sent >= 0)
 
 
 def forward_scan(

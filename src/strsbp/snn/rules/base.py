@@ -12,17 +12,25 @@ from strsbp.kernels.circuit import Circuit
 from strsbp.kernels.interface import AnyBackend, Trains
 from strsbp.packed import PackedSpikes
 from strsbp.snn.layers import Layer
-from strsbp.snn.readout import decide
+from strsbp.snn.readout import decide, highest
 
 
 @dataclass(frozen=True)
 class Activity:
     counts: Tensor  # The readout's, `[batch, classes]`: the one value that carries a gradient.
-    trains: list[Trains]  # The input's, and then each layer's.
+    trains: list[Trains]  # The input's, and then each spiking layer's.
+    integrated: bool = False  # Then the readout has no train, and `counts` holds its logits.
 
     def predictions(self) -> Tensor:
         """Each sample's class, or -1 where it is undecided."""
+        if self.integrated:
+            return highest(self.counts)
         return decide(self.trains[-1].counts, self.trains[-1].last_spike_times())
+
+
+def arriving(backend: AnyBackend, circuit: Circuit, sent: Trains) -> Trains:
+    """The layer below's trains as they reach `circuit`."""
+    return sent if circuit.delays is None else backend.delay(sent, circuit.delays)
 
 
 def simulate(
@@ -30,11 +38,13 @@ def simulate(
 ) -> list[Trains]:
     trains = [backend.take(spikes, circuits[-1].weight)]
     for circuit in circuits:
-        trains.append(backend.scan(circuit, trains[-1]))
+        trains.append(backend.scan(circuit, arriving(backend, circuit, trains[-1])))
     return trains
 
 
 class Rule(ABC):
+    """It sees the spiking layers only. Under an integrating readout, the last is a hidden one."""
+
     name: ClassVar[str]
 
     def adopt(self, layers: Sequence[Layer]) -> None:  # noqa: B027
@@ -55,7 +65,7 @@ class Rule(ABC):
     ) -> Trains:
         """The training loop's step, under `no_grad`: fill each empty `.grad`, or leave it for zero.
 
-        `error_of` gives ∂E/∂counts from the counts. Returns the readout's trains.
+        `error_of` gives ∂E/∂counts from the counts. Returns the last layer's trains.
         """
         with torch.enable_grad():
             activity = self.run(backend, circuits, spikes)

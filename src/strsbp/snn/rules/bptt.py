@@ -10,7 +10,7 @@ from strsbp.errors import InputError
 from strsbp.kernels.circuit import Circuit
 from strsbp.kernels.interface import AnyBackend, Trains
 from strsbp.kernels.torch.backend import DenseTrains, TorchBackend
-from strsbp.kernels.torch.scans import forward_scan
+from strsbp.kernels.torch.scans import delayed, forward_scan
 from strsbp.packed import PackedSpikes
 from strsbp.snn.rules.base import Activity, Rule
 
@@ -38,7 +38,9 @@ class Bptt(Rule):
         given = TorchBackend().take(spikes, circuits[-1].weight)
         trains: list[Trains] = [given]
         signal = given.spikes.to(given.counts.dtype)
-        for neuron, linear_map, weight, recurrence in circuits:
+        for neuron, linear_map, weight, recurrence, delays, _ in circuits:
+            if delays is not None:
+                signal = delayed(signal, delays)
             drive = linear_map.apply(signal.flatten(0, 1), weight).unflatten(0, signal.shape[:2])
             fire = partial(self._fire, threshold=neuron.threshold)
             signal = forward_scan(neuron, drive, recurrence, fire)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from strsbp.errors import InputError
-from strsbp.kernels.interface import Array
+from strsbp.kernels.interface import AUTHORS_SILENT_SLOPE, Array
 from strsbp.snn.layers import Layer
 from strsbp.snn.rules.spike_train_level import Gradients, SpikeTrainRule, Visit
 
@@ -17,6 +17,8 @@ class Hm2bp(SpikeTrainRule):
     """
 
     name = "hm2bp"
+
+    silent_slope: float = AUTHORS_SILENT_SLOPE
 
     def adopt(self, layers: Sequence[Layer]) -> None:
         for number, layer in enumerate(layers, 1):

@@ -1,5 +1,6 @@
 """The backward pass that ST-RSBP and HM2-BP share: one visit a layer, none a time step."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -8,11 +9,12 @@ import torch
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
+from strsbp.errors import InputError
 from strsbp.kernels.circuit import Circuit
-from strsbp.kernels.interface import AnyBackend, Array, Trains
+from strsbp.kernels.interface import AUTHORS_SILENT_SLOPE, AnyBackend, Array, Trains
 from strsbp.packed import PackedSpikes
 from strsbp.snn.precision import without_autocast
-from strsbp.snn.rules.base import Activity, Rule, simulate
+from strsbp.snn.rules.base import Activity, Rule, arriving, simulate
 
 STAND_IN_SPIKES = 35
 
@@ -24,15 +26,26 @@ class Visit(NamedTuple):
     circuit: Circuit
     inputs: Trains
     own: Trains
-    is_readout: bool
+    silent_slope: float
     for_weight: bool
     for_recurrent: bool
     for_inputs: bool
 
+    @property
+    def is_readout(self) -> bool:
+        return self.circuit.is_readout
+
     def spsp_products(self, z: Array) -> tuple[Tensor | None, Array | None]:
         """∂E/∂W_ij = Σ_batch z_i·e_ij, and ∂E/∂n_j = Σ_i z_i·W_ij·r_ij."""
-        wanted = {"for_weight": self.for_weight, "for_inputs": self.for_inputs}
-        return self.backend.spsp_products(self.circuit, self.inputs, self.own, z, **wanted)
+        return self.backend.spsp_products(
+            self.circuit,
+            self.inputs,
+            self.own,
+            z,
+            silent_slope=self.silent_slope,
+            for_weight=self.for_weight,
+            for_inputs=self.for_inputs,
+        )
 
 
 class Gradients(NamedTuple):
@@ -42,6 +55,12 @@ class Gradients(NamedTuple):
 
 
 class SpikeTrainRule(Rule):
+    silent_slope: float = AUTHORS_SILENT_SLOPE  # r_ij where input j or neuron i has no spike.
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.silent_slope < math.inf:
+            raise InputError(f"rule.silent_slope={self.silent_slope} must be 0 or more.")
+
     @abstractmethod
     def layer_gradients(self, layer: Visit, g: Array) -> Gradients:
         """Take g = ∂E/∂(the layer's spike counts) back through the layer."""
@@ -83,11 +102,12 @@ class SpikeTrainRule(Rule):
         g = backend.view(error)
         if error.is_cpu and not g.any():  # On a GPU, asking would wait for the device.
             return gradients
-        trains = [*trains[:-1], _with_stand_ins(circuits[-1], trains[-1], g)]
+        if circuits[-1].is_readout:
+            trains = [*trains[:-1], _with_stand_ins(circuits[-1], trains[-1], g)]
         for k in reversed(range(len(circuits))):
             flags = wanted[2 * k], wanted[2 * k + 1], any(wanted[: 2 * k])
-            is_readout = k == len(circuits) - 1
-            layer = Visit(backend, circuits[k], trains[k], trains[k + 1], is_readout, *flags)
+            inputs = arriving(backend, circuits[k], trains[k])
+            layer = Visit(backend, circuits[k], inputs, trains[k + 1], self.silent_slope, *flags)
             gradients[2 * k], gradients[2 * k + 1], g = self.layer_gradients(layer, g)
             if g is None:
                 break

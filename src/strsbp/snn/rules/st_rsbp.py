@@ -8,7 +8,7 @@ from torch import Tensor
 
 from strsbp.errors import InputError
 from strsbp.kernels.circuit import Pattern
-from strsbp.kernels.interface import Array
+from strsbp.kernels.interface import AUTHORS_SILENT_SLOPE, Array
 from strsbp.snn.layers import Layer
 from strsbp.snn.own_count import slope_table
 from strsbp.snn.rules.spike_train_level import Gradients, SpikeTrainRule, Visit
@@ -20,7 +20,7 @@ OMEGA_FLOOR = 0.1  # Without it, Ω is near or below 0 for about one active neur
 class StRsbp(SpikeTrainRule):
     """Per layer and sample, with input counts n, own counts o, threshold ν and g = ∂E/∂o:
 
-        r_ij = e_ij / n_j                   ½ where n_j = 0 or o_i = 0
+        r_ij = e_ij / n_j                   `silent_slope` where n_j = 0 or o_i = 0
         Ω_i  = max(0.1, 1 − h(o_i)·(Σ_j W_ij·n_j + Σ_p U_ip·o_p) / ν)
         Θ_ip = U_ip·r_ip / ν
         z    = (diag Ω − Θ)^−T · g/ν
@@ -33,8 +33,10 @@ class StRsbp(SpikeTrainRule):
 
     solve: str = "exact"
     unit_omega: bool = False
+    silent_slope: float = AUTHORS_SILENT_SLOPE
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.solve not in ("exact", "taylor"):
             raise InputError(f"rule.solve={self.solve} is unknown. Choose exact or taylor.")
 
@@ -46,7 +48,7 @@ class StRsbp(SpikeTrainRule):
             return Gradients(weight, None, input_counts)
 
         pattern, u = circuit.recurrence
-        spsp, slopes = backend.recurrent_spsp(circuit, layer.own)
+        spsp, slopes = backend.recurrent_spsp(circuit, layer.own, self.silent_slope)
         theta = slopes * (backend.view(u) / circuit.neuron.threshold)
         if self.solve == "exact" or layer.is_readout:
             z = backend.solve(pattern, omega, theta, delta)
