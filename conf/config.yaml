@@ -1,9 +1,10 @@
 # Later entries win over earlier ones, and the command line wins over all.
+# `auto` leaves a setting to the set-up: derived from the data, or the paper's, from `paper_setup`.
 defaults:
   - _self_
   - encoder: poisson
   - dataset: digits
-  - model: R200-200
+  - model: auto
   - optional recipe: ${dataset}/${model}
   - rule: st_rsbp
   - optim: null
@@ -14,10 +15,13 @@ defaults:
   - launcher: null
   - override hydra/job_logging: none
 
+setup: null  # Recipes set it: recipe=auto to derived, and the rest to paper. null: by what is named.
+baseline: null  # mlp, gru, lstm or cnn: train that non-spiking network instead.
 seed: 0
-epochs: 20
-batch_size: 1  # For each process.
-lr: 0.005
+epochs: auto
+batch_size: auto  # For each process.
+lr: auto
+keep_epoch: auto  # best (on validation) or last
 threads: null  # null: all cores, shared among parallel jobs.
 backend: auto  # auto, numba, torch or triton
 paper_protocol: false  # Also report the best test accuracy of any epoch, as the paper does.
@@ -27,28 +31,55 @@ run_dir: null  # null: a new folder in runs/. With -m, the folder of the whole s
 data_dir: null  # null: $STRSBP_DATA, or a folder of the user's.
 cache_dir: null  # null: $STRSBP_CACHE, likewise.
 
+dataset:
+  validation: auto  # Where the corpus has none: random, or speakers (other than those trained on)
+
 model:
   spec: ???
   threshold: auto  # auto (from the data), one number, or one for each layer and the readout
-  tau_m: 64
-  tau_s: 8
-  refractory: 2
+  tau_m: auto
+  tau_s: auto
+  refractory: auto
+  readout: auto  # spiking or integrator
+  max_delay: auto  # Steps, between hidden layers.
   wiring: lattice  # lattice, one_way, random or full
   density: 0.03  # Of random wiring.
-  inhibition: 1  # Among the readout's neurons.
+  inhibition: auto  # Among a spiking readout's neurons.
 
 loss:
-  name: margin  # margin or cross_entropy
-  target: 35
-  rest: 5
-  margin: 5
-  temperature: 4  # Of cross_entropy.
+  name: auto  # margin or cross_entropy
+  target: auto
+  rest: auto
+  margin: auto
+  temperature: auto  # Of cross_entropy.
+  smoothing: auto  # Of cross_entropy.
+  balanced: auto  # Give each class the same weight, whatever its size.
 
 optim:
-  schedule: cosine  # cosine, inverse_sqrt or constant
+  name: auto  # adam or whitened
+  schedule: auto  # cosine, cosine_by_step, inverse_sqrt or constant
   boosting: false
   regularization: 0
   dense_lr_factor: 1  # Scales lr in every layer but the convolutions.
+
+# What `auto` stands for in the paper's set-up. Data sets, encoders and rules add to it.
+paper_setup:
+  epochs: 20
+  batch_size: 1
+  lr: 0.005
+  keep_epoch: best
+  dataset: {validation: random}
+  model:
+    spec: R200-200
+    tau_m: 64
+    tau_s: 8
+    refractory: 2
+    readout: spiking
+    max_delay: 0
+    inhibition: 1
+  rule: {unit_omega: false, silent_slope: 0.5}
+  loss: {name: margin, target: 35, rest: 5, margin: 5, temperature: 4, smoothing: 0, balanced: false}
+  optim: {name: adam, schedule: cosine}
 
 trainer:
   accelerator: auto  # auto, cpu, cuda or mps

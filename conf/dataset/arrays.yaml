@@ -1,7 +1,7 @@
 # @package _global_
 # Your own analogue signals or spikes.
 defaults:
-  - override /encoder: bsa
+  - override /encoder: kind/arrays
 
 dataset:
   name: arrays

@@ -1,7 +1,7 @@
 # @package _global_
 # Your own recordings.
 defaults:
-  - override /encoder: lyon_bsa
+  - override /encoder: kind/sound
 
 dataset:
   name: audio_folder

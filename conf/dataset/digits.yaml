@@ -10,6 +10,5 @@ dataset:
   max_test: null
   skip_bad: false  # Go on without unusable samples, and record which they were.
 
-encoder:
-  steps: 200
-  peak_rate: 0.3333333333333333
+paper_setup:
+  encoder: {steps: 200, peak_rate: 0.3333333333333333}

@@ -1,7 +1,7 @@
 # @package _global_
 # The Free Spoken Digit Dataset. Downloaded at first use.
 defaults:
-  - override /encoder: lyon_bsa
+  - override /encoder: kind/sound
 
 dataset:
   name: fsdd

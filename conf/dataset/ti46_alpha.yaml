@@ -1,7 +1,7 @@
 # @package _global_
 # TI46's 26 spoken letters. Licensed: LDC93S9.
 defaults:
-  - override /encoder: lyon_bsa
+  - override /encoder: kind/sound
 
 dataset:
   name: ti46_alpha

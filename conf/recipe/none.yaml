@@ -1,2 +1,3 @@
 # @package _global_
-# recipe=none: the general defaults, even for a pair that has a recipe.
+# The paper's set-up with its general settings, even for a pair that has a recipe.
+setup: paper

@@ -16,7 +16,7 @@ from strsbp.tracking.run_folder import RunFolder
 from strsbp.tracking.runs import read_runs
 from strsbp.training.checkpoint import load_checkpoint
 from strsbp.training.fitting import Fitting
-from strsbp.training.run import load_data, use_threads
+from strsbp.training.run import complete, use_threads
 from strsbp.training.settings import read_settings
 
 TRAIN_PY = Path(__file__).parents[2] / "train.py"
@@ -53,8 +53,8 @@ def train_py(overrides: Sequence[str]) -> list[Run]:
 @contextmanager
 def set_up(overrides: Sequence[str]) -> Iterator[Fitting]:
     """The same run in this process, where it can be watched, up to its first step."""
-    config = compose(list(overrides))
+    config, data = complete(compose(list(overrides)))
     settings = read_settings(config)
     use_threads(settings)
     with tempfile.TemporaryDirectory() as name:
-        yield Fitting(settings, config, load_data(settings), RunFolder(Path(name)))
+        yield Fitting(settings, config, data, RunFolder(Path(name)))

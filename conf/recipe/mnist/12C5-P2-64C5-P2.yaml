@@ -1,5 +1,6 @@
 # @package _global_
 # The authors logged no settings for this row, so these are those of their larger network.
+setup: paper
 epochs: 100
 lr: 0.001
 model:

@@ -1,5 +1,6 @@
 # @package _global_
 # The settings of the paper, from the logs of its authors.
+setup: paper
 epochs: 268
 lr: 0.005
 model:

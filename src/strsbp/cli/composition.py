@@ -19,6 +19,7 @@ import strsbp
 from strsbp.errors import InputError
 from strsbp.snn import notation
 from strsbp.tracking.identity import PATH_SETTINGS, flatten
+from strsbp.training.setup.choice import choose_setup
 
 _PACKAGE = Path(strsbp.__file__).parent
 # A wheel carries the configs inside the package; a checkout has them at its top.
@@ -27,9 +28,10 @@ _EXTRAS = {"joblib": "joblib", "ray": "ray", "submitit_slurm": "slurm", "submiti
 
 
 def compose(overrides: list[str]) -> dict[str, Any]:
-    """The configuration that `train.py` would run with these overrides."""
+    """The configuration that `train.py` would run with these overrides, in a new folder."""
     with hydra_errors_explained(), hydra.initialize_config_dir(str(CONFIG_DIR), version_base="1.3"):
-        return plain(hydra.compose("config", [for_hydra(override) for override in overrides]))
+        config = plain(hydra.compose("config", [for_hydra(override) for override in overrides]))
+    return choose_setup(config).config
 
 
 def plain(config: DictConfig) -> dict[str, Any]:
@@ -43,6 +45,8 @@ def for_hydra(argument: str) -> str:
         return f"model={_models(value)}"
     if key in ("logger", "recipe") and value == "null":
         return f"{key}=none"
+    if key == "baseline":
+        return re.sub(r"(?<=[=,])none\b", "null", argument)
     if (
         key.isidentifier()
         and (CONFIG_DIR / key).is_dir()
@@ -135,7 +139,7 @@ def _guess(word: str, known: list[str]) -> str:
 
 def _known_keys() -> list[str]:
     keys = {folder.name for folder in CONFIG_DIR.iterdir() if folder.is_dir()}
-    for pattern in ("config.yaml", "dataset/*.yaml", "encoder/*.yaml", "rule/*.yaml"):
+    for pattern in ("config.yaml", "dataset/*.yaml", "encoder/**/*.yaml", "rule/*.yaml"):
         for file in CONFIG_DIR.glob(pattern):
             keys |= flatten(cast(Any, OmegaConf.to_container(OmegaConf.load(file)))).keys()
-    return sorted(keys)
+    return sorted(key for key in keys if not key.startswith("paper_setup."))

@@ -35,7 +35,7 @@ def main(arguments: list[str]) -> None:
         lines = ",\n ".join(json.dumps(asdict(prediction)) for prediction in predictions)
         show(f"[{lines}]")
     elif predictions:
-        show(_table(predictions, classifier.class_names))
+        show(_table(predictions, classifier.class_names, classifier.network.readout))
     for prediction in predictions if options.plot else []:
         figure = figures.sample_figure(classifier, prediction)
         name = Path(str(prediction.file)).stem
@@ -71,7 +71,21 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _table(predictions: list["Prediction"], class_names: list[str]) -> str:
+def _likeliest(prediction: "Prediction", class_names: list[str]) -> list[object]:
+    *_, (second, name), (first, _) = sorted(zip(prediction.probabilities, class_names, strict=True))
+    label = "(undecided)" if prediction.label is None else prediction.label
+    return [prediction.file, label, f"{first:.1%}", f"{name} {second:.1%}"]
+
+
+def _table(predictions: list["Prediction"], class_names: list[str], readout: str) -> str:
+    if readout == "integrator":
+        return table(
+            [
+                ["file", "label", "probability", "runner-up"],
+                *(_likeliest(each, class_names) for each in predictions),
+            ],
+            text_columns=2,
+        )
     shown = len(class_names) if len(class_names) <= _MOST_COUNT_COLUMNS else 0
     rows: list[list[object]] = [["file", "label", "margin", "spikes:", *class_names[:shown]]]
     for each in predictions:

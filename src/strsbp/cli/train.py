@@ -5,7 +5,7 @@ import signal
 import sys
 import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from types import FrameType
 from typing import Any
@@ -24,12 +24,13 @@ from strsbp.cli.composition import (
 )
 from strsbp.cli.failures import explain, reported
 from strsbp.cli.train_help import help_text
-from strsbp.errors import Interrupted, Pruned
+from strsbp.errors import InputError, Interrupted, Pruned
 from strsbp.parallel import available_cores
-from strsbp.tracking.identity import job_name, title
+from strsbp.tracking.identity import flatten, job_name, title
 from strsbp.tracking.run_folder import RunFolder
 from strsbp.training import search
-from strsbp.training.run import run
+from strsbp.training.run import announce, run
+from strsbp.training.setup.choice import choose_setup
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -57,7 +58,7 @@ def job(composed: DictConfig) -> float | None:
     if config["run_dir"] or runtime.run.dir != ".":
         folder = Path(str(config["run_dir"] or runtime.run.dir)).expanduser()
     else:
-        folder = fresh_folder(title(config))
+        folder = fresh_folder(title(choose_setup(config).config))
     with reported(), _resumable(folder):  # Here, or Hydra would put a line of its own first.
         return float(run(config, folder)["val_accuracy"])
 
@@ -75,6 +76,9 @@ def _sweep_job(config: dict[str, Any], sweep_dir: Path, parallel_jobs: int) -> f
     """A failure is recorded in the job's folder, and the sweep goes on."""
     folder = sweep_dir / job_name(config)
     try:
+        config, reason = choose_setup(config, _earlier_jobs(config, sweep_dir))
+        folder = sweep_dir / job_name(config)
+        announce(reason)
         listeners = search.trial_listeners(sweep_dir)
         result = run(config, folder, parallel_jobs=parallel_jobs, listeners=listeners)
     except Pruned as reason:
@@ -86,6 +90,15 @@ def _sweep_job(config: dict[str, Any], sweep_dir: Path, parallel_jobs: int) -> f
         RunFolder(folder).record_early_failure(config, error)
         return None
     return float(result["val_accuracy"])
+
+
+def _earlier_jobs(config: dict[str, Any], sweep_dir: Path) -> Iterator[dict[str, Any]]:
+    """The configs of the sweep's runs on the same data set."""
+    for path in sweep_dir.glob("*/config.yaml"):
+        with suppress(InputError):
+            stored = RunFolder(path.parent).read_config()
+            if flatten(stored).get("dataset.name") == config["dataset"].get("name"):
+                yield stored
 
 
 def _parallel_jobs(launcher: Any) -> int:

@@ -15,24 +15,26 @@ import numpy as np
 from strsbp import atomic
 from strsbp.data.samples import Sample
 from strsbp.encoding.base import Encoder
+from strsbp.encoding.mel import MelEncoder
 from strsbp.encoding.poisson import PoissonEncoder
 
 # Raise this when the layout changes, or the spikes that a file gives.
 FORMAT = 1
 _FACTS = struct.Struct("<16sd??xx")
 _CHECKSUM_BYTES = 4
+_AFTER_THE_CACHE, _AFTER_FRAMES = ("delays", "clock"), ("steps", "step_seconds")  # When they act.
 
 
 class SampleCache:
     def __init__(self, cache_dir: Path, encoder: Encoder) -> None:
-        settings = encoder.settings()
-        settings.pop("delays", None)  # They act after the cache.
+        after = _AFTER_THE_CACHE + _AFTER_FRAMES * isinstance(encoder, MelEncoder)
+        settings = {key: value for key, value in encoder.settings().items() if key not in after}
         key = hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:16]
         self.folder = cache_dir / f"samples-v{FORMAT}" / f"{encoder.name}-{key}"
         self.write_error: OSError | None = None
-        is_image = isinstance(encoder, PoissonEncoder)
-        self._dtype = np.dtype("u1" if is_image else "<u4")
-        self._shape = encoder.input_shape if is_image else (-1,)
+        self._encoder = encoder
+        self._dtype = np.dtype("u1" if isinstance(encoder, PoissonEncoder | MelEncoder) else "<u4")
+        self._shape = encoder.input_shape if isinstance(encoder, PoissonEncoder) else (-1,)
 
     def entry_for(self, content: bytes) -> Path:
         key = hashlib.sha256(content).hexdigest()
@@ -47,7 +49,11 @@ class SampleCache:
         if len(body) < _FACTS.size or stored[:_CHECKSUM_BYTES] != _checksum(body):
             return None
         values = np.frombuffer(body, self._dtype, offset=_FACTS.size).reshape(self._shape)
-        return Sample(values, *_FACTS.unpack_from(body))
+        sample = Sample(values, *_FACTS.unpack_from(body))
+        if isinstance(self._encoder, MelEncoder):
+            frames = values.reshape(-1, self._encoder.bands).copy()
+            return sample._replace(values=frames, cropped=self._encoder.crops(frames))
+        return sample
 
     def store(self, entry: Path, sample: Sample) -> None:
         """A full or read-only cache only costs time, so the error is kept and not raised."""

@@ -1,6 +1,5 @@
-"""Choosing the encoder for a corpus, and running it over the samples on every thread."""
+"""Running an encoder over the samples of a corpus, on every thread."""
 
-from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,46 +10,26 @@ from tqdm import tqdm
 from strsbp.data.cache import SampleCache
 from strsbp.data.corpus import Corpus
 from strsbp.data.samples import Sample, decode_file, encode_decoded, read_file
-from strsbp.encoding.base import MAX_STEPS, Encoder
-from strsbp.encoding.bsa import BsaEncoder
-from strsbp.encoding.registry import encoder_from_settings
+from strsbp.encoding.base import Encoder
+from strsbp.encoding.population import PopulationEncoder
+from strsbp.encoding.registry import SIGNALS
 from strsbp.errors import InputError
 from strsbp.parallel import map_ranges, thread_count
 
 _SAMPLES_PER_THREAD = 32  # Between updates of the progress bar, and chances to interrupt.
-_FROM_DATA = ("steps", "hold")  # Where null leaves the choice to the data.
-_USUAL_STEPS = 700
-_LONGEST_HOLD = 10
 
 
-def fit_encoder(values: Mapping[str, Any], corpus: Corpus, training: np.ndarray) -> Encoder:
-    """Complete the user's `values` from the corpus. Only `training` samples are looked at."""
-    chosen = {k: value for k, value in values.items() if value is not None or k not in _FROM_DATA}
-    if corpus.encoder_values.get("name") == "spikes":  # An .npz may hold signals or spikes.
-        chosen = {key: value for key, value in chosen.items() if key == "steps"}
-    settings = {**corpus.encoder_values, **chosen}
-    if settings["name"] == "bsa":
-        return _fit_bsa(settings, np.asarray(corpus.sources), training)
-    return encoder_from_settings(settings)
-
-
-def _fit_bsa(settings: dict[str, Any], signals: np.ndarray, training: np.ndarray) -> BsaEncoder:
-    _, length, channels = signals.shape
-    unfitted = {"offset": [0] * channels, "gain": [1] * channels}
-    asked = BsaEncoder.parse({"steps": 1, "hold": 1, **unfitted, **settings}, "encoder")
-    # BSA smooths over 24 steps, so a short signal keeps more detail if it is slowed down.
-    room = asked.steps if "steps" in settings else _USUAL_STEPS
-    hold = asked.hold if "hold" in settings else min(max(room // length, 1), _LONGEST_HOLD)
-    if "steps" not in settings and length * hold > MAX_STEPS:
-        raise InputError(
-            f"The signals would take {length * hold:,} steps, and the limit is {MAX_STEPS:,}. "
-            "Downsample them, or crop them with encoder.steps=."
-        )
-    encoder = BsaEncoder.parse(
-        {"steps": length * hold, "hold": hold, **unfitted, **settings}, "encoder"
-    )
-    finite = np.array([index for index in training if np.isfinite(signals[index]).all()])
-    return encoder.fitted(signals, finite) if len(finite) else encoder
+def corpus_misfit(corpus: Corpus, encoder: Encoder) -> tuple[str, Any, Any] | None:
+    """The first setting in which they differ, with the corpus's value and the encoder's."""
+    found = dict(corpus.encoder_values)
+    own = encoder.settings() | {"channels": encoder.sample_shape[0]}
+    if found.get("name") == "bsa":  # Signals, which either of their encoders takes.
+        found["channels"] = np.shape(corpus.sources)[2]
+        found["name"] = encoder.name if encoder.name in SIGNALS else found["name"]
+    for key in ("name", "shape", "channels"):
+        if key in found and not np.array_equal(found[key], own.get(key, ())):
+            return key, found[key], own.get(key)
+    return None
 
 
 def encode_corpus(
@@ -87,6 +66,8 @@ def _encode(source: Any, encoder: Encoder, cache: SampleCache) -> Sample:
     if not isinstance(source, Path):  # Arrays and events encode about as fast as they would load.
         return encode_decoded(encoder, source)
     content = read_file(source)
+    if isinstance(encoder, PopulationEncoder):  # Its frames are the file's own values.
+        return encode_decoded(encoder, decode_file(encoder, content, source.suffix))
     entry = cache.entry_for(content)
     sample = cache.load(entry)
     if sample is None:

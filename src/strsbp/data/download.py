@@ -79,24 +79,44 @@ def unpack_file(archive: Path, target: Path) -> None:
 
 def unpack_folder(archive: Path, target: Path, suffix: str, count: int) -> None:
     """Extract the folder that has `target`'s name, which must hold `count` files with `suffix`."""
+    with _opened(archive) as opened:
+        members = [
+            path
+            for path in _files(opened)
+            if (path.parent.name, path.suffix) == (target.name, suffix)
+        ]
+        if len(members) != count:
+            raise zipfile.BadZipFile(f"it holds {len(members)} {suffix} files, not {count}")
+        _unpack(opened, {member: member.name for member in members}, target, suffix)
+
+
+def unpack_tree(archive: Path, target: Path, folder: str, count: int) -> None:
+    """Extract the archive's top folder as `target`. It must hold `count` files below `folder`."""
+    with _opened(archive) as opened:
+        names = {path: "/".join(path.parts[1:]) for path in _files(opened) if len(path.parts) > 1}
+        if (found := sum(name.startswith(f"{folder}/") for name in names.values())) != count:
+            raise zipfile.BadZipFile(f"it holds {found} files in {folder}/, not {count}")
+        _unpack(opened, names, target, folder)
+
+
+def _files(opened: zipfile.ZipFile) -> list[PurePosixPath]:
+    """Without clutter, which takes in any name that climbs out of its folder with `..`."""
+    paths = (PurePosixPath(name) for name in opened.namelist() if not name.endswith("/"))
+    return [path for path in paths if not any(map(is_clutter, path.parts))]
+
+
+def _unpack(
+    opened: zipfile.ZipFile, names: dict[PurePosixPath, str], target: Path, ending: str
+) -> None:
     staging = target.with_name(f".{uuid.uuid4().hex}{PARTIAL_SUFFIX}")
     try:
-        with _opened(archive) as opened:
-            members = [
-                path
-                for path in map(PurePosixPath, opened.namelist())
-                if (path.parent.name, path.suffix) == (target.name, suffix)
-                and not is_clutter(path.name)
-            ]
-            if len(members) != count:
-                raise zipfile.BadZipFile(f"it holds {len(members)} {suffix} files, not {count}")
-            staging.mkdir(parents=True)
-            for member in members:
-                (staging / member.name).write_bytes(opened.read(str(member)))
+        for member, name in names.items():
+            (staging / name).parent.mkdir(parents=True, exist_ok=True)
+            (staging / name).write_bytes(opened.read(str(member)))
         try:
             staging.replace(target)
         except OSError:
-            if not any(target.glob(f"*{suffix}")):  # Otherwise another run finished first.
+            if not any(target.glob(f"*{ending}")):  # Otherwise another run finished first.
                 raise
     finally:
         shutil.rmtree(staging, ignore_errors=True)

@@ -56,7 +56,8 @@ class Chunks:
                 batches.append((slice(filled, filled + share), size))
                 filled += share
             indices = np.ascontiguousarray(taken[self.rank :: self.processes])
-            spikes = self.samples.batch(indices, self.draw, self.device)
+            # A last, small batch may leave this process nothing, and then any sample will do.
+            spikes = self.samples.batch(indices if len(indices) else taken, self.draw, self.device)
             labels = torch.from_numpy(self.samples.labels[indices])
             yield Chunk(spikes, labels, torch.from_numpy(indices), batches)
 

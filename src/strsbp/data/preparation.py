@@ -3,24 +3,26 @@
 import hashlib
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from strsbp.auto import AUTO, filled, given
 from strsbp.data.corpus import Corpus, Problem, Split
-from strsbp.data.corpus_encoding import encode_corpus, fit_encoder
+from strsbp.data.corpus_encoding import corpus_misfit, encode_corpus
+from strsbp.data.encoder_fitting import fit_encoder, usual_augmentation
 from strsbp.data.readers import reader_from_config
 from strsbp.data.samples import Sample
 from strsbp.data.screening import screen
-from strsbp.data.spike_sets import ImageSet, SpikeSet, StoredSet
-from strsbp.data.splits import USED_SPLITS, Division, divide
+from strsbp.data.spike_sets import FeatureSet, SpikeSet, augmentation_for, spike_set
+from strsbp.data.splits import USED_SPLITS, Division, divide, new_val_speakers
 from strsbp.encoding.base import Encoder
-from strsbp.encoding.delays import delays_of
-from strsbp.encoding.distortion import Distortion
 from strsbp.encoding.poisson import PoissonEncoder
-from strsbp.encoding.sparse import Retiming, SparseTrains
+from strsbp.encoding.registry import with_their_kind
+from strsbp.encoding.settings import Settings
+from strsbp.encoding.sparse import Movement
 from strsbp.errors import InputError
 
 _NAMES_IN_A_NOTE = 5
@@ -48,6 +50,7 @@ class PreparedData:
     description: dict[str, Any]  # JSON primitives, for the run's record.
     measurements: Measurements
     train_sources: list[Any]  # The file or the array behind each training sample.
+    chosen: dict[str, dict[str, Any]]  # The values of the config's three nodes, as they were used.
 
     @property
     def input_shape(self) -> tuple[int, ...]:
@@ -56,6 +59,10 @@ class PreparedData:
     @property
     def steps(self) -> int:
         return self.encoder.steps
+
+    def as_features(self) -> "PreparedData":
+        train, val, test = map(FeatureSet, (self.train, self.val, self.test))
+        return replace(self, train=train, val=val, test=test)
 
 
 def prepare_data(
@@ -74,16 +81,19 @@ def prepare_data(
     """
     reader = reader_from_config(dataset)
     encoder_name = fitted_encoder.name if fitted_encoder else encoder.get("name")
-    if encoder_name not in reader.encoders:
+    if encoder_name not in (AUTO, *with_their_kind(reader.encoders)):
         raise InputError(
             f"encoder={encoder_name} does not fit dataset={reader.name}. "
             f"Leave encoder= out, or use encoder={reader.encoders[0]}."
         )
-    augmentation = (Distortion if encoder_name == "poisson" else Retiming).parse(augment, "augment")
+    if encoder_name in ("poisson", "lyon_bsa", "mel", "events"):  # Before any download.
+        augmentation_for(encoder_name).parse(given(augment), "augment")
     corpus = reader.read(data_dir.expanduser(), progress)
     division = divide(corpus, reader)
-    fitted = fitted_encoder or fit_encoder(encoder, corpus, division.indices(Split.TRAIN))
-    _check_fit(fitted, corpus, augmentation)
+    fitted, augmentation = (
+        (fitted_encoder, None) if fitted_encoder else _fitted(encoder, augment, corpus, division)
+    )
+    _check_fit(fitted, corpus)
 
     samples: dict[int, Sample] = {}
     faults: dict[int, str] = {}
@@ -115,30 +125,40 @@ def prepare_data(
         val=val,
         test=test,
         fingerprint=_fingerprint(corpus, division, samples),
-        notes=_notes(corpus, division, samples, skipped, fitted),
+        notes=_notes(corpus, samples, skipped, fitted),
         description=_description(corpus, division, skipped, measurements),
         measurements=measurements,
         train_sources=[corpus.sources[index] for index in division.indices(Split.TRAIN)],
+        chosen={
+            "dataset": {"validation": division.validation},
+            "encoder": fitted.settings(),
+            "augment": augmentation.model_dump() if augmentation else {},
+        },
     )
 
 
-def _check_fit(encoder: Encoder, corpus: Corpus, augmentation: Distortion | Retiming) -> None:
-    """A trained run's encoder may meet data of another kind or shape."""
-    settings = encoder.settings()
-    settings.setdefault("channels", encoder.input_shape[0])
-    found = dict(corpus.encoder_values)
-    if found.get("name") == "bsa":
-        found["channels"] = np.shape(corpus.sources)[2]
-    for key in ("name", "shape", "channels"):
-        if key in found and not np.array_equal(found[key], settings.get(key, ())):
-            raise InputError(
-                f"This data needs an encoder with {key} {found[key]}, but the encoder has {key} "
-                f"{settings.get(key)}. Use data of the kind that the encoder was made for."
-            )
-    if isinstance(augmentation, Retiming):
-        _check_shift("shift", augmentation.shift, encoder.steps, "steps")
-        channels = int(np.prod(encoder.input_shape)) // len(delays_of(encoder))
+def _fitted(
+    encoder: Mapping[str, Any], augment: Mapping[str, Any], corpus: Corpus, division: Division
+) -> tuple[Encoder, Settings]:
+    fitted = fit_encoder(encoder, corpus, division.indices(Split.TRAIN))
+    values = given(filled(augment, usual_augmentation(fitted)))
+    augmentation = augmentation_for(fitted.name).parse(values, "augment")
+    if isinstance(augmentation, Movement):
+        _check_shift("shift", augmentation.shift, fitted.steps, "steps")
+        channels = getattr(fitted, "undelayed_channels", int(np.prod(fitted.input_shape)))
+        channels = getattr(fitted, "bands", channels)
         _check_shift("channel_shift", augmentation.channel_shift, channels, "channels")
+    return fitted, augmentation
+
+
+def _check_fit(encoder: Encoder, corpus: Corpus) -> None:
+    """A trained run's encoder may meet data of another kind or shape."""
+    if misfit := corpus_misfit(corpus, encoder):
+        key, found, own = misfit
+        raise InputError(
+            f"This data needs an encoder with {key} {found}, but the encoder has {key} {own}. "
+            "Use data of the kind that the encoder was made for."
+        )
 
 
 def _check_shift(key: str, shift: int, size: int, unit: str) -> None:
@@ -155,16 +175,14 @@ def _spike_set(
     classes: np.ndarray,
     samples: Mapping[int, Sample],
     encoder: Encoder,
-    augmentation: Distortion | Retiming,
+    augmentation: Settings | None,
 ) -> SpikeSet:
     names = [corpus.names[index] for index in indices.tolist()]
     labels = np.searchsorted(classes, corpus.labels[indices]).astype(np.int64)
-    values = [samples[index].values for index in indices.tolist()] if samples else []
-    if isinstance(augmentation, Retiming):
-        return StoredSet(names, labels, SparseTrains.encoded_by(encoder, values), augmentation)
-    assert isinstance(encoder, PoissonEncoder)
-    images = np.stack(values) if samples else np.asarray(corpus.sources)[indices]
-    return ImageSet(names, labels, images, encoder, augmentation)
+    if not samples:
+        return spike_set(names, labels, np.asarray(corpus.sources)[indices], encoder, augmentation)
+    values = [samples[index].values for index in indices.tolist()]
+    return spike_set(names, labels, values, encoder, augmentation)
 
 
 def _fingerprint(corpus: Corpus, division: Division, samples: Mapping[int, Sample]) -> str:
@@ -182,7 +200,6 @@ def _fingerprint(corpus: Corpus, division: Division, samples: Mapping[int, Sampl
 
 def _notes(
     corpus: Corpus,
-    division: Division,
     samples: Mapping[int, Sample],
     skipped: list[Problem],
     encoder: Encoder,
@@ -190,8 +207,6 @@ def _notes(
     notes = list(corpus.notes)
     if corpus.synthetic:
         notes.insert(0, "This corpus is synthetic. Its results cannot be compared with the paper.")
-    if corpus.speakers is not None and not division.own_test_set:
-        notes.append(f"Split: {division.name}.")
     if skipped:
         notes.append(f"Skipped {len(skipped):,}: {_some([name for name, _ in skipped])}.")
     if cropped := sum(sample.cropped for sample in samples.values()):
@@ -219,6 +234,9 @@ def _description(
     return {
         "synthetic": corpus.synthetic,
         "split": division.name,
+        "test": division.test_account,
+        "val": division.val_account,
+        "new_val_speakers": new_val_speakers(corpus, division),
         "subset": division.subset,
         "paper_data": corpus.paper_data and not corpus.synthetic and as_published,
         "skipped": [name for name, _ in skipped],

@@ -14,19 +14,24 @@ import numpy as np
 from strsbp.data import audio_files, image_files
 from strsbp.data.audio_files import Recording
 from strsbp.encoding import lyon, sparse
-from strsbp.encoding.base import Encoder
+from strsbp.encoding.base import MAX_STEPS, Encoder
 from strsbp.encoding.bsa import BsaEncoder
 from strsbp.encoding.events import EventEncoder, Events, SpikeEncoder
+from strsbp.encoding.frames import FrameEncoder
+from strsbp.encoding.mel import MelEncoder
 from strsbp.encoding.poisson import PoissonEncoder
+from strsbp.encoding.population import PopulationEncoder
 from strsbp.encoding.speech import FRAME_SECONDS, STEPS_PER_FRAME, LyonBsaEncoder
 from strsbp.errors import InputError
 from strsbp.packed import PackedSpikes
 
 MAX_FILE_BYTES = 256 * 2**20
 
+ArrayEncoder = BsaEncoder | PopulationEncoder | SpikeEncoder
+
 
 class Sample(NamedTuple):
-    values: np.ndarray  # A spike list, or uint8 pixels, whose spikes are drawn later.
+    values: np.ndarray  # A spike list; or uint8 pixels or frames, whose spikes are made later.
     digest: bytes  # Of the decoded content, so that a lossless copy has the same.
     seconds: float = 0.0  # 0 where there is no clock.
     cropped: bool = False
@@ -50,6 +55,8 @@ def encode_sample(
         values = encode_decoded(encoder, decoded).values
     if isinstance(encoder, PoissonEncoder):
         return encoder.encode(values[None])
+    if isinstance(encoder, FrameEncoder):
+        return encoder.pack([values])
     return sparse.SparseTrains.encoded_by(encoder, [values]).pack(np.arange(1))
 
 
@@ -93,10 +100,12 @@ def read_file(path: Path) -> bytes:
 
 def decode_file(encoder: Encoder, content: bytes, suffix: str) -> Any:
     """What `encode_decoded` takes, from the bytes of a file."""
-    if isinstance(encoder, LyonBsaEncoder):
-        if suffix.lower() == audio_files.COCHLEAGRAM_SUFFIX:
-            return audio_files.read_cochleagram(content)
-        return audio_files.read_recording(content)
+    if isinstance(encoder, LyonBsaEncoder | MelEncoder):
+        if suffix.lower() != audio_files.COCHLEAGRAM_SUFFIX:
+            return audio_files.read_recording(content)
+        if isinstance(encoder, MelEncoder):
+            raise InputError("is a cochleagram, which only encoder=lyon_bsa takes")
+        return audio_files.read_cochleagram(content)
     if isinstance(encoder, PoissonEncoder) and suffix.lower() not in (".npy", ".npz"):
         return image_files.read_image(content, encoder.shape)
     return _from_array(encoder, _read_array(content), None)
@@ -120,7 +129,7 @@ def _from_array(encoder: Encoder, array: np.ndarray, sample_rate: int | None) ->
         raise InputError(f"holds {array.dtype}, not real numbers")
     if isinstance(encoder, PoissonEncoder):
         return image_files.image_from_array(array, encoder)
-    if isinstance(encoder, LyonBsaEncoder):
+    if isinstance(encoder, LyonBsaEncoder | MelEncoder):
         if sample_rate is None:
             raise InputError("is taken as a waveform, so it needs sample_rate=")
         return audio_files.recording_from_array(array, sample_rate)
@@ -128,17 +137,17 @@ def _from_array(encoder: Encoder, array: np.ndarray, sample_rate: int | None) ->
         if array.shape[1:] != (2,):
             raise InputError(f"has shape {array.shape}; events are rows of (seconds, channel)")
         return Events(array[:, 0], array[:, 1])
-    assert isinstance(encoder, BsaEncoder | SpikeEncoder)
+    assert isinstance(encoder, ArrayEncoder)
     array = _time_first(array, encoder)
-    if isinstance(encoder, BsaEncoder):
+    if not isinstance(encoder, SpikeEncoder):
         return array
     if not np.isin(array, (0, 1)).all():
         raise InputError("must hold spikes: only 0 and 1")
-    return sparse.from_raster(array[: encoder.steps])
+    return sparse.from_raster(array[: min(encoder.steps * encoder.merge, MAX_STEPS)])
 
 
-def _time_first(array: np.ndarray, encoder: BsaEncoder | SpikeEncoder) -> np.ndarray:
-    shape = encoder.input_shape
+def _time_first(array: np.ndarray, encoder: ArrayEncoder) -> np.ndarray:
+    shape = encoder.sample_shape
     if array.ndim == 1 and shape == (1,):
         return array[:, None]
     turned = np.moveaxis(array, -1, 0) if encoder.channels_first and array.ndim else array
@@ -156,16 +165,23 @@ def encode_decoded(encoder: Encoder, decoded: Any) -> Sample:
         spikes, end = encoder.encode(decoded), decoded.times.max(initial=0)
         cropped = bool(encoder.bins(end) >= encoder.steps)
         return Sample(spikes, digest_of(*decoded), float(end), cropped)
+    if isinstance(encoder, MelEncoder):
+        frames, digest = encoder.frames(*decoded), digest_of(decoded.samples)
+        return Sample(frames, digest, decoded.seconds, encoder.crops(frames), decoded.clipped)
+    if isinstance(encoder, BsaEncoder | PopulationEncoder) and not np.isfinite(decoded).all():
+        raise InputError("holds values that are not numbers")
+    if isinstance(encoder, PopulationEncoder):
+        frames = encoder.frames(decoded)
+        return Sample(frames, digest_of(decoded), cropped=encoder.crops(frames))
     if isinstance(encoder, BsaEncoder):
-        if not np.isfinite(decoded).all():
-            raise InputError("holds values that are not numbers")
         spikes = sparse.from_raster(encoder.encode(decoded))
         cropped = len(decoded) * encoder.hold > encoder.steps
         clipped = bool(encoder.levels(decoded).max() > 1)
         return Sample(spikes, digest_of(decoded), cropped=cropped, clipped=clipped)
     if isinstance(encoder, SpikeEncoder):
-        spikes = sparse.first_steps(decoded, encoder.steps)
-        return Sample(spikes, digest_of(decoded), cropped=len(spikes) < len(decoded))
+        merged = encoder.encode(decoded)
+        spikes = sparse.first_steps(merged, encoder.steps)
+        return Sample(spikes, digest_of(decoded), cropped=len(spikes) < len(merged))
     return Sample(decoded, digest_of(decoded))
 
 

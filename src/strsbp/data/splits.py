@@ -12,6 +12,8 @@ TEST_SHARE = 0.2
 VAL_SHARE = 0.1
 MAX_VAL = 5000
 _MIN_VAL_PER_CLASS = 10  # What `max_train` leaves of the validation set.
+_FEWEST_SPEAKERS, _MOST_VAL_SHARE = 3, 0.4  # For a validation set of its own speakers.
+_MOST_NAMED = 8
 USED_SPLITS = (Split.TRAIN, Split.VAL, Split.TEST)
 
 
@@ -20,6 +22,9 @@ class Division:
     splits: np.ndarray  # A `Split` for each sample. Those left out are `UNASSIGNED`.
     name: str
     own_test_set: bool  # Whether the test set is the corpus's own.
+    test_account: str  # How each set was made, for the user.
+    val_account: str = "the corpus's own"
+    validation: str = "random"  # `dataset.validation`, never left open.
     subset: bool = False
 
     def indices(self, split: Split) -> np.ndarray:
@@ -37,9 +42,9 @@ def divide(corpus: Corpus, reader: Reader) -> Division:
         if not chosen.any():
             raise InputError("dataset.val_speakers names only test speakers. Choose others.")
         division.name += f"; validation speakers: {', '.join(sorted(reader.val_speakers))}"
+        division.val_account = _speakers(reader.val_speakers)
     elif not np.any(splits == Split.VAL):
-        train = division.indices(Split.TRAIN)
-        splits[_stratified(train, labels, min(round(len(train) * VAL_SHARE), MAX_VAL))] = Split.VAL
+        _draw_validation(corpus, division, reader.validation)
 
     classes = len(corpus.class_names)
     if reader.max_train is not None:
@@ -56,19 +61,89 @@ def divide(corpus: Corpus, reader: Reader) -> Division:
     return division
 
 
+def new_val_speakers(corpus: Corpus, division: Division) -> int | None:
+    """How many speakers the validation set has, if it shares none with the training set."""
+    if corpus.speakers is None:
+        return None
+    trained, val = (set(corpus.speakers[division.indices(split)]) for split in USED_SPLITS[:2])
+    return None if trained & val else len(val)
+
+
+def _draw_validation(corpus: Corpus, division: Division, wanted: str) -> None:
+    train = division.indices(Split.TRAIN)
+    count = min(round(len(train) * VAL_SHARE), MAX_VAL)
+    speakers, obstacle = _speakers_to_validate_on(corpus, division, count, wanted)
+    if speakers:
+        assert corpus.speakers is not None
+        division.splits[train[np.isin(corpus.speakers[train], speakers)]] = Split.VAL
+        division.validation, division.val_account = "speakers", _speakers(speakers)
+        return
+    if wanted == "speakers":
+        obstacle = obstacle or "the data names no speakers"
+        raise InputError(
+            f"dataset.validation=speakers cannot be done, since {obstacle}. "
+            "Use dataset.validation=random, or name some with dataset.val_speakers."
+        )
+    division.splits[_stratified(train, corpus.labels, count)] = Split.VAL
+    division.val_account = f"a random {max(count, 1) / max(len(train), 1):.0%} of the training set"
+    division.val_account += f", since {obstacle}" if obstacle else ""
+
+
+def _speakers_to_validate_on(
+    corpus: Corpus, division: Division, count: int, wanted: str
+) -> tuple[list[str], str | None]:
+    """Enough speakers for about `count` samples and every class; or else, why there are none."""
+    if corpus.speakers is None or wanted == "random":
+        return [], None
+    train = division.indices(Split.TRAIN)
+    speakers, labels = corpus.speakers[train], corpus.labels[train]
+    known, sizes = np.unique(speakers, return_counts=True)
+    if "" in known:
+        return [], "some samples name no speaker"
+    if (
+        wanted == "auto"
+        and np.isin(corpus.speakers[division.indices(Split.TEST)], known).mean() > 0.5
+    ):
+        return [], "the test set has the training set's speakers too"
+    if len(known) < _FEWEST_SPEAKERS:
+        return [], "there are too few speakers to spare one"
+    classes, held_out, chosen = len(np.unique(labels)), np.zeros(len(train), bool), []
+    for k in _shuffled(np.arange(len(known))):
+        widened = held_out | (speakers == known[k])
+        adds_a_class = len(np.unique(labels[widened])) > len(np.unique(labels[held_out]))
+        helps = adds_a_class or held_out.sum() + sizes[k] / 2 < count
+        if (
+            helps
+            and widened.mean() <= _MOST_VAL_SHARE
+            and len(np.unique(labels[~widened])) == classes
+        ):
+            held_out = widened
+            chosen.append(str(known[k]))
+    if len(np.unique(labels[held_out])) < classes:
+        return [], "no speakers can be spared that have every class"
+    return chosen, None
+
+
+def _speakers(names: list[str]) -> str:
+    listed = ", ".join(sorted(names)[:_MOST_NAMED]) + ", …" * (len(names) > _MOST_NAMED)
+    return f"the speaker {listed}" if len(names) == 1 else f"{len(names)} speakers ({listed})"
+
+
 def _with_test_set(corpus: Corpus, reader: Reader) -> Division:
     splits = np.where(corpus.splits == Split.UNASSIGNED, Split.TRAIN, corpus.splits)
     speakers = reader.test_speakers if isinstance(reader, SpeakerReader) else []
     if not speakers and np.any(splits == Split.TEST):
-        return Division(splits, corpus.split_name, own_test_set=True)
+        return Division(splits, corpus.split_name, True, f"the corpus's own ({corpus.split_name})")
     reserved = reader.val_speakers if isinstance(reader, SpeakerReader) else []
     if speakers := speakers or _speakers_to_hold_out(corpus, reserved):
         splits[splits == Split.TEST] = Split.TRAIN
         splits[_spoken_by(corpus, speakers, "test_speakers")] = Split.TEST
-        return Division(splits, f"test speakers: {', '.join(sorted(speakers))}", own_test_set=False)
+        name = f"test speakers: {', '.join(sorted(speakers))}"
+        return Division(splits, name, False, _speakers(speakers))
     pool = np.flatnonzero(splits == Split.TRAIN)
     splits[_stratified(pool, corpus.labels, round(len(pool) * TEST_SHARE))] = Split.TEST
-    return Division(splits, f"random {TEST_SHARE:.0%} test set", own_test_set=False)
+    account = f"a random {TEST_SHARE:.0%} of each class"
+    return Division(splits, f"random {TEST_SHARE:.0%} test set", False, account)
 
 
 def _speakers_to_hold_out(corpus: Corpus, reserved: list[str]) -> list[str]:

@@ -6,13 +6,23 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from strsbp.data.samples import recording_cochleagram
+from strsbp.data.audio_files import read_recording
+from strsbp.data.samples import read_file, recording_cochleagram
 from strsbp.encoding.base import Encoder
 from strsbp.encoding.bsa import BsaEncoder
+from strsbp.encoding.frames import Variation
 from strsbp.encoding.lyon import SAMPLE_RATE
+from strsbp.encoding.mel import MelEncoder
+from strsbp.encoding.population import PopulationEncoder
 from strsbp.encoding.speech import STEP_SECONDS, STEPS_PER_FRAME, LyonBsaEncoder
 
-_STAGES = {"lyon_bsa": ["waveform", "cochleagram"], "poisson": ["image"], "bsa": ["signal"]}
+_STAGES = {
+    "lyon_bsa": ["waveform", "cochleagram"],
+    "mel": ["spectrogram"],
+    "poisson": ["image"],
+    "bsa": ["signal"],
+    "population": ["signal"],
+}
 _MAX_TRACES = 8
 
 
@@ -32,6 +42,13 @@ def draw_stages(encoder: Encoder, sample: Any, panels: Sequence[Axes]) -> None:
         if frames := len(cochleagram):
             extent = (0, frames * STEPS_PER_FRAME, -0.5, cochleagram.shape[1] - 0.5)
             panels[1].imshow(cochleagram.T, "magma", aspect="auto", origin="lower", extent=extent)
+    elif isinstance(encoder, MelEncoder):
+        heard = encoder.frames(*read_recording(read_file(sample)))
+        levels = encoder.features(heard, Variation(), np.uint64(0))
+        panels[0].imshow(levels.T, "magma", aspect="auto", origin="lower")
+    elif isinstance(encoder, PopulationEncoder):
+        levels = encoder.features(encoder.frames(sample), Variation(), np.uint64(0))
+        panels[0].plot(np.linspace(0, encoder.steps, len(levels)), levels[:, :_MAX_TRACES], lw=0.5)
     elif isinstance(encoder, BsaEncoder):
         levels = encoder.levels(sample)[:, :_MAX_TRACES]
         panels[0].plot(np.arange(len(levels)) * encoder.hold, levels, lw=0.5)

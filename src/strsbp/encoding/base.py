@@ -25,8 +25,23 @@ class Encoder(Settings):
         """The layout of the input neurons: `(channels,)` or `(channels, height, width)`."""
 
     @property
+    def sample_shape(self) -> tuple[int, ...]:
+        """The layout of the data's own channels."""
+        return self.input_shape
+
+    @property
     def steps_in_training(self) -> int:
         return self.steps
+
+    @property
+    def seconds_a_step(self) -> float | None:
+        """None for data without a clock."""
+        return None
+
+    def outline(self) -> str:
+        """For the start of a run."""
+        text = f"{' × '.join(map(str, self.input_shape))} inputs for {self.steps} steps"
+        return f"{text} of {1000 * self.seconds_a_step:.3g} ms" if self.seconds_a_step else text
 
     def settings(self) -> dict[str, Any]:
         """Primitives from which `encoder_from_settings` builds this encoder again."""

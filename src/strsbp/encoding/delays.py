@@ -5,20 +5,25 @@ sound, then that one" becomes a set of inputs that fire together.
 """
 
 from abc import abstractmethod
+from functools import cache
 from typing import Any, Self
 
-from pydantic import NonNegativeInt, field_validator, model_validator
+import numpy as np
+from pydantic import Field, NonNegativeInt, field_validator, model_validator
 
 from strsbp.encoding.base import Encoder
+from strsbp.packed import PackedSpikes
 
 
 class DelayingEncoder(Encoder):
     """Input `k * undelayed_channels + c` is channel `c`, `delays[k]` steps late.
 
-    Spike lists are kept without the copies, which are made when a batch is packed.
+    The last `clock` inputs fire in turn over a sample, so that a neuron can tell early from late.
+    Samples are kept without copies and clock, which are added when a batch is packed.
     """
 
     delays: tuple[NonNegativeInt, ...] = (0,)
+    clock: int = Field(default=0, ge=0, le=256)
 
     @property
     @abstractmethod
@@ -26,7 +31,11 @@ class DelayingEncoder(Encoder):
 
     @property
     def input_shape(self) -> tuple[int, ...]:
-        return (len(self.delays) * self.undelayed_channels,)
+        return (len(self.delays) * self.undelayed_channels + self.clock,)
+
+    def outline(self) -> str:
+        delayed = f", with delays {list(self.delays)}" if self.delays != (0,) else ""
+        return super().outline() + delayed
 
     @field_validator("delays", mode="before")
     @classmethod
@@ -45,5 +54,18 @@ class DelayingEncoder(Encoder):
         return self
 
 
-def delays_of(encoder: Encoder) -> tuple[int, ...]:
-    return encoder.delays if isinstance(encoder, DelayingEncoder) else (0,)
+def with_clock(spikes: PackedSpikes, hands: int) -> PackedSpikes:
+    """Write the clock into the last `hands` inputs, in place."""
+    if hands:
+        spikes.bits[:] |= _clock_bits(spikes.bits.shape[1], hands, spikes.neurons)
+    return spikes
+
+
+@cache
+def _clock_bits(steps: int, hands: int, inputs: int) -> np.ndarray:
+    """Each hand's rate rises to a spike a step as its turn comes, and falls as the next's does."""
+    place = np.linspace(0, hands - 1, steps)[:, None]
+    charge = np.cumsum(np.maximum(1 - np.abs(place - np.arange(hands)), 0), axis=0) + 0.5
+    spikes = np.zeros((1, steps, inputs), bool)
+    spikes[0, :, -hands:] = np.diff(np.floor(charge), axis=0, prepend=0) > 0
+    return PackedSpikes.from_dense(spikes).bits

@@ -19,14 +19,12 @@ def condition(
     samples: np.ndarray, rate: float, *, normalize: bool, trim: bool, max_frequency: int | None
 ) -> np.ndarray:
     """Mono audio at 12.5 kHz with no offset, from `[time]` or `[time, channels]` at any rate."""
-    audio = samples.mean(axis=1, dtype=np.float64) if samples.ndim == 2 else samples.astype(float)
-    if not np.ptp(audio):
+    audio = mono(samples)
+    if not audio.any():
         return np.zeros(round(len(audio) * SAMPLE_RATE / rate))
-    audio = _without_offset(audio)
     if max_frequency and rate > 2 * max_frequency:
         audio, rate = soxr.resample(audio, rate, 2 * max_frequency), 2 * max_frequency
-    if rate != SAMPLE_RATE:
-        audio = soxr.resample(audio, rate, SAMPLE_RATE)
+    audio = resampled(audio, rate, SAMPLE_RATE)
     if not audio.any():
         return audio
     if trim:
@@ -34,6 +32,16 @@ def condition(
     if normalize:
         audio = audio * (LEVEL / np.sqrt(_running_power(audio, _LEVEL_WINDOW).max()))
     return audio
+
+
+def mono(samples: np.ndarray) -> np.ndarray:
+    """One channel with no offset."""
+    audio = samples.mean(axis=1, dtype=np.float64) if samples.ndim == 2 else samples.astype(float)
+    return _without_offset(audio) if np.ptp(audio) else np.zeros_like(audio)
+
+
+def resampled(audio: np.ndarray, rate: float, wanted: float) -> np.ndarray:
+    return audio if rate == wanted else soxr.resample(audio, rate, wanted)
 
 
 def _without_offset(audio: np.ndarray) -> np.ndarray:

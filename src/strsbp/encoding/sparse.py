@@ -12,7 +12,7 @@ from pydantic import Field
 
 from strsbp.compiled import compiled
 from strsbp.encoding.base import MAX_STEPS, Encoder
-from strsbp.encoding.delays import delays_of
+from strsbp.encoding.delays import DelayingEncoder, with_clock
 from strsbp.encoding.randomness import random_signed
 from strsbp.encoding.settings import Settings
 from strsbp.packed import PackedSpikes, words_for
@@ -39,8 +39,22 @@ def first_steps(train: np.ndarray, steps: int) -> np.ndarray:
     return train[: np.searchsorted(train, np.uint32(steps << _CHANNEL_BITS))]
 
 
-class Retiming(Settings):
-    """Augmentation of trains: scale time within 1 ± `stretch`, and move the spikes by ±`shift`
+def steps_and_channels(train: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return train >> _CHANNEL_BITS, train & (2**_CHANNEL_BITS - 1)
+
+
+def thinned(steps: np.ndarray, channels: np.ndarray, nth: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each channel's every `nth` event. A burst that would fill every step keeps its shape."""
+    if nth == 1:
+        return steps, channels
+    order = np.lexsort((steps, channels))
+    ranks = np.arange(len(order)) - np.searchsorted(channels[order], channels[order])
+    kept = order[ranks % nth == (nth - 1) // 2]
+    return steps[kept], channels[kept]
+
+
+class Movement(Settings):
+    """Augmentation along time: scale it within 1 ± `stretch`, and move the sample by ±`shift`
     steps and ±`channel_shift` channels."""
 
     stretch: float = Field(default=0, ge=0, lt=1)
@@ -48,10 +62,17 @@ class Retiming(Settings):
     channel_shift: int = Field(default=0, ge=0)
 
 
+class Retiming(Movement):
+    """Augmentation of trains. Each spike is also left out with the chance `dropout`."""
+
+    dropout: float = Field(default=0, ge=0, lt=1)
+
+
 class SparseTrains:
     """Many trains of one shape and length, end to end in one array.
 
-    Packing lays one copy of a train for each of `delays` side by side. `shape` holds them all.
+    Packing lays one copy of a train for each of `delays` side by side, and then the `clock`.
+    `shape` holds them all.
     """
 
     def __init__(
@@ -60,15 +81,18 @@ class SparseTrains:
         steps: int,
         shape: tuple[int, ...],
         delays: Sequence[int] = (0,),
+        clock: int = 0,
     ) -> None:
         self.steps, self.shape, self._delays = steps, shape, np.array(delays, np.int64)
+        self.channels, self._clock = (math.prod(shape) - clock) // len(delays), clock
         self.spikes = np.concatenate([np.empty(0, np.uint32), *trains])
         self.counts = np.array([len(train) for train in trains], np.int64)
         self._stops = np.cumsum(self.counts)
 
     @classmethod
     def encoded_by(cls, encoder: Encoder, trains: Sequence[np.ndarray]) -> Self:
-        return cls(trains, encoder.steps, encoder.input_shape, delays_of(encoder))
+        added = (encoder.delays, encoder.clock) if isinstance(encoder, DelayingEncoder) else ()
+        return cls(trains, encoder.steps, encoder.input_shape, *added)
 
     def pack(self, indices: np.ndarray) -> PackedSpikes:
         return self.pack_retimed(indices, Retiming(), np.zeros(len(indices), np.uint64))
@@ -82,14 +106,14 @@ class SparseTrains:
         stops = self._stops[indices]
         spans = np.column_stack([stops - self.counts[indices], stops])
         limits = float(retiming.stretch), retiming.shift, retiming.channel_shift
-        layout = inputs // len(self._delays), self._delays
+        layout = self.channels, self._delays
 
         def pack(start: int, stop: int) -> None:
-            part = slice(start, stop)
-            _pack(self.spikes, spans[part], seeds[part], *limits, *layout, bits[part])
+            part, dropout = slice(start, stop), float(retiming.dropout)
+            _pack(self.spikes, spans[part], seeds[part], *limits, dropout, *layout, bits[part])
 
         map_ranges(pack, len(indices))
-        return PackedSpikes(bits, self.shape)
+        return with_clock(PackedSpikes(bits, self.shape), self._clock)
 
 
 @compiled
@@ -100,6 +124,7 @@ def _pack(
     stretch: float,
     shift: int,
     channel_shift: int,
+    dropout: float,
     channels: int,
     delays: np.ndarray,
     bits: np.ndarray,
@@ -109,7 +134,9 @@ def _pack(
         factor = 1 + stretch * random_signed(seeds[sample], 0)
         offset = math.floor((shift + 0.5) * random_signed(seeds[sample], 1) + 0.5)
         across = math.floor((channel_shift + 0.5) * random_signed(seeds[sample], 2) + 0.5)
-        for spike in spikes[spans[sample, 0] : spans[sample, 1]]:
+        for k, spike in enumerate(spikes[spans[sample, 0] : spans[sample, 1]]):
+            if dropout and abs(random_signed(seeds[sample], 3 + k)) < dropout:
+                continue
             step = int((spike >> _CHANNEL_BITS) * factor + 0.5) + offset
             channel = int(spike & (2**_CHANNEL_BITS - 1)) + across
             if step < 0 or not 0 <= channel < channels:

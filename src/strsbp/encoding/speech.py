@@ -35,6 +35,10 @@ class LyonBsaEncoder(DelayingEncoder):
     def undelayed_channels(self) -> int:
         return lyon.CHANNELS
 
+    @property
+    def seconds_a_step(self) -> float:
+        return STEP_SECONDS
+
     def waveform(self, samples: np.ndarray, rate: float) -> np.ndarray:
         """What the ear hears, at 12.5 kHz, of `[time]` or `[time, channels]` at full scale ±1."""
         return condition(

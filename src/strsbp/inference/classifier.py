@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -28,8 +28,11 @@ ErrorHandler = Callable[[InputError], None]
 class Prediction:
     file: str | None  # None for an array.
     label: str | None  # None when undecided.
-    counts: list[int]  # The readout's spikes, in the order of the class names.
-    margin: int  # The lead over the runner-up, in spikes.
+    # The readout's spikes, in the order of the class names. An integrating readout has none, and
+    # gives each class's probability in thousandths.
+    counts: list[int]
+    margin: int  # The lead over the runner-up, in the unit of `counts`.
+    probabilities: list[float] = field(default_factory=list)
 
 
 def load(run: AnyPath) -> "Classifier":
@@ -48,6 +51,7 @@ class Classifier:
         self.encoder = encoder_from_settings(checkpoint.encoder)
         self.class_names = list(checkpoint.class_names)
         self._config, self._fingerprint = checkpoint.config, checkpoint.data_fingerprint
+        self._temperature = checkpoint.config.get("loss", {}).get("temperature", 1)
 
     def __repr__(self) -> str:
         return f"<Classifier {self.network.spec}, {self.encoder.name}, classes {self.class_names}>"
@@ -77,8 +81,10 @@ class Classifier:
             with torch.no_grad():
                 activity = self.network.run(PackedSpikes(bits, self.encoder.input_shape))
             files = [file for file, _ in batch]
-            winners, counts = activity.predictions().tolist(), activity.counts.long().tolist()
-            predictions += map(self._prediction, files, winners, counts)
+            chances = (activity.counts.double() / self._temperature).softmax(1)
+            counts = (1000 * chances).round() if activity.integrated else activity.counts
+            columns = activity.predictions().tolist(), counts.long().tolist(), chances.tolist()
+            predictions += map(self._prediction, files, *columns)
         return predictions
 
     def evaluate(
@@ -133,10 +139,12 @@ class Classifier:
                 except InputError as error:
                     on_error(error)
 
-    def _prediction(self, file: str | None, winner: int, counts: list[int]) -> Prediction:
+    def _prediction(
+        self, file: str | None, winner: int, counts: list[int], probabilities: list[float]
+    ) -> Prediction:
         *_, second, first = sorted(counts)
         label = None if winner == UNDECIDED else self.class_names[winner]
-        return Prediction(file, label, counts, first - second)
+        return Prediction(file, label, counts, first - second, probabilities)
 
 
 def _check_batch_size(batch_size: int) -> None:

@@ -12,9 +12,10 @@ from matplotlib.ticker import PercentFormatter
 
 from strsbp.data.samples import decode_file, encode_sample, read_file
 from strsbp.data.stage_panels import draw_stages, stage_names
-from strsbp.encoding.speech import LyonBsaEncoder
+from strsbp.encoding.registry import SOUND
 from strsbp.errors import InputError
 from strsbp.inference.classifier import Classifier, Prediction
+from strsbp.inference.scoring import running_logits
 from strsbp.inference.text import printable
 from strsbp.tracking import plots
 
@@ -59,20 +60,33 @@ def sample_figure(classifier: Classifier, prediction: Prediction) -> Figure:
     figure = Figure(figsize=(8, 0.8 + sum(heights) + 0.2 * len(heights)), layout="constrained")
     panels = list(figure.subplots(len(heights), height_ratios=heights))
 
-    is_sound = isinstance(encoder, LyonBsaEncoder)
-    sample = path if is_sound else decode_file(encoder, read_file(path), path.suffix)
+    sample = path if encoder.name in SOUND else decode_file(encoder, read_file(path), path.suffix)
     draw_stages(encoder, sample, panels[: len(stages)])
     for axes, stage in zip(panels, stages, strict=False):
         axes.set_ylabel(stage)
-    for axes, train, name in zip(panels[len(stages) :], trains, names, strict=True):
+    for axes, train, name in zip(panels[len(stages) :], trains, names, strict=False):
         plots.draw_raster(axes, train.to_dense()[0].cpu().numpy(), name)
+    if network.readout == "integrator":
+        logits = running_logits(network, trains[-1].to_dense().cpu())[0]
+        panels[-1].imshow(
+            logits.softmax(1).T,
+            "Blues",
+            vmin=0,
+            aspect="auto",
+            origin="lower",
+            interpolation="nearest",
+        )
+        panels[-1].set_ylabel("probability")
     if named:
         labels = [_short(name, 20) for name in classifier.class_names]
         panels[-1].set_yticks(range(len(labels)), labels, parse_math=False, size=7)
     panels[-1].set_xlabel("step")
     verdict = "undecided"
     if prediction.label is not None:
-        verdict = f"{_short(prediction.label, 30)}, by {prediction.margin} spikes"
+        lead = f"by {prediction.margin} spikes"
+        if network.readout == "integrator":
+            lead = f"{max(prediction.probabilities):.0%}"
+        verdict = f"{_short(prediction.label, 30)}, {lead}"
     figure.suptitle(f"{_short(path.name, 40)}: {verdict}", parse_math=False)
     return figure
 

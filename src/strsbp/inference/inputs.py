@@ -13,11 +13,13 @@ from strsbp.data.audio_files import AUDIO_SUFFIXES, COCHLEAGRAM_SUFFIX
 from strsbp.data.image_files import IMAGE_SUFFIXES
 from strsbp.data.listing import files_below, natural_order
 from strsbp.encoding.base import Encoder
+from strsbp.encoding.registry import SOUND
 from strsbp.errors import InputError
 
 ARRAY_SUFFIXES = (".npy", ".npz")
 _SUFFIXES = {
     "lyon_bsa": (*AUDIO_SUFFIXES, COCHLEAGRAM_SUFFIX),
+    "mel": AUDIO_SUFFIXES,
     "poisson": (*IMAGE_SUFFIXES, *ARRAY_SUFFIXES),
 }
 _COLOR_CHANNELS = (1, 3, 4)
@@ -79,11 +81,11 @@ def _files(written: str, encoder: Encoder) -> list[Source]:
 def _is_batch(shape: tuple[int, ...], encoder: Encoder) -> bool:
     if encoder.name == "poisson":
         return _is_image_batch(shape, encoder.input_shape)
-    if encoder.name in ("lyon_bsa", "events"):
+    if encoder.name in (*SOUND, "events"):
         return len(shape) == 3  # Two axes are one recording's channels, or one list of events.
-    if encoder.input_shape == (1,) and len(shape) == 2:
+    if encoder.sample_shape == (1,) and len(shape) == 2:
         return 1 not in shape  # A single channel needs no axis of its own.
-    return len(shape) == len(encoder.input_shape) + 2
+    return len(shape) == len(encoder.sample_shape) + 2
 
 
 def _is_image_batch(shape: tuple[int, ...], image: tuple[int, ...]) -> bool:

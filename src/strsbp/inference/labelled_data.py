@@ -9,19 +9,17 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from strsbp.data.corpus import Corpus, Problem, Split
-from strsbp.data.corpus_encoding import encode_corpus
+from strsbp.data.corpus_encoding import corpus_misfit, encode_corpus
 from strsbp.data.folders import default_cache_dir, default_data_dir
 from strsbp.data.preparation import prepare_data
 from strsbp.data.readers import reader_from_config, readers
 from strsbp.data.readers.arrays import Arrays
 from strsbp.data.readers.base import Reader
 from strsbp.data.readers.own_files import AudioFolder, ImageFolder, OwnFiles
-from strsbp.data.spike_sets import ImageSet, SpikeSet, StoredSet
+from strsbp.data.spike_sets import SpikeSet, spike_set
 from strsbp.data.splits import divide
 from strsbp.encoding.base import Encoder
-from strsbp.encoding.distortion import Distortion
-from strsbp.encoding.poisson import PoissonEncoder
-from strsbp.encoding.sparse import Retiming, SparseTrains
+from strsbp.encoding.registry import SOUND, with_their_kind
 from strsbp.errors import InputError
 from strsbp.inference.inputs import ARRAY_SUFFIXES
 
@@ -101,7 +99,7 @@ def other_data(data: str, encoder: Encoder, places: Places) -> LabelledData:
     """All of the user's samples, or those marked as test; or a named data set's test set."""
     if data in _data_set_names() and not Path(data).exists():
         reader = reader_from_config({"name": data, "path": places.dataset_path})
-        if encoder.name not in reader.encoders:
+        if encoder.name not in with_their_kind(reader.encoders):
             raise InputError(f"{data} is not data for this network's encoder, {encoder.name}.")
         corpus = _read(reader, places, "--dataset-path ")
         chosen, description = divide(corpus, reader).indices(Split.TEST), f"the test set of {data}"
@@ -120,7 +118,7 @@ def other_data(data: str, encoder: Encoder, places: Places) -> LabelledData:
         reasons = "".join(f"\n  {name} {reason}" for name, reason in unusable[:10])
         raise InputError(f"{data} has no sample that this network can use:{reasons}")
     names, labels = [corpus.names[k] for k in encoded], corpus.labels[list(encoded)]
-    samples = _spike_set(names, labels, [sample.values for sample in encoded.values()], encoder)
+    samples = spike_set(names, labels, [sample.values for sample in encoded.values()], encoder)
     notes = list(corpus.notes)
     if cropped := sum(sample.cropped for sample in encoded.values()):
         notes.append(f"{cropped:,} of the samples are cropped to {encoder.steps} steps.")
@@ -145,8 +143,9 @@ def _reader_for(path: Path, encoder: Encoder) -> Reader:
     if path.suffix.lower() == ".npz":
         channels_first = encoder.settings().get("channels_first", False)
         return Arrays(name="arrays", path=path, channels_first=channels_first)
-    kinds: dict[str, type[OwnFiles]] = {"lyon_bsa": AudioFolder, "poisson": ImageFolder}
-    return kinds.get(encoder.name, _ArrayFiles)(name="files", path=path)
+    if encoder.name in SOUND:
+        return AudioFolder(name="files", path=path)
+    return (ImageFolder if encoder.name == "poisson" else _ArrayFiles)(name="files", path=path)
 
 
 def _read(reader: Reader, places: Places, flag: str) -> Corpus:
@@ -160,21 +159,10 @@ def _check_fit(corpus: Corpus, encoder: Encoder, data: str) -> None:
     """Files are brought to the encoder's shape one by one. Arrays must have it already."""
     if not len(corpus.sources) or isinstance(corpus.sources[0], Path):
         return
-    found = {"name": encoder.name, **corpus.encoder_values}
-    wanted = {"channels": encoder.input_shape[0], **encoder.settings()}
-    if found["name"] == "bsa":
-        found["channels"] = np.shape(corpus.sources)[2]
-    for key, what in ("name", "encoder"), ("shape", "shape"), ("channels", "number of channels"):
-        if key in found and not np.array_equal(found[key], wanted.get(key, ())):
-            raise InputError(
-                f"{data} does not fit this network: its {what} is {found[key]}, and the "
-                f"network's is {wanted.get(key)}. Give data of the kind that it was trained on."
-            )
-
-
-def _spike_set(
-    names: list[str], labels: np.ndarray, values: list[np.ndarray], encoder: Encoder
-) -> SpikeSet:
-    if isinstance(encoder, PoissonEncoder):
-        return ImageSet(names, labels, np.stack(values), encoder, Distortion())
-    return StoredSet(names, labels, SparseTrains.encoded_by(encoder, values), Retiming())
+    if misfit := corpus_misfit(corpus, encoder):
+        key, found, own = misfit
+        what = {"name": "encoder", "channels": "number of channels"}.get(key, key)
+        raise InputError(
+            f"{data} does not fit this network: its {what} is {found}, and the network's is "
+            f"{own}. Give data of the kind that it was trained on."
+        )

@@ -19,33 +19,39 @@ from torch import Tensor
 import strsbp
 from strsbp import atomic
 from strsbp.encoding.base import Encoder
-from strsbp.encoding.events import EventEncoder
-from strsbp.encoding.speech import STEP_SECONDS, LyonBsaEncoder
 from strsbp.errors import InputError, import_extra
-from strsbp.snn.layers import Layer
+from strsbp.snn.layers import Integrator, Layer
 from strsbp.snn.network import Network
 
 PAPER_STEP_SECONDS = 1e-3
 UPDATE_ORDER = (
     "Forward Euler. All state is 0 at step 0. At each later step: update I from the spikes (0 or "
     "1) of the step before, on every edge; update v from the new I; fire where v > v_threshold; "
-    "set v to v_reset there, and hold it for refractory_steps further steps."
+    "set v to v_reset there, and hold it for refractory_steps further steps. A Delay node "
+    "holds each spike back by delay / dt further steps. An I node adds the spikes of the same "
+    "step, and its highest v after the last step names the class."
 )
 
 nir = import_extra("nir", "nir")
 
 
 def to_graph(network: Network, encoder: Encoder, class_names: list[str], dt: float | None) -> Any:
-    dt = step_seconds(encoder) if dt is None else dt
+    dt = (encoder.seconds_a_step or PAPER_STEP_SECONDS) if dt is None else dt
     if not 0 < dt < math.inf:
         raise InputError(f"dt={dt} must be above 0. It is the length of a step in seconds.")
     chain = {"input": nir.Input(np.array(network.input_shape))}
     loops, loop_edges = {}, []
     for number, layer in enumerate(network.layers, 1):
         name = "readout" if layer.kind == "readout" else f"layer{number}"
+        if layer.delays is not None:
+            delays = layer.delays.cpu().numpy().reshape(layer.plan.input_shape)
+            chain[f"{name}_delays"] = nir.Delay(delays * dt)
         chain |= {f"{name}_{part}": node for part, node in _synapses(layer).items()}
         # snnTorch takes what comes before the dot as the name of a recurrent layer.
         neurons, loop = f"{name}.neurons", f"{name}.recurrent"
+        if isinstance(layer, Integrator):  # dv/dt = r·I, and v ends as the logits.
+            chain[neurons] = nir.I(np.full(network.classes, layer.GAIN / (encoder.steps * dt)))
+            break
         chain[neurons] = _neurons(layer, dt)
         if (matrix := layer.recurrent_matrix()) is not None:
             loops[loop] = nir.Linear(_array(matrix))
@@ -78,12 +84,6 @@ def write(graph: Any, path: Path) -> None:
             "with strsbp evaluate --no-refractory, or train with model.refractory=0.",
             stacklevel=3,
         )
-
-
-def step_seconds(encoder: Encoder) -> float:
-    if isinstance(encoder, LyonBsaEncoder):
-        return STEP_SECONDS
-    return encoder.bin_width if isinstance(encoder, EventEncoder) else PAPER_STEP_SECONDS
 
 
 def _synapses(layer: Layer) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from torch import Tensor
 from strsbp.errors import InputError
 from strsbp.inference.labelled_data import LabelledData
 from strsbp.snn.network import Network
-from strsbp.snn.readout import UNDECIDED, decide
+from strsbp.snn.readout import UNDECIDED, decide, highest
 from strsbp.snn.tally import Tally
 from strsbp.training.evaluation import activities
 
@@ -26,7 +26,11 @@ def score(
     for activity, own_labels in activities(network, data.samples, batch_size):
         labels = numbers[own_labels]
         tallies.append(Tally.of(activity, labels))
-        decisions = running_decisions(activity.trains[-1].to_dense().cpu())
+        last = activity.trains[-1].to_dense().cpu()
+        if activity.integrated:
+            decisions = highest(running_logits(network, last).flatten(0, 1)).view(last.shape[:2])
+        else:
+            decisions = running_decisions(last)
         correct_by_step.append((decisions == labels[:, None]).sum(0).numpy())
     tally = reduce(add, tallies)
     interval = binomtest(tally.correct, tally.samples).proportion_ci(0.95, method="wilson")
@@ -39,6 +43,7 @@ def score(
         "correct": tally.correct,
         "undecided": tally.undecided,
         "accuracy": tally.accuracy,
+        "balanced_accuracy": tally.balanced_accuracy,
         "accuracy_interval": [float(interval.low), float(interval.high)],
         "classes": _classes(tally, class_names),
         "confusion": tally.confusion.tolist(),
@@ -48,13 +53,21 @@ def score(
         "layers": [
             {"name": str(layer.plan.item), "spikes": fired, "synaptic_operations": accumulates}
             for layer, fired, accumulates in zip(
-                network.layers, spikes[1:], operations, strict=True
+                network.layers, [*spikes[1:], 0.0], operations, strict=False
             )
         ],
         "accuracy_by_steps": (np.sum(correct_by_step, axis=0) / tally.samples).tolist(),
         "notes": data.notes,
         "unusable": [{"name": name, "reason": reason} for name, reason in data.unusable],
     }
+
+
+@torch.no_grad()
+def running_logits(network: Network, hidden: Tensor) -> Tensor:
+    """What an integrating readout holds after each step of `[batch, time, neurons]` spikes."""
+    readout = network.layers[-1]
+    by_sample = (train.to(readout.weight.device).cumsum(0).float() for train in hidden)
+    return torch.stack([readout(counts, hidden.shape[1]) for counts in by_sample]).cpu()
 
 
 def running_decisions(readout: Tensor) -> Tensor:

@@ -31,14 +31,17 @@ class Adam(torch.optim.Optimizer):
     def step(self, closure: None = None) -> None:  # type: ignore[override]
         for group in self.param_groups:
             for weight in group["params"]:
-                state = self.state[weight]
-                if not state:
-                    zeros = partial(torch.zeros_like, weight)
-                    state.update(step=0, mean=zeros(), square=zeros())
-                state["step"] += 1
-                strength = group["regularization"] if weight.ndim > 1 else 0
-                update = _compiled_update if _suits_kernel(weight, state) else _torch_update
-                update(weight, group["lr"], strength, **state)
+                self.step_one(weight, group)
+
+    def step_one(self, weight: Tensor, group: dict[str, Any]) -> None:
+        state = self.state[weight]
+        if not state:
+            zeros = partial(torch.zeros_like, weight)
+            state.update(step=0, mean=zeros(), square=zeros())
+        state["step"] += 1
+        strength = group["regularization"] if weight.ndim > 1 else 0
+        update = _compiled_update if _suits_kernel(weight, state) else _torch_update
+        update(weight, group["lr"], strength, **state)
 
 
 def _decays(mean_squares: Any, strength: float, exp: Any) -> Any:
@@ -49,13 +52,19 @@ def _decays(mean_squares: Any, strength: float, exp: Any) -> Any:
 
 
 @torch.no_grad()
+def regularized_gradient(weight: Tensor, strength: float) -> Tensor:
+    gradient = torch.zeros_like(weight) if weight.grad is None else weight.grad
+    if not strength:
+        return gradient
+    mean_squares = weight.square().mean(tuple(range(1, weight.ndim)), keepdim=True)
+    return gradient.addcmul(weight, _decays(mean_squares, strength, torch.exp))
+
+
+@torch.no_grad()
 def _torch_update(
     weight: Tensor, lr: float, strength: float, step: int, mean: Tensor, square: Tensor
 ) -> None:
-    gradient = torch.zeros_like(weight) if weight.grad is None else weight.grad
-    if strength:
-        mean_squares = weight.square().mean(tuple(range(1, weight.ndim)), keepdim=True)
-        gradient = gradient.addcmul(weight, _decays(mean_squares, strength, torch.exp))
+    gradient = regularized_gradient(weight, strength)
     mean.lerp_(gradient, 1 - BETAS[0])
     square.lerp_(gradient.square(), 1 - BETAS[1])
     spread = (square / (1 - BETAS[1] ** step)).sqrt_().add_(EPSILON)

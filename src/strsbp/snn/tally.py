@@ -13,7 +13,7 @@ from strsbp.snn.rules.base import Activity
 
 @dataclass
 class Tally:
-    """Lists over layers start with the input."""
+    """Lists over the spiking layers start with the input."""
 
     confusion: np.ndarray  # `[label, prediction]`, with a last column for the undecided.
     steps: int
@@ -29,7 +29,8 @@ class Tally:
         counts = [train.counts.cpu().numpy() for train in activity.trains]
         spikes = [count.sum(0, dtype=np.float64) for count in counts]
         silences = [int((count == 0).sum()) for count in counts]
-        return cls(confusion, activity.trains[0].steps, loss_sum, spikes, silences)
+        steps = activity.trains[0].steps if activity.trains else 0
+        return cls(confusion, steps, loss_sum, spikes, silences)
 
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(
@@ -51,6 +52,11 @@ class Tally:
     @property
     def accuracy(self) -> float:
         return self.correct / self.samples
+
+    @property
+    def balanced_accuracy(self) -> float:
+        """The mean accuracy of the classes that have samples."""
+        return float(np.mean([share for share in self.class_accuracies() if share is not None]))
 
     @property
     def undecided(self) -> int:

@@ -10,9 +10,10 @@ from typing import Any
 
 from strsbp.tracking.identity import group_name, group_settings
 from strsbp.tracking.paper import PAPER_FIGURES, PaperFigure
-from strsbp.tracking.runs import NAMING_SETTINGS, Result, Run
+from strsbp.tracking.runs import BASELINE_RULE, NAMING_SETTINGS, Result, Run
 
 DATA_SETTING = "data"  # Stands for the fingerprint where nothing else tells two groups apart.
+_SPIKING = re.compile(r"(model|rule)\.|optim\.name|backend")  # A baseline does not use these.
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,11 @@ class Group:
             if self.results
             else {}
         )
-        return group_settings(self.config) | named
+        settings = group_settings(self.config)
+        if baseline := settings.pop("baseline", None):
+            settings = {key: value for key, value in settings.items() if not _SPIKING.match(key)}
+            named |= {"model.spec": baseline, "rule.name": BASELINE_RULE}
+        return settings | named
 
     @property
     def dataset(self) -> str:

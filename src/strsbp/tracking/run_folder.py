@@ -43,6 +43,10 @@ class RunFolder:
             raise InputError(f"{self.config_file} is damaged. Restore it, or use another run_dir.")
         return config
 
+    def stored_config(self) -> dict[str, Any] | None:
+        """Of a run that has something to go on from."""
+        return self.read_config() if self._has_progress() and self.status_file.exists() else None
+
     def read_status(self) -> dict[str, Any] | None:
         return _read_json(self.status_file)
 

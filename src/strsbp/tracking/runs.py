@@ -20,6 +20,7 @@ State = Literal["finished", "unfinished", "interrupted", "pruned", "failed", "un
 Share = Annotated[float, Field(ge=0, le=1)]
 # The settings that name a configuration, and the fields of a result that repeat them.
 NAMING_SETTINGS = {"dataset.name": "dataset", "model.spec": "model", "rule.name": "rule"}
+BASELINE_RULE = "non_spiking"
 
 
 class DataFacts(BaseModel):
@@ -35,12 +36,13 @@ class PaperProtocol(BaseModel):
 
 class Outcomes(BaseModel):
     confusion: list[list[Annotated[int, Field(ge=0)]]]
-    spikes_per_sample: float
-    synaptic_operations_per_sample: float
+    spikes_per_sample: float | None  # None for a baseline.
+    synaptic_operations_per_sample: float | None
 
 
 class LayerHealth(BaseModel):
     name: str
+    spiking: bool = True
     neurons: int
     threshold: float
     rate: Share
@@ -61,6 +63,7 @@ class Result(BaseModel):
     val_accuracy: Share
     test_accuracy: Share
     train_samples_per_second: float
+    warnings: list[str] = []
     group: str | None = None
     paper_protocol: PaperProtocol | None = None
     data: DataFacts = DataFacts()

@@ -1,6 +1,7 @@
 """The paper's table, as cells that the terminal, LaTeX, the report and W&B all show alike."""
 
 import json
+import re
 import textwrap
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
@@ -17,7 +18,8 @@ TEXT_COLUMNS = ("model", "rule", "settings", "data")
 _BLANK = "-"
 _MOST_LISTED_SEEDS, _LONGEST_CAUSE = 10, 300
 _LEGENDS = {
-    "test mean": "Accuracy in %, at the epoch chosen on validation; sd is over seeds (n - 1).",
+    "test mean": "Accuracy in %, at the epoch chosen on validation (or, with keep_epoch=last, "
+    "the last); sd is over seeds (n - 1).",
     "paper protocol": "paper protocol: these runs' best test accuracy over all epochs.",
     "paper": "paper: the published figure, which is the best test accuracy over all epochs.",
 }
@@ -61,10 +63,13 @@ def legend(shown: Sequence[Table]) -> list[str]:
 
 
 def remarks(group: Group) -> list[str]:
-    """What became of the runs that are not in the statistics. Seeds of one fate share a line."""
+    """What became of the runs that are not in the statistics, and the others' warnings."""
     seeds = defaultdict(list)
     for run in group.left_out:
         seeds[fate(run)].append(str(run.seed))
+    for result in group.results:
+        for warning in result.warnings:  # Its figures and advice would differ from seed to seed.
+            seeds[f"warned: {re.split(r'[:,.] ', warning)[0]}"].append(str(result.seed))
     return [one_line(f"{_listed(found)} {what}") for what, found in seeds.items()]
 
 

@@ -9,8 +9,20 @@ import wandb
 
 from strsbp.tracking.run_folder import RunFolder
 
-_SUMMARY = ("test_accuracy", "best_epoch", "parameters", "backend", "train_samples_per_second")
-_TEST_SUMMARY = ("undecided", "spikes_per_sample", "synaptic_operations_per_sample")
+_SUMMARY = (
+    "test_accuracy",
+    "best_epoch",
+    "parameters",
+    "backend",
+    "train_samples_per_second",
+    "warnings",
+)
+_TEST_SUMMARY = (
+    "undecided",
+    "balanced_accuracy",
+    "spikes_per_sample",
+    "synaptic_operations_per_sample",
+)
 
 
 class WandbLog:
@@ -67,10 +79,10 @@ def _test_views(result: Mapping[str, Any], folder: RunFolder) -> dict[str, Any]:
         [classes[label], predicted[guess], test["confusion"][label][guess]]
         for label, guess in np.argwhere(test["confusion"])
     ]
+    pictures = [folder.figures / f"{name}.png" for name in ("confusion", "raster")]
     by_class = [list(pair) for pair in zip(classes, test["class_accuracies"], strict=True)]
     return {
         "test/confusion": wandb.Table(["class", "predicted", "samples"], confusion),
         "test/class_accuracy": wandb.Table(["class", "accuracy"], by_class),
-        "figures/confusion": wandb.Image(str(folder.figures / "confusion.png")),
-        "figures/raster": wandb.Image(str(folder.figures / "raster.png")),
+        **{f"figures/{path.stem}": wandb.Image(str(path)) for path in pictures if path.exists()},
     }

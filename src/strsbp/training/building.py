@@ -1,5 +1,6 @@
 """From settings and data to a network that is ready to train."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -14,13 +15,16 @@ from strsbp.snn import memory, notation
 from strsbp.snn.calibration import calibrate_thresholds
 from strsbp.snn.network import Network
 from strsbp.snn.rules import RULES
+from strsbp.snn.whitening import WIDEST_BLOCK
 from strsbp.training import console
+from strsbp.training.baselines import Baseline, Model
 from strsbp.training.checkpoint import Checkpoint
 from strsbp.training.settings import Settings
 from strsbp.training.warm_start import start_from
 
 PROBE_SAMPLES = 48
 EVALUATION_BATCH = 32
+DERIVED_RATE = 1 / 16  # Spikes a neuron and step to start from, under the derived defaults.
 # Adam's two moments, the weights, the best weights, and a checkpoint's copies on their way to disk.
 _WEIGHT_COPIES = 10
 
@@ -45,17 +49,19 @@ def probe_spikes(data: PreparedData) -> tuple[PackedSpikes | torch.Tensor, torch
     return data.train.batch(indices), torch.from_numpy(data.train.labels[indices])
 
 
-def build_network(settings: Settings, data: PreparedData, resumed: Checkpoint | None) -> Network:
+def build_network(settings: Settings, data: PreparedData, resumed: Checkpoint | None) -> Model:
     """On the CPU with `backend="auto"`, so that set-up is the same wherever training runs."""
     rule = RULES[settings.rule.name](**settings.rule.model_dump(exclude={"name"}))
     if resumed:
-        return resumed.build_network(rule=rule)
+        return resumed.build_model(rule=rule)
     torch.manual_seed(settings.seed)
+    classes = len(data.class_names)
+    if settings.baseline:
+        return Baseline(settings.baseline, data.train.features(np.arange(1)).shape[1:], classes)
     arguments: dict[str, Any] = settings.model.model_dump()
     calibrating = arguments["threshold"] == "auto"
     if calibrating:
         del arguments["threshold"]
-    classes = len(data.class_names)
     network = Network.from_spec(
         input_shape=data.input_shape, classes=classes, rule=rule, **arguments
     )
@@ -63,13 +69,21 @@ def build_network(settings: Settings, data: PreparedData, resumed: Checkpoint | 
     if settings.init_from:
         taken = start_from(settings.init_from, network, data, take_thresholds=calibrating)
     if calibrating:
-        calibrate_thresholds(network, probe_spikes(data)[0], keep=taken)
+        rate = DERIVED_RATE if settings.setup == "derived" else None
+        calibrate_thresholds(network, probe_spikes(data)[0], keep=taken, rate=rate)
     return network
 
 
 def check_feasible(settings: Settings, data: PreparedData, device: torch.device) -> str:
     """Refuse a run that cannot work before it takes any memory. Returns the back end's name."""
+    if settings.baseline:
+        return "torch"
     model, loss = settings.model, settings.loss
+    if model.max_delay >= data.encoder.steps_in_training:
+        raise InputError(
+            f"model.max_delay={model.max_delay} would hold spikes past the end of a sample. Use a "
+            f"part of its {data.encoder.steps_in_training} steps, such as a quarter."
+        )
     plans = notation.plan_layers(model.spec, data.input_shape, len(data.class_names))
     dtype = torch.float64 if settings.trainer.precision == "64-true" else torch.float32
     backend = select_backend(settings.backend, device, dtype).name
@@ -93,6 +107,9 @@ def check_feasible(settings: Settings, data: PreparedData, device: torch.device)
     needed = memory.network_bytes(
         plans, model.wiring, model.density, _WEIGHT_COPIES + thread_count()
     )
+    if settings.optim.name == "whitened":
+        inputs = [math.prod(plan.weight_shape[1:]) for plan in plans[:-1]]
+        needed += 4 * _WEIGHT_COPIES * sum(count * min(count, WIDEST_BLOCK) for count in inputs)
     needed += max(batch * per_sample, PROBE_SAMPLES * as_bits)
     on_card = device.type == "cuda"
     memory.require_memory(

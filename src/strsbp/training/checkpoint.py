@@ -15,8 +15,9 @@ from strsbp import atomic
 from strsbp.encoding.registry import encoder_from_settings
 from strsbp.errors import InputError
 from strsbp.snn.network import Network
+from strsbp.training.baselines import Baseline, Model
 
-FORMAT = 1
+FORMAT = 2  # Format 1 has the same layout, with fewer arguments of the network and encoders.
 _RESTORE = "Copy it again, or use the other file in the run's checkpoints folder."
 
 
@@ -27,7 +28,7 @@ class DamagedCheckpointError(InputError):
 @with_config(ConfigDict(arbitrary_types_allowed=True))
 @dataclass(frozen=True)
 class Checkpoint:
-    network: dict[str, Any]  # The arguments of `Network.from_spec`.
+    network: dict[str, Any]  # The arguments of `Network.from_spec`, or of `Baseline`.
     state_dict: dict[str, Tensor]  # The network's, wiring included.
     encoder: dict[str, Any]
     class_names: list[str]
@@ -38,8 +39,21 @@ class Checkpoint:
 
     def build_network(self, **options: Any) -> Network:
         """`options` are further arguments of `Network.from_spec`, such as `backend`."""
+        network = self.build_model(**options)
+        if isinstance(network, Baseline):
+            raise InputError(
+                f"This checkpoint holds the non-spiking baseline={network.spec}, which is only for "
+                "comparison: its figures are in its result.json. Give a spiking network's run."
+            )
+        return network
+
+    def build_model(self, **options: Any) -> Model:
+        network: Model
         with torch.random.fork_rng(devices=[]):  # Loading must not move the caller's random state.
-            network = Network.from_spec(**self.network, **options)
+            if "baseline" in self.network:
+                network = Baseline(**self.network)
+            else:
+                network = Network.from_spec(**self.network, **options)
         if any(value.dtype == torch.float64 for value in self.state_dict.values()):
             network.double()
         network.load_state_dict(self.state_dict)
@@ -67,7 +81,7 @@ def load_checkpoint(path: Path) -> Checkpoint:
     try:
         checkpoint = _parse(stored)
         _check_fit(checkpoint)
-    except (ValueError, TypeError, RuntimeError, OverflowError) as error:
+    except (ValueError, TypeError, RuntimeError, OverflowError, KeyError) as error:
         reason = " ".join(str(error).split()).rstrip(".")
         raise DamagedCheckpointError(f"{path} is damaged: {reason}. {_RESTORE}") from None
     return checkpoint
@@ -107,7 +121,7 @@ def _read(path: Path) -> Any:
 
 
 def _parse(stored: dict[str, Any]) -> Checkpoint:
-    if stored.get("format") != FORMAT:
+    if stored.get("format") not in range(1, FORMAT + 1):
         raise ValueError("it has no valid format number")
     parts = {field.name: stored[field.name] for field in fields(Checkpoint) if field.name in stored}
     try:
@@ -119,12 +133,13 @@ def _parse(stored: dict[str, Any]) -> Checkpoint:
 
 def _check_fit(checkpoint: Checkpoint) -> None:
     """Whether the weights, the encoder and the classes all belong to the stored architecture."""
-    network, names = checkpoint.build_network(), checkpoint.class_names
+    network, names = checkpoint.build_model(), checkpoint.class_names
     if not all(weight.isfinite().all() for weight in checkpoint.state_dict.values()):
         raise ValueError("some weights are not finite")
     if not len(names) == len(set(names)) == network.classes:
         raise ValueError(f"it does not name each of its {network.classes} classes once")
-    if (shape := encoder_from_settings(checkpoint.encoder).input_shape) != network.input_shape:
+    shape = encoder_from_settings(checkpoint.encoder).input_shape
+    if isinstance(network, Network) and shape != network.input_shape:
         raise ValueError(f"its encoder gives {shape}, but its network takes {network.input_shape}")
 
 

@@ -3,9 +3,12 @@
 import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 from tqdm import tqdm
+
+from strsbp.training.setup.derivation import is_uneven
 
 SILENT_SHARE = 0.99
 SATURATED_SHARE = 0.5  # Of the highest possible rate, among the neurons that fire at all.
@@ -30,7 +33,9 @@ def show_activity(
         warn("The input has no spikes. Check the data, and the encoder's rate or gain.")
         return
     for number in range(1, len(names)):
-        is_readout = number == len(names) - 1  # A silent one recovers through its stand-in spikes.
+        is_readout = (
+            names[number] == "readout"
+        )  # A silent one recovers through its stand-in spikes.
         if silent[number] > SILENT_SHARE and not is_readout:
             state, change = "silent", "Lower"
         elif rates[number] > (1 - silent[number]) * SATURATED_SHARE / (refractory + 1):
@@ -55,10 +60,10 @@ def show_epoch(row: Mapping[str, Any], epochs: int, seconds_left: float) -> None
         else f"loss {row['train_loss']:7.0f}",
         f"train {row['train_accuracy']:6.1%}",
         f"val {row['val_accuracy']:6.1%}",
-        f"rate % {layers('_rate', '.1f')}",
-        f"silent % {layers('_silent', '.0f')}",
-        f"{tqdm.format_interval(seconds_left)} left",
     ]
+    if "layer1_rate" in row:
+        parts += [f"rate % {layers('_rate', '.1f')}", f"silent % {layers('_silent', '.0f')}"]
+    parts.append(f"{tqdm.format_interval(seconds_left)} left")
     if "paper_protocol_test_accuracy" in row:
         parts.insert(4, f"test (paper protocol) {row['paper_protocol_test_accuracy']:6.1%}")
     say("  ".join(parts))
@@ -66,11 +71,13 @@ def show_epoch(row: Mapping[str, Any], epochs: int, seconds_left: float) -> None
 
 def show_result(result: Mapping[str, Any], folder: Path) -> None:
     synthetic = " (synthetic data)" if result["data"]["synthetic"] else ""
+    how = "the last; validation" if result.get("keep_epoch") == "last" else "chosen on validation"
     say(
         f"Test accuracy {result['test_accuracy']:.2%} on {result['samples']['test']:,} samples"
         f"{synthetic}, {result['test']['undecided']} undecided, at epoch {result['best_epoch']} of "
-        f"{result['epochs']} (chosen on validation: {result['val_accuracy']:.2%})"
+        f"{result['epochs']} ({how}: {result['val_accuracy']:.2%})"
     )
+    say(_yardsticks(result["test"]))
     if paper := result["paper_protocol"]:
         say(
             f"Paper protocol (epoch chosen on the test set): {paper['test_accuracy']:.2%} at "
@@ -78,3 +85,14 @@ def show_result(result: Mapping[str, Any], folder: Path) -> None:
         )
     say(f"Trained at {result['train_samples_per_second']:,.0f} samples a second")
     say(f"Run folder: {folder}")
+    for text in result.get("warnings", ()):
+        warn(text)
+
+
+def _yardsticks(test: Mapping[str, Any]) -> str:
+    sizes = [sum(row) for row in test["confusion"]]
+    text = f"Chance is {1 / len(sizes):.2%}, and the largest class is {max(sizes) / sum(sizes):.2%}"
+    if not is_uneven(sizes):
+        return f"{text} of the test set"
+    balanced = fmean(share for share in test["class_accuracies"] if share is not None)
+    return f"{text} of the test set; balanced accuracy {balanced:.2%}"

@@ -8,13 +8,13 @@ import numpy as np
 import torch
 
 from strsbp.data.spike_sets import SpikeSet
-from strsbp.snn.network import Network
 from strsbp.snn.rules.base import Activity
 from strsbp.snn.tally import Tally
+from strsbp.training.baselines import Model
 
 
 def activities(
-    network: Network, samples: SpikeSet, batch_size: int
+    network: Model, samples: SpikeSet, batch_size: int
 ) -> Iterator[tuple[Activity, torch.Tensor]]:
     """Each batch's activity and labels, in order."""
     for first in range(0, len(samples), batch_size):
@@ -24,5 +24,5 @@ def activities(
         yield activity, torch.from_numpy(samples.labels[indices])
 
 
-def evaluate(network: Network, samples: SpikeSet, batch_size: int) -> Tally:
+def evaluate(network: Model, samples: SpikeSet, batch_size: int) -> Tally:
     return reduce(add, (Tally.of(*batch) for batch in activities(network, samples, batch_size)))

@@ -14,6 +14,7 @@ from strsbp.data.module import SpikeDataModule
 from strsbp.data.preparation import PreparedData
 from strsbp.errors import Interrupted
 from strsbp.parallel import thread_count
+from strsbp.snn.network import Network
 from strsbp.snn.optimizer import Adam
 from strsbp.snn.tally import Tally
 from strsbp.tracking.run_folder import RunFolder
@@ -35,6 +36,7 @@ class Fitting:
         folder: RunFolder,
         rank: int = 0,
     ) -> None:
+        data = data.as_features() if settings.baseline else data
         self.settings, self.data, self.rank = settings, data, rank
         self.device = building.choose_device(settings)
         if self.device.type == "cuda":
@@ -49,7 +51,8 @@ class Fitting:
         spikes, labels = building.probe_spikes(data)
         with torch.no_grad():
             self.initial_activity = Tally.of(self.network.run(spikes), labels)
-        self.network.backend = self.backend
+        if isinstance(self.network, Network):
+            self.network.backend = self.backend
         train_share = data.encoder.steps_in_training / data.steps
         self.module = SpikingClassifier(
             self.network, settings, torch.tensor(data.train.labels), train_share
@@ -98,7 +101,7 @@ class Fitting:
 
     def _compile_kernels(self) -> None:
         """One throwaway step, so that the first epoch's speed is not that of the compiler."""
-        if self.settings.trainer.precision == "64-true":
+        if self.settings.trainer.precision == "64-true" or self.settings.baseline:
             return
         network = self.network.to(self.device)
         spikes = self.data.train.batch(torch.arange(1).numpy(), 0, self.device)

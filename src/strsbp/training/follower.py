@@ -23,7 +23,7 @@ def follow(folder: RunFolder, rank: int) -> None:
     # Rank 0 prints the same lines, and meets the same input errors.
     with contextlib.redirect_stdout(io.StringIO()), contextlib.suppress(InputError):
         with contextlib.redirect_stderr(io.StringIO()):
-            fitting = Fitting(settings, config, load_data(settings), folder, rank)
+            fitting = Fitting(settings, config, load_data(settings, folder), folder, rank)
         fitting.fit()
         torch.distributed.barrier()
 

@@ -26,7 +26,8 @@ _CHUNKS_BETWEEN_CHECKS = 20
 
 def best_row(rows: list[Row]) -> Row:
     """The epoch with the highest validation accuracy; among equals, the lowest loss."""
-    return max(rows, key=lambda row: (row["val_accuracy"], -row["val_loss"]))
+    measure = "val_balanced_accuracy" if "val_balanced_accuracy" in rows[0] else "val_accuracy"
+    return max(rows, key=lambda row: (row[measure], -row["val_loss"]))
 
 
 def latest_checkpoint(folder: RunFolder) -> Checkpoint | None:
@@ -78,9 +79,12 @@ class History(Callback):
             )
             module.restore(resumed.training, resumed.epoch)
 
+    def kept_row(self) -> Row:
+        return self.rows[-1] if self.module.settings.keep_epoch == "last" else best_row(self.rows)
+
     def repair_files(self, resumed: Checkpoint) -> None:
         self.folder.write_metrics(self.rows)
-        epoch = best_row(self.rows)["epoch"]
+        epoch = self.kept_row()["epoch"]
         try:
             if load_checkpoint(self.folder.best_checkpoint).epoch == epoch:
                 return
@@ -110,7 +114,7 @@ class History(Callback):
             name: value.to("cpu", copy=True)
             for name, value in self.module.network.state_dict().items()
         }
-        is_best = best_row(self.rows) is row
+        is_best = self.kept_row() is row
         if is_best:
             self.best_weights = weights
         if trainer.is_global_zero:
@@ -135,6 +139,8 @@ class History(Callback):
             "val_undecided": validation.undecided,
             "train_seconds": self._train_seconds,
         }
+        if module.settings.loss.balanced:
+            row["val_balanced_accuracy"] = validation.balanced_accuracy
         for tally in watched_test:
             row["paper_protocol_test_accuracy"] = tally.accuracy
         health = zip(validation.rates()[1:], validation.silent_shares()[1:], strict=True)

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import torch
 
-from strsbp.parallel import thread_count
 from strsbp.tracking import plots
 from strsbp.tracking.run_folder import RunFolder
 from strsbp.tracking.wandb_log import WandbLog
@@ -16,14 +15,17 @@ from strsbp.training.distributed import followers
 from strsbp.training.evaluation import evaluate
 from strsbp.training.fitting import Fitting
 from strsbp.training.history import Row
+from strsbp.training.introduction import introduce
 from strsbp.training.progress import Progress
-from strsbp.training.results import layer_names, result_of, trainable_synapses
+from strsbp.training.results import layer_names, result_of
+
+_MOST_EPOCH_LINES = 40
 
 
 def lead(
     fitting: Fitting, folder: RunFolder, log: WandbLog, listeners: Sequence[Callable[[Row], None]]
 ) -> dict[str, Any]:
-    _introduce(fitting)
+    introduce(fitting)
     if fitting.resumed:
         console.say(f"Resuming after epoch {fitting.resumed.epoch}")
         fitting.history.repair_files(fitting.resumed)
@@ -37,33 +39,14 @@ def lead(
     return result
 
 
-def _introduce(fitting: Fitting) -> None:
-    settings, data, network = fitting.settings, fitting.data, fitting.network
-    console.say(
-        f"{data.name}: {len(data.train):,} training, {len(data.val):,} validation and "
-        f"{len(data.test):,} test samples of {data.steps} steps, {len(data.class_names)} classes"
-    )
-    for note in data.notes:
-        console.say(note)
-    thresholds = " ".join(f"{layer.neuron.threshold:g}" for layer in network.layers)
-    console.say(
-        f"{network.spec}: {trainable_synapses(network):,} trained weights, "
-        f"thresholds {thresholds}; "
-        f"{settings.rule.name} on {fitting.backend} ({fitting.device}, threads={thread_count()})"
-    )
-    activity = fitting.initial_activity
-    names = ["input", *layer_names(network)]
-    console.show_activity(
-        names, activity.rates(), activity.silent_shares(), settings.model.refractory
-    )
-
-
 def _train(
     fitting: Fitting, folder: RunFolder, log: WandbLog, listeners: Sequence[Callable[[Row], None]]
 ) -> None:
     settings, module = fitting.settings, fitting.module
     samples = len(fitting.data.train)
     progress = Progress(settings.epochs, module.epochs_done, samples, settings.trainer.progress)
+    if settings.setup == "derived":  # A small set gets many short epochs.
+        progress.stride = -(-settings.epochs // _MOST_EPOCH_LINES)
 
     def log_epoch(row: Row) -> None:
         spreads = {
@@ -93,7 +76,9 @@ def _draw_figures(fitting: Fitting, result: dict[str, Any], folder: RunFolder) -
         "confusion": plots.confusion_matrix(
             np.array(result["test"]["confusion"]), data.class_names
         ),
-        "raster": plots.rasters(trains, ["input", *layer_names(network)], title),
     }
+    if trains:
+        names = ["input", *layer_names(network)][: len(trains)]
+        figures["raster"] = plots.rasters(trains, names, title)
     for name, figure in figures.items():
         plots.save(figure, folder.figures / f"{name}.png")

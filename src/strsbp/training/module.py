@@ -6,21 +6,25 @@ from functools import partial, reduce
 from operator import add
 from typing import Any
 
+import numpy as np
 import torch
 from lightning.pytorch import LightningModule
 from torch import Tensor
 
 from strsbp.data.module import Chunk
-from strsbp.kernels.interface import Trains
-from strsbp.snn.loss import CountCrossEntropy, CountLoss, MarginLoss
-from strsbp.snn.network import Network
-from strsbp.snn.optimizer import Adam
 from strsbp.snn.precision import without_autocast
-from strsbp.snn.readout import decide
+from strsbp.snn.readout import decide, highest
+from strsbp.snn.rules.base import Activity
 from strsbp.snn.tally import Tally
-from strsbp.training.settings import LossSettings, Settings
-
-BOOSTING_RATE = 1 / 20
+from strsbp.training.baselines import Baseline, Model
+from strsbp.training.optimization import (
+    balancing_weights,
+    boosted,
+    loss_from,
+    lr_factor,
+    optimizer_for,
+)
+from strsbp.training.settings import Settings
 
 
 class SpikingClassifier(LightningModule):
@@ -32,16 +36,19 @@ class SpikingClassifier(LightningModule):
     sample_weights: Tensor
 
     def __init__(
-        self, network: Network, settings: Settings, train_labels: Tensor, train_share: float = 1
+        self, network: Model, settings: Settings, train_labels: Tensor, train_share: float = 1
     ) -> None:
         super().__init__()
         self.automatic_optimization = False
         self.network = network
         self.settings = settings
-        self.loss = _loss_from(settings.loss)
+        self.loss = loss_from(settings.loss)
         self.train_labels = train_labels
-        self.train_share = train_share
+        self._train_samples = len(train_labels)
+        self.train_share = train_share if network.readout == "spiking" else 1
         self.sample_weights = torch.ones(len(train_labels))
+        if settings.loss.balanced:
+            self.sample_weights = balancing_weights(train_labels)
         self.epochs_done = 0
         self.train_loss = self.train_accuracy = math.nan
         self.tallies: list[Tally] = []  # One for each validation loader.
@@ -50,65 +57,66 @@ class SpikingClassifier(LightningModule):
     def forward(self, spikes: Tensor) -> Tensor:
         return self.network(spikes)
 
-    def configure_optimizers(self) -> Adam:
-        optim = self.settings.optim
-        groups = [
-            {
-                "params": trained,
-                "factor": 1 if layer.kind == "convolution" else optim.dense_lr_factor,
-            }
-            for layer in self.network.layers
-            if (trained := [weight for weight in layer.parameters() if weight.requires_grad])
-        ]
-        self.adam = Adam(groups, self.settings.lr, optim.regularization)
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        self.optimizer = optimizer_for(self.network, self.settings)
         if self._stored_optimizer:
-            self.adam.load_state_dict(self._stored_optimizer)
-        return self.adam
+            self.optimizer.load_state_dict(self._stored_optimizer)
+        return self.optimizer
 
     def training_state(self) -> dict[str, Any]:
-        return {"optimizer": self.adam.state_dict(), "sample_weights": self.sample_weights}
+        return {"optimizer": self.optimizer.state_dict(), "sample_weights": self.sample_weights}
 
     def restore(self, state: dict[str, Any], epochs_done: int) -> None:
         self._stored_optimizer, self.sample_weights = state["optimizer"], state["sample_weights"]
         self.epochs_done = epochs_done
 
     def on_train_epoch_start(self) -> None:
-        self.lr = self.settings.lr * lr_factor(
-            self.settings.optim.schedule, self.epochs_done, self.settings.epochs
-        )
-        for group in self.adam.param_groups:
-            group["lr"] = self.lr * group["factor"]
+        self._samples_done = 0
+        self.lr = self._set_lr()
+        if isinstance(self.network, Baseline):  # So that a resumed run draws the same dropout.
+            keys = [self.settings.seed, self.epochs_done, self.global_rank]
+            torch.manual_seed(int(np.random.default_rng(keys).integers(2**63)))
         self.sample_weights = self.sample_weights.to(self.device)
         self._losses = torch.zeros_like(self.sample_weights)
         self._wrong = torch.zeros_like(self.sample_weights)
-        self._trained = [weight for group in self.adam.param_groups for weight in group["params"]]
+        self._trained = [
+            weight for group in self.optimizer.param_groups for weight in group["params"]
+        ]
         self._distributed = self.trainer.world_size > 1
 
     def training_step(self, chunk: Chunk) -> None:
         with torch.no_grad(), without_autocast(self.device):
             targets = self.loss.targets(chunk.labels, self.network.classes)
-            if readouts := list(self._optimize(chunk, targets)):
-                counts = torch.cat([readout.counts for readout in readouts])
-                times = torch.cat([readout.last_spike_times() for readout in readouts])
+            if batches := list(self._optimize(chunk, targets)):
+                counts = torch.cat([batch.counts for batch in batches])
                 self._losses[chunk.indices] = self.loss.per_sample(counts, targets).float()
-                self._wrong[chunk.indices] = (decide(counts, times) != chunk.labels).float()
+                self._wrong[chunk.indices] = (_predictions(batches, counts) != chunk.labels).float()
 
-    def _optimize(self, chunk: Chunk, targets: Tensor) -> Iterator[Trains]:
-        """One step for each batch of the chunk. Yields the readout's trains."""
-        network, sample_weights = self.network, self.sample_weights[chunk.indices].unsqueeze(1)
-        rule, backend, circuits = network.rule, network.backend_in_use(), network.circuits()
-        spikes = network.checked(chunk.spikes)
+    def _optimize(self, chunk: Chunk, targets: Tensor) -> Iterator[Activity]:
+        """One step for each batch of the chunk."""
+        sample_weights = self.sample_weights[chunk.indices].unsqueeze(1)
+        set_gradients, spikes = self.network.gradient_setter(), self.network.checked(chunk.spikes)
         for samples, batch_size in chunk.batches:
             if samples.stop > samples.start:  # A last, small batch may leave this process nothing.
                 error_of = partial(
                     self._error, targets[samples], sample_weights[samples], batch_size
                 )
-                yield rule.set_gradients(backend, circuits, spikes[samples], error_of)
+                yield set_gradients(spikes[samples], error_of)
             if self._distributed:
                 self._sum_gradients_over_processes()
-            self.adam.step()
+            self.optimizer.step()
             for weight in self._trained:
                 weight.grad = None
+            self._samples_done += batch_size
+            self._set_lr()
+
+    def _set_lr(self) -> float:
+        settings = self.settings
+        progress = self.epochs_done + self._samples_done / self._train_samples
+        lr = settings.lr * lr_factor(settings.optim.schedule, progress, settings.epochs)
+        for group in self.optimizer.param_groups:
+            group["lr"] = lr * group["factor"]
+        return lr
 
     def _error(self, targets: Tensor, weights: Tensor, batch_size: int, counts: Tensor) -> Tensor:
         """∂(the batch's weighted mean loss)/∂counts."""
@@ -160,22 +168,8 @@ class SpikingClassifier(LightningModule):
         return self.trainer.strategy.reduce(values, reduce_op="sum")
 
 
-def lr_factor(schedule: str, epoch: int, epochs: int) -> float:
-    """The share of `lr` that an epoch uses, counted from 0."""
-    return {
-        "constant": 1.0,
-        "inverse_sqrt": 1 / math.sqrt(epoch + 1),
-        "cosine": (1 + math.cos(math.pi * epoch / epochs)) / 2,
-    }[schedule]
-
-
-def boosted(weights: Tensor, wrong: Tensor, labels: Tensor) -> Tensor:
-    """Raise each misclassified sample's weight by exp(ε/20), ε being its class's weighted error."""
-    error_rates = labels.bincount(weights * wrong) / labels.bincount(weights)
-    return weights * torch.exp(BOOSTING_RATE * error_rates[labels] * wrong).to(weights.dtype)
-
-
-def _loss_from(settings: LossSettings) -> CountLoss:
-    if settings.name == "margin":
-        return MarginLoss(settings.target, settings.rest, settings.margin)
-    return CountCrossEntropy(settings.temperature)
+def _predictions(batches: list[Activity], counts: Tensor) -> Tensor:
+    """For all batches at once, since at batch 1 each call costs as much as the forward pass."""
+    if batches[0].integrated:
+        return highest(counts)
+    return decide(counts, torch.cat([batch.trains[-1].last_spike_times() for batch in batches]))

@@ -13,6 +13,7 @@ class Progress(Callback):
     def __init__(self, epochs: int, epochs_done: int, samples: int, show_bar: bool) -> None:
         self.epochs, self.first_epoch = epochs, epochs_done
         self.samples, self.show_bar = samples, show_bar
+        self.stride = 1  # Epochs for each line.
         self.bar: tqdm[Any] | None = None
 
     def on_train_start(self, trainer: Trainer, module: LightningModule) -> None:
@@ -34,6 +35,8 @@ class Progress(Callback):
         self.bar.update(sum(size for _, size in chunk.batches))
 
     def show_epoch(self, row: dict[str, Any]) -> None:
+        if (self.epochs - row["epoch"]) % self.stride:
+            return
         pace = (time.perf_counter() - self.started) / (row["epoch"] - self.first_epoch)
         console.show_epoch(row, self.epochs, pace * (self.epochs - row["epoch"]))
 

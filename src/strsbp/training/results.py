@@ -9,49 +9,54 @@ from strsbp.snn.network import Network
 from strsbp.snn.tally import Tally
 from strsbp.tracking import provenance
 from strsbp.tracking.run_folder import FORMAT
+from strsbp.tracking.runs import BASELINE_RULE
+from strsbp.training.baselines import Model
 from strsbp.training.fitting import Fitting
-from strsbp.training.history import best_row
+from strsbp.training.verdict import warnings_about
 
 
-def layer_names(network: Network) -> list[str]:
+def layer_names(network: Model) -> list[str]:
     return [str(layer.plan.item) for layer in network.layers]
 
 
-def trainable_synapses(network: Network) -> int:
+def trainable_synapses(network: Model) -> int:
     return sum(weight.numel() for weight in network.parameters() if weight.requires_grad)
 
 
 def result_of(fitting: Fitting, test: Tally) -> dict[str, Any]:
     settings, data, rows = fitting.settings, fitting.data, fitting.history.rows
-    best = best_row(rows)
+    best = fitting.history.kept_row()
     train_seconds = sum(row["train_seconds"] for row in rows)
     card = torch.cuda.get_device_name(fitting.device) if fitting.device.type == "cuda" else None
+    network = fitting.network
     return {
         "format": FORMAT,
         "dataset": data.name,
-        "model": settings.model.spec,
-        "rule": settings.rule.name,
+        "model": network.spec,
+        "rule": BASELINE_RULE if settings.baseline else settings.rule.name,
+        "setup": settings.setup,
         "seed": settings.seed,
         "backend": fitting.backend,
         "parameters": trainable_synapses(fitting.network),
         "epochs": len(rows),
         "best_epoch": best["epoch"],
+        "keep_epoch": settings.keep_epoch,
         "classes": list(data.class_names),
         "samples": {"train": len(data.train), "val": len(data.val), "test": len(data.test)},
         "val_accuracy": best["val_accuracy"],
         "test_accuracy": test.accuracy,
+        "warnings": warnings_about(test, settings, data.class_names, layer_names(network)),
         "paper_protocol": _by_paper_protocol(rows) if settings.paper_protocol else None,
         "train_samples_per_second": len(data.train) * len(rows) / train_seconds,
         "train_seconds": train_seconds,
         "test": {
             "undecided": test.undecided,
+            "balanced_accuracy": test.balanced_accuracy,
             "class_accuracies": test.class_accuracies(),
             "confusion": test.confusion.tolist(),
-            "input_rate": test.rates()[0],
-            "spikes_per_sample": sum(test.spikes_per_sample()[1:]),
-            "synaptic_operations_per_sample": sum(test.synaptic_operations(fitting.network)),
+            **_activity(network, test),
         },
-        "layers": _layers(fitting.network, test),
+        "layers": _layers(network, test),
         "data": {"fingerprint": data.fingerprint, "steps": data.steps, **data.description},
         "versions": provenance.versions(),
         "git_commit": provenance.git_commit(),
@@ -69,11 +74,23 @@ def _by_paper_protocol(rows: list[dict[str, Any]]) -> dict[str, Any]:
     return {"test_accuracy": best["paper_protocol_test_accuracy"], "best_epoch": best["epoch"]}
 
 
-def _layers(network: Network, test: Tally) -> list[dict[str, Any]]:
-    rates, silent = test.rates()[1:], test.silent_shares()[1:]
+def _activity(network: Model, test: Tally) -> dict[str, float | None]:
+    if not isinstance(network, Network):
+        return dict.fromkeys(["input_rate", "spikes_per_sample", "synaptic_operations_per_sample"])
+    return {
+        "input_rate": test.rates()[0],
+        "spikes_per_sample": sum(test.spikes_per_sample()[1:]),
+        "synaptic_operations_per_sample": sum(test.synaptic_operations(network)),
+    }
+
+
+def _layers(network: Model, test: Tally) -> list[dict[str, Any]]:
+    # The last entries are for an integrating readout, which has no spikes.
+    rates, silent = [*test.rates()[1:], 0.0], [*test.silent_shares()[1:], 1.0]
     return [
         {
             "name": str(layer.plan.item),
+            "spiking": layer in network.spiking_layers,
             "neurons": layer.plan.neurons,
             "threshold": layer.neuron.threshold,
             "weights": sum(w.numel() for w in layer.parameters() if w.ndim > 1),

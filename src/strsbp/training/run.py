@@ -12,6 +12,8 @@ from strsbp.tracking.identity import group_name
 from strsbp.tracking.run_folder import RunFolder
 from strsbp.training import console
 from strsbp.training.settings import Settings, read_settings
+from strsbp.training.setup.choice import choose_setup
+from strsbp.training.setup.derivation import derive, inherit
 
 if TYPE_CHECKING:
     from strsbp.data.preparation import PreparedData
@@ -29,10 +31,14 @@ def run(
     `listeners` get each epoch's metrics once they are on disk, and may raise `Pruned`.
     """
     started = time.perf_counter()
-    settings, folder = read_settings(config), RunFolder(path)
+    folder = RunFolder(path)
+    stored = folder.stored_config()
+    config, reason = choose_setup(config, [stored] if stored else [])
+    use_threads(read_settings(config), parallel_jobs)
     folder.require_same_config(config)
-    use_threads(settings, parallel_jobs)
-    data = load_data(settings)
+    announce(reason)
+    config, data = complete(config, folder)
+    settings = read_settings(config)
     with folder.claimed(config, data.fingerprint), interrupts_kept():
         result = folder.read_result()
         if result is not None:
@@ -43,22 +49,57 @@ def run(
     return result
 
 
+def announce(reason: str | None) -> None:
+    """Say why a run has the paper's set-up."""
+    if reason:
+        console.say(
+            f"Using the paper's set-up, because {reason}. For a new run with the defaults that are "
+            "derived from the data, add recipe=auto."
+        )
+
+
+def complete(
+    config: dict[str, Any], folder: RunFolder | None = None
+) -> tuple[dict[str, Any], "PreparedData"]:
+    """The config with a value for each `auto`, and its data. A run in `folder` keeps its own."""
+    if "paper_setup" not in config:
+        return config, load_data(read_settings(config))
+    inherited = inherit(config, folder.stored_config() if folder else None)
+    data = load_data(read_settings(inherited), folder)
+    return derive(config, inherited, data), data
+
+
 def use_threads(settings: Settings, parallel_jobs: int = 1) -> None:
     sharers = parallel_jobs * settings.trainer.devices
     set_threads(settings.threads or max(available_cores() // sharers, 1))
 
 
-def load_data(settings: Settings) -> "PreparedData":
+def load_data(settings: Settings, folder: RunFolder | None = None) -> "PreparedData":
     from strsbp.data.preparation import prepare_data
 
     return prepare_data(
         settings.dataset,
-        settings.encoder,
+        settings.encoder | _kept_tuning(settings, folder),
         settings.augment,
         data_dir=settings.data_dir or default_data_dir(),
         cache_dir=settings.cache_dir or default_cache_dir(),
         progress=settings.trainer.progress,
     )
+
+
+def _kept_tuning(settings: Settings, folder: RunFolder | None) -> dict[str, Any]:
+    """Under `init_from`, a population's neurons stay tuned to the values that they were."""
+    if not settings.init_from or settings.encoder.get("name") != "population":
+        return {}
+    from strsbp.training.checkpoint import load_checkpoint
+    from strsbp.training.history import latest_checkpoint
+
+    trained = (
+        (folder and latest_checkpoint(folder)) or load_checkpoint(settings.init_from)
+    ).encoder
+    if trained["name"] != "population" or trained["neurons"] != settings.encoder["neurons"]:
+        return {}
+    return {key: trained[key] for key in ("centres", "points")}
 
 
 def _train(

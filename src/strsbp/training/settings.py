@@ -6,12 +6,14 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
+from strsbp.auto import AUTO, filled
 from strsbp.errors import InputError
 from strsbp.snn import notation
 
 Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
 Count = Annotated[int, Field(ge=1)]
+_DATA_NODES = ("dataset", "encoder", "augment")
 
 
 class _Section(BaseModel):
@@ -29,6 +31,8 @@ class ModelSettings(_Section):
     wiring: Literal["lattice", "one_way", "random", "full"]
     density: Annotated[float, Field(gt=0, le=1)]
     inhibition: NotNegative
+    readout: Literal["spiking", "integrator"] = "spiking"
+    max_delay: Annotated[int, Field(ge=0, le=20_000)] = 0
 
     @field_validator("spec")
     @classmethod
@@ -40,10 +44,12 @@ class StRsbpSettings(_Section):
     name: Literal["st_rsbp", "lsm"]
     solve: Literal["exact", "taylor"] = "exact"
     unit_omega: bool = False
+    silent_slope: NotNegative = 0.5
 
 
 class Hm2bpSettings(_Section):
     name: Literal["hm2bp"]
+    silent_slope: NotNegative = 0.5
 
 
 class BpttSettings(_Section):
@@ -58,10 +64,13 @@ class LossSettings(_Section):
     rest: NotNegative
     margin: NotNegative
     temperature: Positive
+    smoothing: Annotated[float, Field(ge=0, lt=1)] = 0
+    balanced: bool = False
 
 
 class OptimSettings(_Section):
-    schedule: Literal["cosine", "inverse_sqrt", "constant"]
+    name: Literal["adam", "whitened"] = "adam"
+    schedule: Literal["cosine", "cosine_by_step", "one_cycle", "inverse_sqrt", "constant"]
     boosting: bool
     regularization: NotNegative
     dense_lr_factor: Positive
@@ -83,6 +92,12 @@ class LoggerSettings(_Section):
 
 
 class Settings(_Section):
+    """A field with a default is one that the configs of earlier releases lack."""
+
+    setup: Literal["paper", "derived"] = "paper"
+    derived: list[str] = []  # The keys whose values came from the data.
+    baseline: Literal["mlp", "gru", "lstm", "cnn"] | None = None
+    keep_epoch: Literal["best", "last"] = "best"
     seed: Annotated[int, Field(ge=0, lt=2**63)]
     epochs: Count
     batch_size: Count
@@ -112,12 +127,25 @@ class Settings(_Section):
 
 
 def read_settings(config: Mapping[str, Any]) -> Settings:
+    """Settings that wait for the data have the paper's values, so that the rest can be checked."""
+    config = dict(config)
+    is_open = "paper_setup" in config
+    if is_open:
+        config = filled(config, config.pop("paper_setup") | dict.fromkeys(_DATA_NODES, AUTO))
     try:
         settings = Settings.model_validate(config)
     except ValidationError as error:
         raise InputError(_describe(error, config)) from None
-    if settings.model.threshold != "auto":
-        notation.one_per_layer(settings.model.threshold, settings.model.spec, "model.threshold")
+    if is_open:
+        return settings
+    model = settings.model
+    if model.threshold != "auto":
+        notation.one_per_layer(model.threshold, model.spec, "model.threshold", model.readout)
+    if model.readout == "integrator" and settings.loss.name == "margin":
+        raise InputError(
+            "loss.name=margin counts the readout's spikes, and model.readout=integrator has none. "
+            "Use loss.name=cross_entropy or model.readout=spiking."
+        )
     if settings.loss.name == "margin" and settings.loss.target <= settings.loss.rest:
         raise InputError(
             "loss.target must be above loss.rest, or the wrong class is trained to win."

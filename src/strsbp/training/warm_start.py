@@ -14,7 +14,7 @@ from strsbp.training.checkpoint import Checkpoint, load_checkpoint
 def start_from(source: Path, network: Network, data: PreparedData, take_thresholds: bool) -> int:
     """Copy the trained layers into `network`, and return how many were copied.
 
-    The readout is copied only if the classes have the same names, in whatever order.
+    The readout is copied only if it is of the same kind, for the same class names in any order.
     """
     checkpoint = load_checkpoint(source)
     trained = checkpoint.build_network()
@@ -30,7 +30,12 @@ def start_from(source: Path, network: Network, data: PreparedData, take_threshol
             f"gives {network.input_shape}. Encode the data as that run did"
             + (f": {encoding}" if encoding else ".")
         )
-    if set(checkpoint.class_names) == set(data.class_names):
+    if trained.readout != network.readout:
+        taken = len(network.layers) - 1
+        console.say(
+            f"The checkpoint has model.readout={trained.readout}, so this one starts afresh."
+        )
+    elif set(checkpoint.class_names) == set(data.class_names):
         taken = len(network.layers)
     else:
         taken = len(network.layers) - 1
@@ -40,19 +45,18 @@ def start_from(source: Path, network: Network, data: PreparedData, take_threshol
             rows = [checkpoint.class_names.index(name) for name in data.class_names]
             layer.weight.detach().copy_(old.weight.detach()[rows])
         else:
+            layer.delays = old.delays  # The weights were learned for these.
             layer.load_state_dict(old.state_dict())
         if take_thresholds:
             layer.neuron = replace(layer.neuron, threshold=old.neuron.threshold)
-    if changed := _changed_settings(checkpoint, network, data, taken):
+    if changed := _changed_settings(trained, network, taken) + _changed_encoding(checkpoint, data):
         console.warn(f"{source} was trained with {' '.join(changed)}, unlike this run.")
     return taken
 
 
-def _changed_settings(
-    checkpoint: Checkpoint, network: Network, data: PreparedData, taken: int
-) -> list[str]:
+def _changed_settings(trained: Network, network: Network, taken: int) -> list[str]:
     """The checkpoint's overrides that this run lacks. Its weights act differently without them."""
-    old, new = checkpoint.network, network.architecture()
+    old, new = trained.architecture(), network.architecture()
     changed = [
         f"model.{name}={old[name]:g}"
         for name in ("tau_m", "tau_s", "refractory")
@@ -60,7 +64,7 @@ def _changed_settings(
     ]
     if old["threshold"][:taken] != new["threshold"][:taken]:
         changed.append(f"model.threshold=[{','.join(f'{level:g}' for level in old['threshold'])}]")
-    return changed + _changed_encoding(checkpoint, data)
+    return changed
 
 
 def _changed_encoding(checkpoint: Checkpoint, data: PreparedData) -> list[str]:

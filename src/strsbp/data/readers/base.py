@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 from pydantic import PositiveInt, field_validator
 
@@ -13,13 +13,14 @@ from strsbp.errors import InputError
 
 class Reader(Settings):
     names: ClassVar[tuple[str, ...]] = ()  # The data sets that it reads.
-    encoders: ClassVar[tuple[str, ...]]  # Those that fit, the usual one first.
+    encoders: ClassVar[tuple[str, ...]]  # Those that fit, besides others of their kind.
 
     name: str
     path: Path | None = None
     max_train: PositiveInt | None = None
     max_test: PositiveInt | None = None
     skip_bad: bool = False
+    validation: Literal["auto", "random", "speakers"] = "random"
 
     @abstractmethod
     def read(self, data_dir: Path, progress: bool) -> Corpus:

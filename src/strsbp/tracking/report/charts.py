@@ -79,6 +79,8 @@ def training_history(group: Group) -> bytes:
         _band(rates, runs, f"layer{number}_rate", 100, color=color)
         _band(silent, runs, f"layer{number}_silent", 100, color=color)
     accuracy.legend(loc="lower right")
+    for axes in (rates, silent):
+        axes.set_visible(layers > 0)
     rates.set_ylim(bottom=0)
     silent.set_ylim(0, 100)
     return _svg(figure)

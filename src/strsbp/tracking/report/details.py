@@ -66,17 +66,18 @@ def _layers(results: Sequence[Result]) -> list[dict[str, Any]]:
             "silent": fmean(layer.silent for layer in seeds),
         }
         for number, seeds in enumerate(by_layer, 1)
+        if seeds[0].spiking
     ]
 
 
 def _costs(results: Sequence[Result]) -> dict[str, float]:
     tests = [result.test for result in results if result.test]
-    values = {
+    values: dict[str, list[Any]] = {
         "spikes per sample": [test.spikes_per_sample for test in tests],
         "synaptic operations per sample": [test.synaptic_operations_per_sample for test in tests],
         "training samples per second": [result.train_samples_per_second for result in results],
     }
-    return {name: fmean(seeds) for name, seeds in values.items() if seeds}
+    return {name: fmean(seeds) for name, seeds in values.items() if seeds and None not in seeds}
 
 
 def _picture(confusion: list[list[int]], classes: Sequence[str]) -> bytes:

@@ -1,0 +1,7 @@
+# @package _global_
+defaults:
+  - kind/sound
+  - _self_
+
+encoder:
+  name: mel

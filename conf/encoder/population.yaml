@@ -1,0 +1,7 @@
+# @package _global_
+defaults:
+  - kind/arrays
+  - _self_
+
+encoder:
+  name: population

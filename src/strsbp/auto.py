@@ -1,0 +1,22 @@
+"""`auto`: a setting that the user left open, and that a set-up fills in."""
+
+from collections.abc import Mapping
+from typing import Any
+
+AUTO = "auto"
+
+
+def filled(config: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of the nested `config`, in which each `auto` takes its value in `values`, if any."""
+    result = dict(config)
+    for key in config.keys() & values.keys():
+        if isinstance(config[key], Mapping) and isinstance(values[key], Mapping):
+            result[key] = filled(config[key], values[key])
+        elif config[key] == AUTO:
+            result[key] = values[key]
+    return result
+
+
+def given(node: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings of one node that are not left open."""
+    return {key: value for key, value in node.items() if value != AUTO}

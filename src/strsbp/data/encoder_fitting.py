@@ -1,0 +1,207 @@
+"""Completing an encoder's settings from the training samples of a corpus.
+
+The defaults aim at `USUAL_STEPS` steps whatever the data's own length: fewer lose detail, and
+more cost time without helping.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from strsbp.auto import AUTO, given
+from strsbp.data import audio_files
+from strsbp.data.corpus import Corpus
+from strsbp.data.samples import read_file
+from strsbp.encoding import mel, population, sparse
+from strsbp.encoding.base import MAX_INPUTS, MAX_STEPS, Encoder
+from strsbp.encoding.bsa import BsaEncoder
+from strsbp.encoding.events import EventEncoder, SpikeEncoder
+from strsbp.encoding.mel import MelEncoder
+from strsbp.encoding.population import PopulationEncoder
+from strsbp.encoding.registry import encoder_from_settings
+from strsbp.errors import InputError
+
+USUAL_STEPS, FEWEST_STEPS, MOST_STEPS = 128, 64, 256
+PAPER_STEPS = 700
+_NULL_IS_OPEN = ("steps", "hold")
+_PROBED_SAMPLES = 200
+_LONGEST_HOLD = 10
+_COVERED = 0.99  # The share of the samples that the steps hold whole.
+_ROOM = 1.25  # For a slower copy of a sample, and for its spikes to pass the delays.
+_INPUT_BUDGET, _MOST_COPIES = 400, 4
+_MOST_EVENT_CHANNELS = 160
+_MOST_MERGED_SPIKES = 0.5
+_NEURONS, _CLOCK = 8, 8
+
+Values = dict[str, Any]
+
+
+def fit_encoder(values: Mapping[str, Any], corpus: Corpus, training: np.ndarray) -> Encoder:
+    """The user's `values`, with what they leave to the data. Only `training` is looked at."""
+    is_open = AUTO in values.values()
+    chosen = {k: v for k, v in given(values).items() if v is not None or k not in _NULL_IS_OPEN}
+    if corpus.encoder_values.get("name") == "spikes":  # An .npz may hold signals or spikes.
+        chosen = {key: value for key, value in chosen.items() if key not in ("name", "hold")}
+    settings = {**corpus.encoder_values, **chosen}
+    probed = [corpus.sources[k] for k in training[:: -(-len(training) // _PROBED_SAMPLES) or 1]]
+    if values.get("name") == AUTO and settings.get("name") != "spikes":
+        settings["name"] = _usual_name(corpus, probed)
+    if settings["name"] == "bsa":
+        return _fit_bsa(settings, np.asarray(corpus.sources), training)
+    if settings["name"] == "population":
+        return _fit_population(settings, np.asarray(corpus.sources), training)
+    if is_open and settings["name"] == "spikes":
+        return _fit_spikes(chosen, corpus.encoder_values, probed)
+    if is_open and settings["name"] in _FITS:
+        return _FITS[settings["name"]](settings, probed)
+    return encoder_from_settings(settings)
+
+
+def usual_augmentation(encoder: Encoder) -> Values:
+    still = {"stretch": 0, "shift": 0, "channel_shift": 0, "dropout": 0}
+    if isinstance(encoder, MelEncoder):
+        return {"stretch": 0.22, "shift": 0, "channel_shift": encoder.bands // 20, "level": 0}
+    if isinstance(encoder, PopulationEncoder):
+        return {"stretch": 0.1, "shift": encoder.steps // 32, "level": 0.1}
+    if isinstance(encoder, SpikeEncoder):
+        return still | {"stretch": 0.1, "shift": encoder.steps // 32, "dropout": 0.2}
+    if isinstance(encoder, EventEncoder):  # The channels of a cochlea, which are in order.
+        across = encoder.undelayed_channels // 40
+        return still | {"stretch": 0.2, "channel_shift": across, "dropout": 0.1}
+    return still | {"stretch": 0.2 if encoder.name == "lyon_bsa" else 0}
+
+
+def _usual_name(corpus: Corpus, probed: Sequence[Any]) -> str:
+    if corpus.encoder_values.get("name") == "bsa":
+        return "population" if 4 * np.shape(corpus.sources)[2] <= MAX_INPUTS - _CLOCK else "bsa"
+    is_heard = (Path(source).suffix.lower() == audio_files.COCHLEAGRAM_SUFFIX for source in probed)
+    return "lyon_bsa" if any(is_heard) else "mel"
+
+
+def _with_delays(encoder: Encoder, settings: Values) -> Encoder:
+    """As many copies as keep the first layer small, spread over a seventh of a sample."""
+    if "delays" in settings:
+        return encoder
+    channels = math.prod(encoder.input_shape) - getattr(encoder, "clock", 0)
+    copies = min(max(_INPUT_BUDGET // channels, 1 + (channels <= 2 * _INPUT_BUDGET)), _MOST_COPIES)
+    gap = max(round(encoder.steps / 7 / max(copies - 1, 2)), 1)
+    delays = list(range(0, min(copies * gap, -(-encoder.steps // 2)), gap))
+    return encoder_from_settings(encoder.settings() | {"delays": delays})
+
+
+def _fit_poisson(settings: Values, _: Sequence[Any]) -> Encoder:
+    """Training on short draws is quick, and a longer look at test time averages the noise away."""
+    usual = {"steps": USUAL_STEPS, "train_steps": None if "steps" in settings else 48}
+    return encoder_from_settings(usual | {"peak_rate": 0.5} | settings)
+
+
+def _fit_lyon(settings: Values, _: Sequence[Any]) -> Encoder:
+    return _with_delays(encoder_from_settings({"steps": PAPER_STEPS} | settings), settings)
+
+
+def _fit_mel(settings: Values, paths: Sequence[Path]) -> Encoder:
+    asked = MelEncoder.parse({"steps": MAX_STEPS // 10} | settings | {"delays": [0]}, "encoder")
+    rates, seconds = [], []
+    for path in paths:
+        with suppress(InputError):  # A bad file is reported with all the others, later.
+            recording = audio_files.read_recording(read_file(path))
+            seconds.append(len(asked.frames(*recording)) * mel.FRAME_SECONDS)
+            rates.append(recording.rate)
+    span = _ROOM * float(np.quantile(seconds or [1], _COVERED))
+    step = settings.get("step_seconds", mel.FRAME_SECONDS)
+    most = MAX_STEPS if "step_seconds" in settings else MOST_STEPS
+    steps = asked.steps if "steps" in settings else _whole_steps(span / step, most)
+    # Wider than the narrowest recording, the bands would tell the recorders apart.
+    highest = min(min(rates, default=math.inf) // 2, mel.FULL_BAND)
+    step = max(math.ceil(1000 * span / _ROOM / steps) / 1000, mel.FRAME_SECONDS)
+    usual = {"steps": steps, "step_seconds": step, "max_frequency": highest}
+    return _with_delays(MelEncoder.parse(usual | settings, "encoder"), settings)
+
+
+def _whole_steps(needed: float, most: int) -> int:
+    return min(max(16 * math.ceil(needed / 16), FEWEST_STEPS), most)
+
+
+def _fit_population(settings: Values, signals: np.ndarray, training: np.ndarray) -> Encoder:
+    _, length, channels = signals.shape
+    neurons = min(_NEURONS, max(_INPUT_BUDGET * 2 // channels, 2))
+    steps = min(max(length, USUAL_STEPS), MOST_STEPS)
+    settings = {"steps": steps, "points": length, "neurons": neurons, "clock": _CLOCK} | settings
+    if "centres" not in settings:
+        count = settings["neurons"] if settings["neurons"] in range(2, 65) else 2  # Refused below.
+        usable = [signals[k] for k in training if np.isfinite(signals[k]).all()]
+        settings["centres"] = population.fitted_centres(
+            usable or [np.ones((1, channels))], int(count)
+        )
+    return _with_delays(PopulationEncoder.parse(settings, "encoder"), settings)
+
+
+def _fit_bsa(settings: Values, signals: np.ndarray, training: np.ndarray) -> BsaEncoder:
+    _, length, channels = signals.shape
+    unfitted = {"offset": [0] * channels, "gain": [1] * channels}
+    asked = BsaEncoder.parse({"steps": 1, "hold": 1, **unfitted, **settings}, "encoder")
+    # BSA smooths over 24 steps, so a short signal keeps more detail if it is slowed down.
+    room = asked.steps if "steps" in settings else PAPER_STEPS
+    hold = asked.hold if "hold" in settings else min(max(room // length, 1), _LONGEST_HOLD)
+    if "steps" not in settings and length * hold > MAX_STEPS:
+        raise InputError(
+            f"The signals would take {length * hold:,} steps, and the limit is {MAX_STEPS:,}. "
+            "Downsample them, or crop them with encoder.steps=."
+        )
+    encoder = BsaEncoder.parse(
+        {"steps": length * hold, "hold": hold, **unfitted, **settings}, "encoder"
+    )
+    finite = np.array([index for index in training if np.isfinite(signals[index]).all()])
+    return encoder.fitted(signals, finite) if len(finite) else encoder
+
+
+def _fit_spikes(chosen: Values, found: Values, trains: Sequence[np.ndarray]) -> Encoder:
+    asked, points = SpikeEncoder.parse(found | chosen, "encoder"), found["steps"]
+    is_flat = len(asked.shape) == 1
+    aim = asked.steps if "steps" in chosen else USUAL_STEPS if is_flat else FEWEST_STEPS
+    merge = asked.merge if "merge" in chosen else max(round(points / aim), 1)
+    merge = -(-points // aim) if "steps" in chosen and "merge" not in chosen else merge
+    events = [sparse.steps_and_channels(train) for train in trains]
+    usual = {
+        # A spike takes a step to pass each layer, so a very short sample is padded.
+        "steps": max(-(-points // merge), min(points + 16, FEWEST_STEPS // 2)),
+        "merge": merge,
+        "thin": _thinning([(times // merge, channels) for times, channels in events]),
+        "clock": _CLOCK if is_flat else 0,
+    }
+    return _with_delays(SpikeEncoder.parse(found | usual | chosen, "encoder"), chosen)
+
+
+def _fit_events(settings: Values, samples: Sequence[Any]) -> Encoder:
+    asked = EventEncoder.parse(
+        {"steps": MOST_STEPS, "bin_width": 1} | settings | {"delays": [0]}, "encoder"
+    )
+    usable = [each for each in samples if each.times.shape == each.channels.shape]
+    usable = [each for each in usable if len(each.times) and np.isfinite(each.times).all()]
+    span = float(np.quantile([float(each.times.max()) for each in usable] or [1], _COVERED))
+    steps = asked.steps if "steps" in settings else USUAL_STEPS
+    width = float(f"{min(max(1.1 * span / steps, 1e-6), 1):.2g}")
+    if "bin_width" in settings:
+        steps, width = _whole_steps(1.1 * span / asked.bin_width, MAX_STEPS), asked.bin_width
+    pool = asked.pool if "pool" in settings else -(-asked.channels // _MOST_EVENT_CHANNELS)
+    thin = _thinning([(times.astype(float) // width, lines // pool) for times, lines in usable])
+    usual = {"steps": steps, "bin_width": width, "pool": pool, "thin": thin}
+    return _with_delays(EventEncoder.parse(usual | settings, "encoder"), settings)
+
+
+def _thinning(samples: Sequence[tuple[np.ndarray, np.ndarray]]) -> int:
+    """Events that share a step and a channel become one spike, which hides how many they were."""
+    nth = 1
+    while True:
+        kept = [sparse.thinned(steps, channels, nth) for steps, channels in samples[:32]]
+        spikes = sum(len(sparse.spike_list(*events)) for events in kept)
+        if spikes >= (1 - _MOST_MERGED_SPIKES) * sum(len(steps) for steps, _ in kept):
+            return nth
+        nth += max(nth // 2, 1)
+
+
+_FITS = {"poisson": _fit_poisson, "lyon_bsa": _fit_lyon, "mel": _fit_mel, "events": _fit_events}

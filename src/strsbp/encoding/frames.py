@@ -1,0 +1,78 @@
+"""Encoders whose samples stay analogue, as frames, until a batch is made.
+
+Augmentation can then act before the spikes exist. Each input has a rate from 0 to 1 at each step.
+It adds that to its charge, and fires and loses 1 on reaching 1.
+"""
+
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+from pydantic import Field
+
+from strsbp.compiled import compiled
+from strsbp.encoding.delays import DelayingEncoder, with_clock
+from strsbp.encoding.sparse import Movement
+from strsbp.packed import PackedSpikes, words_for
+from strsbp.parallel import map_ranges
+
+
+class Variation(Movement):
+    """Augmentation of frames. `level` changes their values, as each encoder describes."""
+
+    level: float = Field(default=0, ge=0, le=1)
+
+
+class FrameEncoder(DelayingEncoder):
+    @abstractmethod
+    def features(self, frames: np.ndarray, variation: Variation, seed: np.uint64) -> np.ndarray:
+        """Float32 `[steps, channels]`: the sample as a non-spiking network would take it."""
+
+    @abstractmethod
+    def rates(self, frames: np.ndarray, variation: Variation, seed: np.uint64) -> np.ndarray:
+        """Float32 `[steps, undelayed_channels]`."""
+
+    @abstractmethod
+    def crops(self, frames: np.ndarray) -> bool:
+        """Whether the sample is too long for `steps`."""
+
+    def pack(
+        self,
+        samples: Sequence[np.ndarray],
+        variation: Variation | None = None,
+        seeds: np.ndarray | None = None,
+    ) -> PackedSpikes:
+        """The spikes of a batch, each sample varied according to its seed."""
+        varying = variation or Variation()
+        drawn = np.zeros(len(samples), np.uint64) if seeds is None else seeds
+        words = words_for(math.prod(self.input_shape))
+        bits = np.empty((len(samples), self.steps, words), np.uint64)
+        delays = np.array(self.delays, np.int64)
+
+        def fire(start: int, stop: int) -> None:
+            for k in range(start, stop):
+                _fire(self.rates(samples[k], varying, drawn[k]), delays, bits[k])
+
+        map_ranges(fire, len(samples))
+        return with_clock(PackedSpikes(bits, self.input_shape), self.clock)
+
+
+@compiled
+def _fire(rates: np.ndarray, delays: np.ndarray, bits: np.ndarray) -> None:
+    steps, channels = rates.shape
+    bits[:] = 0
+    charge, firing = np.full(channels, 0.5, np.float32), np.empty(channels, np.int64)
+    for t in range(steps):
+        count = 0
+        for channel in range(channels):  # Without a branch, which could not be predicted.
+            total = charge[channel] + rates[t, channel]
+            fires = total >= 1
+            charge[channel] = total - np.float32(fires)
+            firing[count] = channel
+            count += fires
+        for copy in range(len(delays)):
+            arrival = t + delays[copy]
+            for k in range(count if arrival < steps else 0):
+                line = copy * channels + firing[k]
+                bits[arrival, line >> 6] |= np.uint64(1) << np.uint64(line & 63)

@@ -1,0 +1,167 @@
+"""Sound as a log-mel spectrogram, whose levels, rises and falls become spike rates."""
+
+import math
+import warnings
+from functools import cache
+from typing import Literal
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from pydantic import Field
+
+from strsbp.compiled import compiled
+from strsbp.encoding.frames import FrameEncoder, Variation
+from strsbp.encoding.randomness import random_signed
+from strsbp.encoding.sound import mono, resampled
+
+FRAME_SECONDS = 0.008
+LOWEST_FREQUENCY, FULL_BAND = 60, 8000  # Hz
+RANGE_DB = 50  # Below the loudest cell, this much is heard.
+_HOPS_A_WINDOW = 4
+_STORED_DB, _TOP = 85, 255  # Frames are bytes, of a third of a decibel.
+_TRIM_DB, _TRIM_MARGIN = 30, 2  # Below the loudest frame; frames kept on each side.
+_LOUD_DB = 20
+# A band's mean tells of the microphone and the voice, but in a short word also of the word.
+_MEAN_SHARE = 0.65
+_CHANGE_STEPS, _CHANGE_GAIN = 2, 4
+
+
+class MelEncoder(FrameEncoder):
+    """Each band feeds three inputs: its level, its rise and its fall.
+
+    >>> encoder = MelEncoder(steps=128)
+    >>> encoder.pack([encoder.frames(np.sin(np.arange(8000)), 8000)]).to_dense().shape
+    (1, 128, 120)
+    """
+
+    name: Literal["mel"] = "mel"
+    bands: int = Field(default=40, ge=2, le=256)
+    step_seconds: float = Field(default=FRAME_SECONDS, ge=0.001, le=1)
+    normalize: bool = True
+    trim: bool = True
+    max_frequency: int | None = Field(default=4000, ge=500, le=48_000)  # Hz. None: `FULL_BAND`.
+
+    @property
+    def undelayed_channels(self) -> int:
+        return 3 * self.bands
+
+    @property
+    def seconds_a_step(self) -> float:
+        return self.step_seconds
+
+    def frames(self, samples: np.ndarray, rate: float) -> np.ndarray:
+        """Uint8 `[frames, bands]`, of `[time]` or `[time, channels]` at full scale ±1."""
+        power = self._power(mono(samples), rate)
+        if not power.any():
+            return np.zeros((1, self.bands), np.uint8)
+        decibels = 10 * np.log10(np.maximum(power / power.max(), 10 ** (-_STORED_DB / 10)))
+        loudness = 10 * np.log10(np.maximum(power.sum(1) / power.sum(1).max(), 1e-12))
+        if self.normalize:
+            decibels -= _MEAN_SHARE * decibels[loudness > -_LOUD_DB].mean(0)
+        if self.trim:
+            first, last = np.flatnonzero(loudness > -_TRIM_DB)[[0, -1]]
+            decibels = decibels[max(first - _TRIM_MARGIN, 0) : last + 1 + _TRIM_MARGIN]
+        decibels += -decibels.max() if self.normalize else 10 * np.log10(power.max())
+        return np.rint(_TOP * np.clip(1 + decibels / _STORED_DB, 0, 1)).astype(np.uint8)
+
+    def crops(self, frames: np.ndarray) -> bool:
+        return len(frames) > self._span
+
+    def features(self, frames: np.ndarray, variation: Variation, seed: np.uint64) -> np.ndarray:
+        """Levels from 0 to 1. `variation.level` tilts and bends them by that much."""
+        shifts = float(variation.shift), float(variation.channel_shift)
+        limits = float(variation.stretch), *shifts, float(variation.level)
+        pace = self.step_seconds / FRAME_SECONDS
+        return _levels(self._loudest(frames), self.steps, pace, *limits, seed)
+
+    def rates(self, frames: np.ndarray, variation: Variation, seed: np.uint64) -> np.ndarray:
+        return _rates(self.features(frames, variation, seed))
+
+    @property
+    def _span(self) -> int:
+        return math.ceil(self.steps * self.step_seconds / FRAME_SECONDS)
+
+    def _loudest(self, frames: np.ndarray) -> np.ndarray:
+        """The stretch to keep of a recording that is too long."""
+        if not self.crops(frames):
+            return frames
+        energy = np.cumsum(np.pad((10 ** (frames * (_STORED_DB / _TOP / 20))).sum(1), (1, 0)))
+        start = np.argmax(energy[self._span :] - energy[: -self._span]) if self.trim else 0
+        return frames[start : start + self._span]
+
+    def _power(self, audio: np.ndarray, rate: float) -> np.ndarray:
+        """Scaled so that a sine at full scale gives about 1."""
+        highest = self.max_frequency or FULL_BAND
+        hop = math.ceil(2 * highest * FRAME_SECONDS)
+        window, own_rate = _HOPS_A_WINDOW * hop, hop / FRAME_SECONDS
+        padded = np.pad(resampled(audio, rate, own_rate), window // 2)
+        pieces = sliding_window_view(padded, window)[::hop] * np.hanning(window + 1)[:-1]
+        spectra = np.abs(np.fft.rfft(pieces) * (4 / window)) ** 2
+        # Not by BLAS, whose threads would spin beside those that encode other files.
+        return np.einsum("tf,bf->tb", spectra, _filter_bank(own_rate, window, self.bands, highest))
+
+
+@cache
+def _filter_bank(rate: float, window: int, bands: int, highest: int) -> np.ndarray:
+    # Only this module of librosa: its transforms spend half a minute compiling at first use.
+    from librosa.filters import mel
+
+    with warnings.catch_warnings(action="ignore"):  # Very many bands leave some without a bin.
+        bank = mel(sr=rate, n_fft=window, n_mels=bands, fmin=LOWEST_FREQUENCY, fmax=highest)
+    return bank.astype(np.float64) / bank.max()
+
+
+@compiled
+def _levels(
+    frames: np.ndarray,
+    steps: int,
+    pace: float,
+    stretch: float,
+    shift: float,
+    band_shift: float,
+    level: float,
+    seed: np.uint64,
+) -> np.ndarray:
+    """A step takes the mean of its `pace` frames."""
+    count, bands = frames.shape
+    pace /= 1 + stretch * random_signed(seed, 0)
+    start, across = shift * random_signed(seed, 1), band_shift * random_signed(seed, 2)
+    tilt, bend = level * random_signed(seed, 3), level * random_signed(seed, 4)
+    floor = np.empty(bands)
+    for band in range(bands):
+        angle = math.pi * band / (bands - 1)
+        floor[band] = (
+            _STORED_DB / RANGE_DB - 1 + tilt * math.cos(angle) + bend * math.cos(2 * angle)
+        )
+    levels, row = np.zeros((steps, bands), np.float32), np.empty(bands)
+    looks = max(int(pace + 0.5), 1)
+    for look in range(steps * looks):
+        place = (look / looks - start) * pace
+        if not 0 <= place <= count - 1:
+            continue
+        before, after, later = int(place), min(int(place) + 1, count - 1), place % 1
+        for band in range(bands):
+            row[band] = frames[before, band] * (1 - later) + frames[after, band] * later
+        step = levels[look // looks]
+        for band in range(bands):
+            source = min(max(band + across, 0), bands - 1)
+            below = min(int(source), bands - 2)
+            value = row[below] + (row[below + 1] - row[below]) * (source - below)
+            step[band] += (
+                min(max(value * (_STORED_DB / RANGE_DB / _TOP) - floor[band], 0), 1) / looks
+            )
+    return levels
+
+
+@compiled
+def _rates(levels: np.ndarray) -> np.ndarray:
+    steps, bands = levels.shape
+    rates = np.zeros((steps, 3 * bands), np.float32)
+    for t in range(steps):
+        for band in range(bands):
+            rates[t, band] = levels[t, band] ** 2
+            earlier = rates[t - _CHANGE_STEPS, band] if t >= _CHANGE_STEPS else np.float32(0)
+            change = _CHANGE_GAIN * (rates[t, band] - earlier)
+            rates[t, bands + band] = min(max(change, 0), 1)
+            rates[t, 2 * bands + band] = min(max(-change, 0), 1)
+    return rates

@@ -1,0 +1,175 @@
+"""Analogue signals as a population code: each value excites the few neurons tuned near it."""
+
+import math
+from functools import cached_property
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, PositiveInt, model_validator
+
+from strsbp.compiled import compiled, inlined
+from strsbp.encoding.frames import FrameEncoder, Variation
+from strsbp.encoding.randomness import random_signed
+
+TUNING_WIDTH = 2  # A neuron's rate falls to 0 at this many places from its peak.
+_OUTER_QUANTILE = 0.02
+_FIT_VALUES = 2_000_000
+
+
+class PopulationEncoder(FrameEncoder):
+    """Encodes `[time, channels]`. Each channel, and then each one's slope, feeds `neurons` inputs.
+
+    `points` time points fill the steps. `centres` divides each one's range into the even places
+    that the neurons are tuned over.
+    `channels_first` records that the data set's own arrays are `[channels, time]`.
+    """
+
+    name: Literal["population"] = "population"
+    neurons: int = Field(ge=2, le=64)
+    points: PositiveInt
+    centres: tuple[tuple[float, ...], ...]
+    channels_first: bool = False
+
+    @property
+    def sample_shape(self) -> tuple[int, ...]:
+        return (len(self.centres) // 2,)
+
+    @property
+    def undelayed_channels(self) -> int:
+        return len(self.centres) * self.neurons
+
+    def frames(self, signal: np.ndarray) -> np.ndarray:
+        return without_padding(signal)
+
+    def crops(self, frames: np.ndarray) -> bool:
+        return len(frames) > self.points
+
+    def features(self, frames: np.ndarray, variation: Variation, seed: np.uint64) -> np.ndarray:
+        """Each time point's values, scaled so that the outer centres are at ±2."""
+        (channels,) = self.sample_shape
+        low, high = self._centres[:channels, [0, -1]].T
+        places = self._places(frames, variation, seed, self.points)
+        values = _varied(frames, self._centres, places, float(variation.level), seed)
+        scaled = (values[:, :channels] - (low + high) / 2) * (4 / (high - low))
+        return np.nan_to_num(np.clip(scaled, -20, 20)).astype(np.float32)
+
+    def rates(self, frames: np.ndarray, variation: Variation, seed: np.uint64) -> np.ndarray:
+        """A step averages the rates of its time points, so fast swings are not smoothed away.
+
+        `variation.level` is the largest change of a channel's gain, and of its offset in spreads.
+        """
+        looks = max(round(self.points / self.steps), 1)
+        places = self._places(frames, variation, seed, self.steps * looks)
+        values = _varied(frames, self._centres, places, float(variation.level), seed)
+        return _tuned(values, self._centres, looks)
+
+    @property
+    def _centres(self) -> np.ndarray:
+        return np.frombuffer(self._centre_bytes).reshape(-1, self.neurons)
+
+    @cached_property
+    def _centre_bytes(self) -> bytes:
+        """A cached array would break `==` between encoders."""
+        return np.array(self.centres).tobytes()
+
+    def _places(
+        self, frames: np.ndarray, variation: Variation, seed: np.uint64, count: int
+    ) -> np.ndarray:
+        """`count` places in time, stretched about the sample's middle."""
+        middle = (min(len(frames), self.points) - 1) / 2
+        pace = 1 / (1 + variation.stretch * random_signed(seed, 0))
+        start = variation.shift * random_signed(seed, 1) * self.points / self.steps
+        even = np.arange(count) * (self.points - 1) / max(count - 1, 1)
+        return (even - middle) * pace + middle - start
+
+    @model_validator(mode="after")
+    def _centres_fit(self) -> Self:
+        rows = self.centres  # The compiled code trusts their shape.
+        fits = rows and len(rows) % 2 == 0 and all(len(row) == self.neurons for row in rows)
+        if not fits or not (np.diff(rows) > 0).all():
+            raise ValueError("encoder.centres needs rising values for each channel and its slope.")
+        return self
+
+
+def without_padding(signal: np.ndarray) -> np.ndarray:
+    """Time points at the end that are 0 in every channel only fill an array up."""
+    length = np.flatnonzero(signal.any(axis=1)).max(initial=0) + 1
+    return np.ascontiguousarray(signal[:length], np.float64)
+
+
+def fitted_centres(signals: list[np.ndarray], neurons: int) -> list[list[float]]:
+    """Halfway between quantiles, which follow the data, and an even spacing, which has no gaps."""
+    stride = math.ceil(sum(signal.size for signal in signals) / _FIT_VALUES)
+    some = [without_padding(signal) for signal in signals[::stride]]
+    values = np.concatenate([np.hstack([x, np.diff(x, axis=0, prepend=x[:1])]) for x in some])
+    shares = np.linspace(_OUTER_QUANTILE, 1 - _OUTER_QUANTILE, neurons)
+    quantiles = np.quantile(values, shares, axis=0).T
+    low, high = quantiles[:, 0], quantiles[:, -1]
+    mostly_flat = _too_close(low, high)  # Such as a channel of rare pulses.
+    low = np.where(mostly_flat, values.min(axis=0), low)
+    high = np.where(mostly_flat, values.max(axis=0), high)
+    high = np.where(_too_close(low, high), low + np.maximum(np.abs(low), 1), high)
+    even = np.linspace(low, high, neurons).T
+    return np.where(mostly_flat[:, None], even, (quantiles + even) / 2).tolist()
+
+
+def _too_close(low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    return high - low <= 1e-12 * np.abs(low)
+
+
+@compiled
+def _varied(
+    frames: np.ndarray, centres: np.ndarray, places: np.ndarray, level: float, seed: np.uint64
+) -> np.ndarray:
+    """Values and then slopes at each of `places`. Outside the sample they are NaN."""
+    count, channels = frames.shape
+    values = np.full((len(places), 2 * channels), np.nan)
+    for channel in range(channels):
+        low, high = centres[channel, 0], centres[channel, -1]
+        gain = 1 + level * random_signed(seed, 2 + 2 * channel)
+        offset = level * random_signed(seed, 3 + 2 * channel) * (high - low) / 4
+        offset += (1 - gain) * (low + high) / 2
+        for k in range(len(places)):
+            if -1e-6 <= places[k] <= count - 1 + 1e-6:
+                now = _between(frames, channel, places[k])
+                values[k, channel] = gain * now + offset
+                slope = now - _between(frames, channel, places[k] - 1)
+                values[k, channels + channel] = gain * slope
+    return values
+
+
+@inlined
+def _between(frames: np.ndarray, channel: int, place: float) -> float:
+    place = max(place, 0.0)
+    before, after = (
+        frames[int(place), channel],
+        frames[min(int(place) + 1, len(frames) - 1), channel],
+    )
+    return before + (after - before) * (place - int(place))
+
+
+@compiled
+def _tuned(values: np.ndarray, centres: np.ndarray, looks: int) -> np.ndarray:
+    rows, neurons = centres.shape
+    rates = np.zeros((len(values) // looks, rows * neurons), np.float32)
+    for look in range(len(values)):
+        step = rates[look // looks]
+        for row in range(0 if math.isnan(values[look, 0]) else rows):
+            value, below = values[look, row], 0
+            for centre in range(1, neurons - 1):
+                below += value > centres[row, centre]
+            low, high = centres[row, below], centres[row, below + 1]
+            place = below + min(max((value - low) / (high - low), 0), 1)
+            for neuron in range(neurons):
+                step[row * neurons + neuron] += _tuning(place, neuron, neurons) / looks
+    return rates
+
+
+@inlined
+def _tuning(place: float, neuron: int, neurons: int) -> float:
+    """The outer two neurons are ramps, from which a weighted sum can read the value itself."""
+    last = neurons - 1
+    if neuron in (0, last):
+        return 1 - abs(place - neuron) / last
+    peak = (neuron - 1) * last / (last - 2) if last > 2 else 1.0
+    return max(1 - abs(place - peak) / TUNING_WIDTH, 0)

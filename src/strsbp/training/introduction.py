@@ -1,0 +1,66 @@
+"""What a run says before it trains: its data, splits, encoder, network and settings."""
+
+import numpy as np
+
+from strsbp.data.preparation import PreparedData
+from strsbp.parallel import thread_count
+from strsbp.snn.network import Network
+from strsbp.tracking.table import one_line
+from strsbp.training import console
+from strsbp.training.fitting import Fitting
+from strsbp.training.results import layer_names, trainable_synapses
+from strsbp.training.settings import Settings
+from strsbp.training.setup.derivation import cannot_choose_epoch, is_uneven
+
+_MOST_NAMED_CLASSES = 50
+
+
+def introduce(fitting: Fitting) -> None:
+    settings, data, network = fitting.settings, fitting.data, fitting.network
+    console.say(
+        f"{data.name}: {len(data.train):,} training, {len(data.val):,} validation and "
+        f"{len(data.test):,} test samples of {data.steps} steps, {len(data.class_names)} classes"
+    )
+    splits = f"Test set: {data.description['test']}. Validation set: {data.description['val']}."
+    for line in _classes(data), splits, *data.notes, *_epoch_choice(settings, data):
+        console.say(one_line(line))
+    weights = f"{network.spec}: {trainable_synapses(network):,} trained weights"
+    where = f"{fitting.backend} ({fitting.device}, threads={thread_count()})"
+    if not isinstance(network, Network):
+        console.say(f"Encoder: {data.encoder.name}, before its spikes; shape {network.input_shape}")
+        console.say(f"{weights}; a non-spiking baseline on {where}")
+        console.say(_training(settings, "AdamW"))
+        return
+    console.say(f"Encoder: {data.encoder.name}, {data.encoder.outline()}")
+    thresholds = " ".join(f"{layer.neuron.threshold:g}" for layer in network.spiking_layers)
+    console.say(f"{weights}, thresholds {thresholds}; {settings.rule.name} on {where}")
+    console.say(_training(settings, settings.optim.name))
+    activity = fitting.initial_activity
+    names = ["input", *layer_names(network)][: len(activity.spikes)]
+    console.show_activity(
+        names, activity.rates(), activity.silent_shares(), settings.model.refractory
+    )
+
+
+def _classes(data: PreparedData) -> str:
+    names, sizes = data.class_names, np.bincount(data.train.labels)
+    if is_uneven(sizes):
+        names = [f"{name} ({size:,})" for name, size in zip(names, sizes, strict=True)]
+    more = len(names) - _MOST_NAMED_CLASSES
+    return "Classes: " + ", ".join(names[:_MOST_NAMED_CLASSES]) + f" and {more} more" * (more > 0)
+
+
+def _epoch_choice(settings: Settings, data: PreparedData) -> list[str]:
+    if not (reason := cannot_choose_epoch(data)):
+        return []
+    if settings.keep_epoch == "last":
+        return [f"{reason} cannot choose an epoch, so the last epoch is kept."]
+    return [f"{reason} cannot choose an epoch well. keep_epoch=last keeps the last instead."]
+
+
+def _training(settings: Settings, optimizer: str) -> str:
+    source = "derived from the data" if settings.setup == "derived" else "the paper's"
+    return (
+        f"Set-up: {source}; epochs={settings.epochs} batch_size={settings.batch_size} "
+        f"lr={settings.lr:g}, {optimizer}" + ", classes weighted equally" * settings.loss.balanced
+    )

@@ -1,0 +1,1 @@
+"""Filling in the settings that a command leaves open: as the paper has them, or from the data."""

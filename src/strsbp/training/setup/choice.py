@@ -1,0 +1,86 @@
+"""Which set-up a run gets. This needs neither the data nor, without `init_from`, torch."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from strsbp.auto import AUTO, filled, given
+from strsbp.tracking.identity import flatten
+
+PAPER, DERIVED = "paper", "derived"
+
+# These count the paper's steps or channels, or concern its spiking readout. Beside the derived
+# defaults, the same value would mean something else.
+_OF_THE_PAPER = (
+    *("model.threshold", "model.tau_m", "model.tau_s", "model.refractory", "model.inhibition"),
+    *("loss.target", "loss.rest", "loss.margin", "loss.temperature"),
+    *("encoder.steps", "encoder.train_steps", "encoder.peak_rate", "encoder.hold"),
+    *("encoder.bin_width", "encoder.delays", "augment.shift", "augment.channel_shift"),
+)
+_PAPER_VALUES = {
+    "encoder.name": ("lyon_bsa", "bsa"),
+    "loss.name": ("margin",),
+    "model.readout": ("spiking",),
+}
+_IF_ON = ("optim.boosting", "optim.regularization")
+_OWN_ENCODERS = ("mel", "population")
+_OF_OWN_ENCODERS = ("bands", "step_seconds", "neurons", "merge", "thin", "clock")
+_TRAINING = ("epochs", "batch_size", "lr", "loss", "optim")
+
+
+class Choice(NamedTuple):
+    config: dict[str, Any]
+    reason: str | None = None  # Why it is the paper's set-up, if the user may not expect that.
+
+
+def choose_setup(config: Mapping[str, Any], neighbours: Iterable[Mapping[str, Any]] = ()) -> Choice:
+    """`neighbours` are the stored configs of the runs that this one goes on from or joins."""
+    if "paper_setup" not in config or "setup" not in config:  # It has been chosen already.
+        return Choice(dict(config))
+    if config["setup"] is not None:
+        return Choice(_as_paper(config) if config["setup"] == PAPER else dict(config))
+    named = flatten(config)
+    encoder = given(config["encoder"])
+    if encoder.get("name") not in _OWN_ENCODERS and not encoder.keys() & set(_OF_OWN_ENCODERS):
+        if found := _named_of_the_paper(named):
+            return Choice(
+                _as_paper(config), f"{', '.join(found)} belong{'s' * (len(found) == 1)} to it"
+            )
+        if any("setup" not in other for other in neighbours):
+            # Still without the key, so that the rest of a sweep follows once this run has resumed.
+            earlier = {key: value for key, value in _as_paper(config).items() if key != "setup"}
+            return Choice(earlier, "this folder was begun with it")
+        if config["init_from"] and _setup_of(str(config["init_from"])) == PAPER:
+            return Choice(_as_paper(config), "init_from was trained with it")
+    return Choice({**config, "setup": DERIVED})
+
+
+def _named_of_the_paper(named: Mapping[str, Any]) -> list[str]:
+    return [
+        *(key for key in _OF_THE_PAPER if named.get(key, AUTO) != AUTO),
+        *(f"{key}={named[key]}" for key, own in _PAPER_VALUES.items() if named.get(key) in own),
+        *(key for key in _IF_ON if named.get(key)),
+    ]
+
+
+def _as_paper(config: Mapping[str, Any]) -> dict[str, Any]:
+    values = dict(config["paper_setup"])
+    if config["model"].get("readout") == "integrator":
+        values["loss"] = values["loss"] | {"name": "cross_entropy", "temperature": 1}
+    if config["encoder"].get("name") in _OWN_ENCODERS:
+        del values["encoder"], values["augment"]  # Those are for another encoder.
+    if config["baseline"]:
+        values |= dict.fromkeys(_TRAINING, AUTO)  # The paper's would not train a baseline.
+    paper = filled(config, values)
+    paper["setup"] = PAPER
+    if "encoder" in values:
+        paper |= {node: given(paper[node]) for node in ("encoder", "augment") if node in paper}
+        if not config["baseline"]:
+            del paper["paper_setup"]  # Nothing waits for the data.
+    return paper
+
+
+def _setup_of(source: str) -> str:
+    from strsbp.training.checkpoint import load_checkpoint
+
+    return str(load_checkpoint(Path(source)).config.get("setup", PAPER))

@@ -1,0 +1,98 @@
+"""The defaults that follow from the data. docs/defaults.md gives each one's reason."""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from strsbp.auto import AUTO, filled, given
+from strsbp.tracking.identity import flatten
+
+if TYPE_CHECKING:
+    from strsbp.data.preparation import PreparedData
+
+UNEVEN = 1.2  # The largest class over the smallest, beyond which classes count as uneven.
+_FEWEST_VAL_SAMPLES, _FEWEST_VAL_SPEAKERS = 200, 3
+_USUAL_STEPS = 128
+_FROM_CHECKPOINT = ("spec", "tau_m", "tau_s", "refractory", "max_delay")
+
+Config = dict[str, Any]
+
+
+def inherit(config: Config, stored: Config | None) -> Config:
+    """Fill what a run that is resumed, or the checkpoint that it starts from, has settled."""
+    if stored:
+        return filled(config, stored)
+    if not config["init_from"] or config["baseline"]:
+        return config
+    from strsbp.training.checkpoint import load_checkpoint
+
+    checkpoint = load_checkpoint(Path(str(config["init_from"])))
+    model = {key: checkpoint.network[key] for key in _FROM_CHECKPOINT if key in checkpoint.network}
+    fits = config["encoder"]["name"] in (AUTO, checkpoint.encoder["name"])
+    return filled(config, {"model": model, "encoder": checkpoint.encoder if fits else {}})
+
+
+def derive(asked: Config, inherited: Config, data: "PreparedData") -> Config:
+    """`inherited` with nothing left open, and under `derived` the keys that `asked` left open."""
+    config = filled(inherited, data.chosen)
+    config = filled(config, _network(config, data))
+    config = filled(config, _training(config, data))
+    # What is still open there is for another encoder; elsewhere, it has no effect on this run.
+    config |= {node: given(config[node]) for node in ("encoder", "augment") if node in config}
+    config = filled(config, config.pop("paper_setup"))
+    settled = flatten(config)
+    left_open = [key for key, value in flatten(asked).items() if value == AUTO]
+    return config | {"derived": [key for key in left_open if settled.get(key, AUTO) != AUTO]}
+
+
+def cannot_choose_epoch(data: "PreparedData") -> str | None:
+    """What the validation set has too few of. Its best epoch would only be its luckiest."""
+    if len(data.val) < _FEWEST_VAL_SAMPLES:
+        return f"{len(data.val)} validation sample{'s' * (len(data.val) > 1)}"
+    if (speakers := data.description["new_val_speakers"] or math.inf) < _FEWEST_VAL_SPEAKERS:
+        return f"{speakers} validation speaker{'s' * (speakers > 1)}"
+    return None
+
+
+def is_uneven(sizes: np.ndarray | list[int]) -> bool:
+    return bool(max(sizes) > UNEVEN * min(sizes))
+
+
+def _network(config: Mapping[str, Any], data: "PreparedData") -> Config:
+    steps, is_still = data.encoder.steps_in_training, data.encoder.name == "poisson"
+    pace = max(steps / _USUAL_STEPS, 1)
+    model = {
+        "spec": "256-256",
+        "tau_m": 32 if is_still else round(6 * pace, 1),
+        "tau_s": 2 if is_still else round(2 * pace, 1),
+        "refractory": 0,
+        "readout": "integrator",
+        "max_delay": 0 if is_still else round(0.28 * steps),
+    }
+    integrates = config["model"]["readout"] in (AUTO, "integrator")
+    loss = {
+        "name": "cross_entropy",
+        "temperature": 1 if integrates else 4,
+        "smoothing": 0.2,
+        "balanced": is_uneven(np.bincount(data.train.labels)),
+        **dict.fromkeys(["rest", "margin"], max(steps // 64, 1)),
+        "target": max(steps // 6, 3),
+    }
+    return {"model": model, "loss": loss, "rule": {"unit_omega": True, "silent_slope": 0}}
+
+
+def _training(config: Mapping[str, Any], data: "PreparedData") -> Config:
+    samples, baseline = len(data.train), config["baseline"]
+    usual_batch = 16 if samples < 2000 else 32
+    batches = math.ceil(samples / usual_batch)
+    steps = max(600, 40 * samples**0.5)
+    return {
+        "batch_size": math.ceil(samples / batches),  # So that no batch is nearly empty.
+        "epochs": min(math.ceil(steps / batches), 300),
+        "lr": 0.004 if baseline else 0.008,
+        "keep_epoch": "last" if cannot_choose_epoch(data) else "best",
+        "optim": {"name": "whitened", "schedule": "one_cycle" if baseline else "cosine_by_step"},
+    }
