@@ -57,9 +57,9 @@ loss:
 
 optim:
   name: auto  # adam or whitened
-  schedule: auto  # cosine, cosine_by_step, inverse_sqrt or constant
-  boosting: false
-  regularization: 0
+  schedule: auto  # cosine, cosine_by_step, one_cycle, inverse_sqrt or constant
+  boosting: auto
+  regularization: auto
   dense_lr_factor: 1  # Scales lr in every layer but the convolutions.
 
 # What `auto` stands for in the paper's set-up. Data sets, encoders and rules add to it.
@@ -79,7 +79,7 @@ paper_setup:
     inhibition: 1
   rule: {unit_omega: false, silent_slope: 0.5}
   loss: {name: margin, target: 35, rest: 5, margin: 5, temperature: 4, smoothing: 0, balanced: false}
-  optim: {name: adam, schedule: cosine}
+  optim: {name: adam, schedule: cosine, boosting: false, regularization: 0}
 
 trainer:
   accelerator: auto  # auto, cpu, cuda or mps

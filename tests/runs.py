@@ -8,9 +8,10 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import torch
 
-from strsbp.cli.composition import compose
+from strsbp.cli.composition import as_typed
 from strsbp.parallel import set_threads
 from strsbp.training.checkpoint import load_checkpoint
 from strsbp.training.run import run
@@ -33,12 +34,27 @@ def tiny(*overrides):
 
 
 def train_here(folder, *overrides, **options):
+    return run_here(folder, *tiny(*overrides), **options)
+
+
+def run_here(folder, *overrides, **options):
+    """With only these overrides, so that the derived defaults can apply."""
     torch_threads = torch.get_num_threads()
     try:
-        return run(compose(tiny(*overrides)), folder, **options)
+        return run(as_typed(list(overrides)), folder, **options)
     finally:
         set_threads(None)
         torch.set_num_threads(torch_threads)
+
+
+def write_order_task(path, samples=60, spikes=False):
+    """Synthetic: a rise and then a dip, or the other way round. Only the order tells."""
+    random, labels, time = np.random.default_rng(0), np.arange(samples) % 2, np.arange(40)
+    starts = random.integers(8, 24, (samples, 1))
+    first, second = (np.exp(-(((time - starts - lag) / 2) ** 2)) for lag in (0, 7))
+    x = (2 * labels[:, None] - 1) * (first - second) + random.normal(0, 0.1, (samples, 40))
+    np.savez(path, x=np.stack([x > 0.3, x < -0.3], 2) if spikes else x, y=labels)
+    return ["dataset=arrays", f"dataset.path={path}", "logger=none", "threads=1"]
 
 
 def start(*arguments, **options):

@@ -20,6 +20,17 @@ class PlainLayer:
     tau_m: float
     tau_s: float
     refractory: int
+    delays: np.ndarray | None = None
+    is_readout: bool = False
+
+    def arriving(self, x):
+        if self.delays is None:
+            return x
+        late = np.zeros_like(x)
+        for t, j in np.argwhere(x):
+            if t + self.delays[j] < len(x):
+                late[t + self.delays[j], j] = True
+        return late
 
     def simulate(self, x):
         """The spikes, and each neuron's sum of v at its spikes."""
@@ -78,58 +89,69 @@ def unrolled(layer, weight):
 
 def plain_layers(net):
     layers = []
-    for layer in net.layers:
+    for layer in net.spiking_layers:
         w = unrolled(layer, layer.weight.detach().cpu().double()).numpy()
         u = layer.recurrent_matrix()
         u = np.zeros((len(w), len(w))) if u is None else u.detach().cpu().double().numpy()
-        layers.append(PlainLayer(w, u, **vars(layer.neuron)))
+        delays = None if layer.delays is None else layer.delays.cpu().numpy()
+        layers.append(
+            PlainLayer(
+                w, u, **vars(layer.neuron), delays=delays, is_readout=layer.kind == "readout"
+            )
+        )
     return layers
 
 
 def trains_of(layers, x):
     trains = [x.reshape(len(x), -1)]
     for layer in layers:
-        trains.append(layer.simulate(trains[-1])[0])
+        trains.append(layer.simulate(layer.arriving(trains[-1]))[0])
     return trains
 
 
-def slopes(spsp, n, o):
-    return np.where((n[None] == 0) | (o[:, None] == 0), 0.5, spsp / np.maximum(n, 1))
+def slopes(spsp, n, o, silent):
+    return np.where((n[None] == 0) | (o[:, None] == 0), silent, spsp / np.maximum(n, 1))
 
 
-def gradients(layers, x, g, rule="st_rsbp", solve="exact", unit_omega=False):
+def gradients(layers, x, g, rule="st_rsbp", solve="exact", unit_omega=False, silent_slope=0.5):
     """Dense (∂E/∂W, ∂E/∂U) of each layer for one sample."""
     trains, steps = trains_of(layers, x), len(x)
     period = max(steps // 35, layers[-1].refractory + 1)
-    trains[-1][period::period, (trains[-1].sum(0) == 0) & (g < 0)] = True
+    if layers[-1].is_readout:
+        trains[-1][period::period, (trains[-1].sum(0) == 0) & (g < 0)] = True
     found = []
     for layer, (inputs, own) in reversed(list(zip(layers, pairwise(trains), strict=True))):
+        inputs = layer.arriving(inputs)
         n, o, nu = inputs.sum(0), own.sum(0), layer.threshold
         e, e_loops = layer.spsp(inputs, own), layer.spsp(own, own)
         omega = np.ones(len(o)) if unit_omega else layer.omega(n, o, steps)
-        theta = layer.u * slopes(e_loops, o, o) / nu
+        theta = layer.u * slopes(e_loops, o, o, silent_slope) / nu
         factor = 1
         if rule == "hm2bp":
             z = g / nu
             factor = np.where(o > 0, 1 + (layer.w * e).sum(1) / (nu * np.maximum(o, 1)), 0)
-        elif solve == "taylor" and layer is not layers[-1]:
+        elif solve == "taylor" and not layer.is_readout:
             z = (g / nu + theta.T @ (g / nu / omega)) / omega
         else:
             z = np.linalg.inv(np.diag(omega) - theta).T @ (g / nu)
         found.append(((z * factor)[:, None] * e, z[:, None] * e_loops))
-        g = z @ (layer.w * slopes(e, n, o))
+        g = z @ (layer.w * slopes(e, n, o, silent_slope))
     return found[::-1]
 
 
 def parameter_gradients(net, spikes, g, **options):
     """What `.grad` should hold after `net(spikes).backward(g)`, by parameter name."""
-    layers = plain_layers(net)
+    layers, expected, g = plain_layers(net), {}, g.cpu().double()
+    if net.readout == "integrator":
+        counts = [trains_of(layers, x)[-1].sum(0) for x in spikes.cpu().numpy()]
+        g = g * 8 / spikes.shape[1]
+        expected[f"layers.{len(layers)}.weight"] = g.T @ torch.tensor(np.array(counts)).double()
+        g = g @ net.layers[-1].weight.detach().cpu().double()
     per_sample = [
         gradients(layers, x, row, **options)
-        for x, row in zip(spikes.cpu().numpy(), g.cpu().double().numpy(), strict=True)
+        for x, row in zip(spikes.cpu().numpy(), g.numpy(), strict=True)
     ]
-    expected = {}
-    for k, layer in enumerate(net.layers):
+    for k, layer in enumerate(net.spiking_layers):
         of_w, of_u = (torch.tensor(sum(s[k][part] for s in per_sample)) for part in (0, 1))
         if layer.kind != "pooling":
             weight = layer.weight.detach().cpu().double().requires_grad_()

@@ -9,6 +9,7 @@ import yaml
 from sklearn.datasets import load_digits
 
 from strsbp import parallel
+from strsbp.cli.composition import compose
 from strsbp.data.folders import default_cache_dir, default_data_dir
 from strsbp.data.readers import reader_from_config, readers
 from strsbp.data.samples import encode_sample
@@ -98,8 +99,9 @@ def test_bad_settings_are_named(prepare, options, message):
 def test_every_reader_has_a_config_with_all_its_options(name):
     config = yaml.safe_load((CONF / "dataset" / f"{name}.yaml").read_text())
     reader = reader_from_config(config["dataset"])
-    assert (reader.name, set(config["dataset"])) == (name, set(type(reader).model_fields))
-    assert config["defaults"] == [{"override /encoder": reader.encoders[0]}]
+    common = yaml.safe_load((CONF / "config.yaml").read_text())["dataset"]
+    assert (reader.name, {*common, *config["dataset"]}) == (name, set(type(reader).model_fields))
+    assert compose([f"dataset={name}", "recipe=none"])["encoder"]["name"] == reader.encoders[0]
 
 
 def test_default_folders_follow_the_environment(monkeypatch, tmp_path):

@@ -27,6 +27,31 @@ STORED = {
     "bsa": {"steps": 9, "hold": 2, "offset": [-1.5], "gain": [0.1], "channels_first": True},
     "events": {"steps": 9, "bin_width": 0.002, "pool": 5, "channels": 700, "delays": [2]},
     "spikes": {"steps": 9, "shape": [2, 3, 4], "channels_first": False},
+    "mel": {
+        "steps": 9,
+        "delays": [0, 3],
+        "clock": 0,
+        "bands": 20,
+        "step_seconds": 0.01,
+        "normalize": True,
+        "trim": False,
+        "max_frequency": 4000,
+    },
+    "population": {
+        "steps": 9,
+        "delays": [0],
+        "clock": 4,
+        "neurons": 2,
+        "points": 30,
+        "centres": [[0.0, 1.5], [-1.0, 1.0]],
+        "channels_first": True,
+    },
+}
+# What those of format 1 lack, with the values that leave their spikes as they were.
+IMPLIED = {
+    "lyon_bsa": {"clock": 0},
+    "events": {"clock": 0, "thin": 1},
+    "spikes": {"clock": 0, "thin": 1, "merge": 1, "delays": [0]},
 }
 
 
@@ -34,7 +59,7 @@ STORED = {
 def test_settings_survive_as_primitives(name):
     settings = {"name": name, **STORED[name]}
     found = encoder_from_settings(settings).settings()
-    assert found == settings == json.loads(json.dumps(found))
+    assert found == settings | IMPLIED.get(name, {}) == json.loads(json.dumps(found))
 
 
 @pytest.mark.parametrize(

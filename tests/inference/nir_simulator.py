@@ -6,7 +6,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 
 def simulate(path, spikes):
-    """The output's `[batch, time, classes]` spikes, for input `[batch, time, *shape]`."""
+    """The output's `[batch, time, classes]` spikes or voltages, for `[batch, time, *shape]`."""
     graph = nir.read(path)
     dt, batch = graph.metadata["dt"], len(spikes)
     neurons = {name: node for name, node in graph.nodes.items() if isinstance(node, nir.CubaLIF)}
@@ -14,17 +14,28 @@ def simulate(path, spikes):
     voltage, fired = dict(current), dict(current)
     (entrance,), (exit_,) = graph.inputs, graph.outputs
 
+    lines = {name: node for name, node in graph.nodes.items() if isinstance(node, nir.Delay)}
+    sums = {name: node for name, node in graph.nodes.items() if isinstance(node, nir.I)}
+    fired |= {name: np.zeros((batch, *node.r.shape)) for name, node in sums.items()}
+    sent = {name: [] for name in lines}
+
     outputs = [_arriving(graph, exit_, fired)]
     for step in range(1, spikes.shape[1]):
         before = {**fired, entrance: spikes[:, step - 1].astype(float)}
+        for name, line in lines.items():
+            sent[name].insert(0, _arriving(graph, name, before))
+            ages = np.rint(line.delay / dt)
+            before[name] = sum(past * (ages == age) for age, past in enumerate(sent[name]))
         for name, n in neurons.items():
             i, v = current[name], voltage[name]
             i = i + dt / n.tau_syn * (n.w_in * _arriving(graph, name, before) - i)
             v = v + dt / n.tau_mem * (n.v_leak - v + n.r * i)
             fired[name] = (v > n.v_threshold).astype(float)
             current[name], voltage[name] = i, np.where(fired[name], n.v_reset, v)
+        for name, node in sums.items():
+            fired[name] = fired[name] + dt * node.r * _arriving(graph, name, fired)
         outputs.append(_arriving(graph, exit_, fired))
-    return np.stack(outputs, 1).astype(bool)
+    return np.stack(outputs, 1).astype(float if sums else bool)
 
 
 def winner(train):

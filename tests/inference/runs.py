@@ -8,7 +8,13 @@ from strsbp import set_threads
 from strsbp.cli.composition import compose
 from strsbp.training.run import run
 
-DIGITS = ["model=R40-30", "epochs=2", "dataset.max_train=400", "dataset.max_test=100"]
+DIGITS = [
+    "recipe=none",
+    "model=R40-30",
+    "epochs=2",
+    "dataset.max_train=400",
+    "dataset.max_test=100",
+]
 WORDS = ("go", "no", "yes")
 
 

@@ -52,6 +52,21 @@ def test_every_kind_of_layer_gives_the_same_spikes(spec, shape, settings, tmp_pa
     assert np.array_equal(simulate(tmp_path / "net.nir", inputs.numpy()), ours)
 
 
+@pytest.mark.parametrize(("spec", "shape"), [("16-R12-9", (20,)), ("3C3-P2-4C2-10", (2, 9, 12))])
+def test_delays_and_an_integrator_give_the_same_logits(spec, shape, tmp_path):
+    settings = {"refractory": 0, "readout": "integrator", "max_delay": 11, "backend": "torch"}
+    net, inputs = grid_network(spec, shape, **settings).double(), random_spikes(6, 60, shape)
+    with torch.no_grad():
+        for weight in net.parameters():
+            weight += 0.25
+        ours = net(inputs).numpy()
+    graph = nir_export.to_graph(net, SpikeEncoder(steps=60, shape=shape), list("abcd"), None)
+    nir_export.write(graph, tmp_path / "net.nir")
+    assert nir.read(tmp_path / "net.nir").check_types()
+    assert ours.min() > 0
+    np.testing.assert_allclose(simulate(tmp_path / "net.nir", inputs.numpy())[:, -1], ours)
+
+
 @pytest.mark.filterwarnings("error:NIR has no refractory")
 def test_a_trained_network_carries_over(without_refractory, spikes, tmp_path):
     without_refractory.export_nir(tmp_path / "net.nir")

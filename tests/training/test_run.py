@@ -9,7 +9,7 @@ from strsbp.cli.composition import compose
 from strsbp.data.spike_sets import SpikeSet
 from strsbp.training import leader, module
 from strsbp.training.history import best_row
-from strsbp.training.module import boosted, lr_factor
+from strsbp.training.optimization import boosted, lr_factor
 from tests.networks import HAS_CARD, needs_triton, on_gpu
 from tests.runs import assert_same_run, metrics, tiny, train_here, weights
 
@@ -30,7 +30,7 @@ def test_a_run_leaves_its_files_and_reports_what_it_did(tmp_path, capsys):
     assert float(rows[result["best_epoch"] - 1]["val_accuracy"]) == result["val_accuracy"]
     assert {path.stem for path in (tmp_path / "figures").iterdir()} >= {"confusion", "raster"}
     printed = capsys.readouterr()
-    assert printed.err == ""
+    assert printed.err == "".join(f"Warning: {text}\n" for text in result["warnings"])
     assert printed.out.count("silent %") == 4
     assert str(tmp_path) in printed.out
 
@@ -91,7 +91,7 @@ def test_other_back_ends_and_precisions_train(tmp_path, setting):
 
 def test_the_test_set_is_read_once_after_training(tmp_path, monkeypatch):
     reads = []
-    introduce = leader._introduce
+    introduce = leader.introduce
 
     def spy_on_the_test_set(fitting):
         introduce(fitting)
@@ -106,7 +106,7 @@ def test_the_test_set_is_read_once_after_training(tmp_path, monkeypatch):
 
         monkeypatch.setattr(type(test), "batch", counting)
 
-    monkeypatch.setattr(leader, "_introduce", spy_on_the_test_set)
+    monkeypatch.setattr(leader, "introduce", spy_on_the_test_set)
     train_here(tmp_path)
     assert reads == [(3, index) for index in range(50)]
 

@@ -1,4 +1,4 @@
 # @package _global_
 # Without model=, this data set has R200-200 and its recipe.
 defaults:
-  - R200-200
+  - digits/R200-200

@@ -29,9 +29,13 @@ _EXTRAS = {"joblib": "joblib", "ray": "ray", "submitit_slurm": "slurm", "submiti
 
 def compose(overrides: list[str]) -> dict[str, Any]:
     """The configuration that `train.py` would run with these overrides, in a new folder."""
+    return choose_setup(as_typed(overrides)).config
+
+
+def as_typed(overrides: list[str]) -> dict[str, Any]:
+    """The configuration before a set-up is chosen, which may depend on the run's folder."""
     with hydra_errors_explained(), hydra.initialize_config_dir(str(CONFIG_DIR), version_base="1.3"):
-        config = plain(hydra.compose("config", [for_hydra(override) for override in overrides]))
-    return choose_setup(config).config
+        return plain(hydra.compose("config", [for_hydra(override) for override in overrides]))
 
 
 def plain(config: DictConfig) -> dict[str, Any]:

@@ -35,7 +35,7 @@ _ROOM = 1.25  # For a slower copy of a sample, and for its spikes to pass the de
 _INPUT_BUDGET, _MOST_COPIES = 400, 4
 _MOST_EVENT_CHANNELS = 160
 _MOST_MERGED_SPIKES = 0.5
-_NEURONS, _CLOCK = 8, 8
+_NEURONS, _CLOCK = 8, 6
 
 Values = dict[str, Any]
 
@@ -66,7 +66,7 @@ def usual_augmentation(encoder: Encoder) -> Values:
     if isinstance(encoder, MelEncoder):
         return {"stretch": 0.22, "shift": 0, "channel_shift": encoder.bands // 20, "level": 0}
     if isinstance(encoder, PopulationEncoder):
-        return {"stretch": 0.1, "shift": encoder.steps // 32, "level": 0.1}
+        return {"stretch": 0.2, "shift": encoder.steps // 10, "level": 0.1}
     if isinstance(encoder, SpikeEncoder):
         return still | {"stretch": 0.1, "shift": encoder.steps // 32, "dropout": 0.2}
     if isinstance(encoder, EventEncoder):  # The channels of a cochlea, which are in order.

@@ -64,14 +64,14 @@ class _ChannelsFirst(nn.Module):
 
 
 class _Recurrent(nn.Module):
-    """The mean output over time. An image is read row by row."""
+    """The highest output over time. An image is read row by row."""
 
     def __init__(self, kind: type[nn.GRU | nn.LSTM], shape: tuple[int, ...], width: int) -> None:
         super().__init__()
         self.cells = kind(math.prod(shape) // shape[-2], width, batch_first=True)
 
     def forward(self, features: Tensor) -> Tensor:
-        return self.cells(features.movedim(-2, 1).flatten(2))[0].mean(1)
+        return self.cells(features.movedim(-2, 1).flatten(2))[0].amax(1)
 
 
 def _mlp(shape: tuple[int, ...]) -> tuple[nn.Module, int]:

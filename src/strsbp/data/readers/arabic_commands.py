@@ -22,7 +22,7 @@ _LISTS = {"train.csv": Split.TRAIN, "val.csv": Split.VAL, "test.csv": Split.TEST
 
 class ArabicCommands(SpeakerReader):
     names = ("arabic_commands",)
-    encoders = ("mel", "lyon_bsa")
+    encoders = ("lyon_bsa", "mel")
 
     def read(self, data_dir: Path, progress: bool) -> Corpus:
         root = self._locate(data_dir, progress)

@@ -9,20 +9,17 @@ from strsbp.tracking.identity import flatten
 
 PAPER, DERIVED = "paper", "derived"
 
-# These count the paper's steps or channels, or concern its spiking readout. Beside the derived
-# defaults, the same value would mean something else.
+# These count the paper's steps or channels, or concern its readout or its optimiser. Beside the
+# derived defaults, the same value would mean something else. Any value counts, so that a sweep
+# over one of them stays within one set-up.
 _OF_THE_PAPER = (
     *("model.threshold", "model.tau_m", "model.tau_s", "model.refractory", "model.inhibition"),
-    *("loss.target", "loss.rest", "loss.margin", "loss.temperature"),
+    *("loss.name", "loss.target", "loss.rest", "loss.margin", "loss.temperature"),
     *("encoder.steps", "encoder.train_steps", "encoder.peak_rate", "encoder.hold"),
     *("encoder.bin_width", "encoder.delays", "augment.shift", "augment.channel_shift"),
+    *("optim.boosting", "optim.regularization"),
 )
-_PAPER_VALUES = {
-    "encoder.name": ("lyon_bsa", "bsa"),
-    "loss.name": ("margin",),
-    "model.readout": ("spiking",),
-}
-_IF_ON = ("optim.boosting", "optim.regularization")
+_PAPER_ENCODERS = ("lyon_bsa", "bsa")
 _OWN_ENCODERS = ("mel", "population")
 _OF_OWN_ENCODERS = ("bands", "step_seconds", "neurons", "merge", "thin", "clock")
 _TRAINING = ("epochs", "batch_size", "lr", "loss", "optim")
@@ -39,10 +36,9 @@ def choose_setup(config: Mapping[str, Any], neighbours: Iterable[Mapping[str, An
         return Choice(dict(config))
     if config["setup"] is not None:
         return Choice(_as_paper(config) if config["setup"] == PAPER else dict(config))
-    named = flatten(config)
     encoder = given(config["encoder"])
     if encoder.get("name") not in _OWN_ENCODERS and not encoder.keys() & set(_OF_OWN_ENCODERS):
-        if found := _named_of_the_paper(named):
+        if found := _named_of_the_paper(config):
             return Choice(
                 _as_paper(config), f"{', '.join(found)} belong{'s' * (len(found) == 1)} to it"
             )
@@ -55,12 +51,12 @@ def choose_setup(config: Mapping[str, Any], neighbours: Iterable[Mapping[str, An
     return Choice({**config, "setup": DERIVED})
 
 
-def _named_of_the_paper(named: Mapping[str, Any]) -> list[str]:
-    return [
-        *(key for key in _OF_THE_PAPER if named.get(key, AUTO) != AUTO),
-        *(f"{key}={named[key]}" for key, own in _PAPER_VALUES.items() if named.get(key) in own),
-        *(key for key in _IF_ON if named.get(key)),
-    ]
+def _named_of_the_paper(config: Mapping[str, Any]) -> list[str]:
+    named, encoder = given(flatten(config)), config["encoder"]["name"]
+    if named.get("model.readout") == "integrator":
+        named.pop("loss.name", None)  # It has only one loss.
+    keys = [key for key in _OF_THE_PAPER if key in named]
+    return [f"encoder={encoder}"] * (encoder in _PAPER_ENCODERS) + keys
 
 
 def _as_paper(config: Mapping[str, Any]) -> dict[str, Any]:

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 UNEVEN = 1.2  # The largest class over the smallest, beyond which classes count as uneven.
 _FEWEST_VAL_SAMPLES, _FEWEST_VAL_SPEAKERS = 200, 3
 _USUAL_STEPS = 128
+_FEWEST_STEPS, _STEPS_PER_ROOT, _MOST_EPOCHS = 600, 40, 200  # Steps of the optimiser.
+_LARGE_SET, _SMALLEST_BATCH = 2000, 4
 _FROM_CHECKPOINT = ("spec", "tau_m", "tau_s", "refractory", "max_delay")
 
 Config = dict[str, Any]
@@ -85,13 +87,16 @@ def _network(config: Mapping[str, Any], data: "PreparedData") -> Config:
 
 
 def _training(config: Mapping[str, Any], data: "PreparedData") -> Config:
-    samples, baseline = len(data.train), config["baseline"]
-    usual_batch = 16 if samples < 2000 else 32
-    batches = math.ceil(samples / usual_batch)
-    steps = max(600, 40 * samples**0.5)
+    samples, baseline, epochs = len(data.train), config["baseline"], config["epochs"]
+    usual_size = 16 if samples < _LARGE_SET else 32
+    steps = max(_FEWEST_STEPS, _STEPS_PER_ROOT * math.sqrt(samples))
+    if epochs == AUTO:
+        epochs = min(math.ceil(steps / math.ceil(samples / usual_size)), _MOST_EPOCHS)
+    # A run that is cut short needs its steps more than it needs large batches.
+    size = min(usual_size, max(math.ceil(2 * samples * epochs / _FEWEST_STEPS), _SMALLEST_BATCH))
     return {
-        "batch_size": math.ceil(samples / batches),  # So that no batch is nearly empty.
-        "epochs": min(math.ceil(steps / batches), 300),
+        "batch_size": math.ceil(samples / math.ceil(samples / size)),  # The last is not left tiny.
+        "epochs": epochs,
         "lr": 0.004 if baseline else 0.008,
         "keep_epoch": "last" if cannot_choose_epoch(data) else "best",
         "optim": {"name": "whitened", "schedule": "one_cycle" if baseline else "cosine_by_step"},

@@ -1,0 +1,99 @@
+"""Which set-up a command gets, and that what the first release stored still works."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import strsbp
+from strsbp import InputError
+from strsbp.cli.composition import compose
+from strsbp.tracking.identity import job_name
+from strsbp.tracking.summary import summarize
+from tests.runs import metrics, results_below, run_here, train_py
+
+# Made by the commit 1bb6bbe: see its README.
+FIRST_RELEASE = Path(__file__).parent / "first_release"
+COMMON = ["model=R4", "epochs=2", "logger=none", "threads=1"]
+SOUND = ["dataset=audio_folder", "dataset.path=words", *COMMON]
+SIGNALS = ["dataset=arrays", "dataset.path=signals.npz", *COMMON]
+
+
+@pytest.fixture
+def stored(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(FIRST_RELEASE, tmp_path / "copy"))
+
+
+@pytest.mark.parametrize(
+    ("command", "setup"),
+    [
+        ("dataset=audio_folder", "derived"),
+        ("dataset=shd model=R64 epochs=3 lr=0.01 batch_size=8 rule=bptt", "derived"),
+        ("dataset=fsdd encoder.trim=false augment.stretch=0.1 rule.silent_slope=0.5", "derived"),
+        ("dataset=fsdd encoder=mel encoder.steps=100 model.tau_m=8", "derived"),
+        ("dataset=fsdd model=400-R400-400 recipe=auto model.tau_m=8", "derived"),
+        ("dataset=fsdd model.readout=integrator loss.name=cross_entropy", "derived"),
+        ("dataset=fsdd model=400-R400-400", "paper"),
+        ("dataset=ti46_digits", "paper"),
+        ("dataset=arrays recipe=none", "paper"),
+        ("dataset=arrays encoder.hold=3", "paper"),
+        ("dataset=arrays loss.target=35", "paper"),
+        ("dataset=fsdd encoder=lyon_bsa", "paper"),
+        ("dataset=fsdd encoder.delays=[0,50]", "paper"),
+        ("dataset=image_folder model.threshold=[5,5,5]", "paper"),
+        ("dataset=shd optim=paper", "paper"),
+        ("experiment=fsdd_tuned", "paper"),
+    ],
+)
+def test_the_set_up_of_a_command(command, setup):
+    config = compose(command.split())
+    assert config["setup"] == setup
+    if setup == "paper":
+        assert (config["rule"]["silent_slope"], config["model"]["readout"]) == (0.5, "spiking")
+
+
+def test_commands_of_the_papers_set_up_name_their_folders_as_they_did():
+    """The name is a hash of every setting."""
+    for command, name in json.loads((FIRST_RELEASE / "job_names.json").read_text()).items():
+        assert job_name(compose(command.split())) == name
+
+
+def test_naming_a_setting_of_the_paper_gets_a_line(stored, tmp_path):
+    code, output = train_py(*SIGNALS, "encoder.hold=2", f"run_dir={tmp_path}/run")
+    assert code == 0, output
+    assert "Using the paper's set-up, because encoder.hold belongs to it" in output
+    assert "Encoder: bsa" in output
+
+
+def test_a_begun_folder_resumes_under_its_command(stored, capsys):
+    (first,) = metrics(Path("begun"))
+    with pytest.raises(InputError, match="setup was paper and is now derived"):
+        run_here(Path("begun"), *SOUND, "recipe=auto")
+    result = run_here(Path("begun"), *SOUND)
+    assert (result["setup"], result["epochs"], metrics(Path("begun"))[0]) == ("paper", 2, first)
+    assert "because this folder was begun with it" in capsys.readouterr().out
+    assert run_here(Path("begun"), *SOUND) == result
+    assert strsbp.load("begun").encoder.name == "lyon_bsa"
+
+
+def test_a_begun_sweep_goes_on_in_one_group(stored):
+    (before,) = results_below(Path("sweep"))
+    code, output = train_py("-m", "seed=0,1", *SIGNALS, "run_dir=sweep")
+    assert code == 0, output
+    assert output.count("finished already") == 1
+    assert [result["group"] for result in results_below(Path("sweep"))] == [before["group"]] * 2
+    (group,) = summarize(Path("sweep")).groups
+    assert len(group.repeats) == 2
+
+
+@pytest.mark.parametrize(("recipe", "setup"), [([], "paper"), (["recipe=auto"], "derived")])
+def test_init_from_takes_its_checkpoints(stored, recipe, setup):
+    result = run_here(Path("next"), *SOUND, "init_from=begun", *recipe)
+    assert result["setup"] == setup
+    assert strsbp.load("next").encoder == strsbp.load("begun").encoder
+
+
+def test_its_cache_is_read(stored, monkeypatch):
+    monkeypatch.delattr("strsbp.data.corpus_encoding.decode_file")
+    assert run_here(Path("begun"), *SOUND, "cache_dir=cache")["epochs"] == 2
