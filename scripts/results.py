@@ -3,10 +3,12 @@
 python scripts/results.py [STUDY ...]
 
 With no study, only the tables are written. docs/results/studies.yaml lists the studies.
+$PANEL is the folder of the data sets that the page lists under "With no setting but the path".
 """
 
 import argparse
 import json
+import os
 import re
 import statistics
 import subprocess
@@ -47,7 +49,8 @@ class Study(NamedTuple):
 
     def run(self) -> None:
         """A study that was stopped resumes."""
-        command = [sys.executable, str(ROOT / "train.py"), "-m", *self.overrides.split()]
+        overrides = map(os.path.expandvars, self.overrides.split())
+        command = [sys.executable, str(ROOT / "train.py"), "-m", *overrides]
         subprocess.run([*command, "threads=1", f"run_dir={self.folder}"], check=True)
 
     def keep(self) -> None:
@@ -66,10 +69,11 @@ def with_tables(page: str, studies: dict[str, Study]) -> str:
     """The page with a fresh table after each `<!-- table: NAME -->`."""
     done = [study for study in studies.values() if study.results]
     tables = {
+        "defaults": _defaults([study for study in done if study.table == "defaults"], studies),
         "headline": _headline([study for study in done if study.table == "headline"]),
         "speakers": _speakers([study for study in done if study.table == "speakers"]),
         "claims": _claims([study for study in done if study.table == "claims"], studies),
-        "commands": _commands(done),
+        "commands": _commands([study for study in done if study.table != "baseline"]),
     }
 
     def replaced(marker: re.Match[str]) -> str:
@@ -78,6 +82,18 @@ def with_tables(page: str, studies: dict[str, Study]) -> str:
         return f"<!-- table: {marker[1]} -->\n{''.join(lines)}"
 
     return re.sub(r"<!-- table: (\w+) -->\n(\|.*\n)*", replaced, page)
+
+
+def _defaults(studies: list[Study], by_name: dict[str, Study]) -> Rows:
+    rows = [["data set", "classes", "train / test", "runs", "defaults", "`baseline=cnn`"]]
+    for study in studies:
+        first, baseline = study.results[0], by_name[str(study.against)]
+        sizes = f"{first['samples']['train']:,} / {first['samples']['test']:,}"
+        figures = (_percent(Spread.of(each.each("test_accuracy"))) for each in (study, baseline))
+        rows.append(
+            [study.label, str(len(first["classes"])), sizes, str(len(study.results)), *figures]
+        )
+    return rows
 
 
 def _headline(studies: list[Study]) -> Rows:

@@ -51,8 +51,16 @@ def test_silence_gives_no_spike(samples):
     assert not spikes_of(MelEncoder(steps=16), np.zeros(samples), RATE).any()
 
 
+@pytest.mark.parametrize("decibels", [18, 25, 32])
+def test_room_noise_around_a_word_is_trimmed(decibels):
+    encoder, audio = MelEncoder(steps=64), word(seconds=0.4)
+    noise = np.random.default_rng(0).normal(0, audio.std() * 10 ** (-decibels / 20), 5 * RATE)
+    noise[3 * RATE :][: len(audio)] += audio
+    assert 0.6 < len(encoder.frames(noise, RATE)) / len(encoder.frames(audio, RATE)) <= 1.1
+
+
 def test_of_a_long_recording_the_loudest_part_is_kept():
-    noise = np.random.default_rng(0).normal(0, 0.02, 3 * RATE)
+    noise = np.random.default_rng(0).normal(0, 0.08, 3 * RATE)
     encoder = MelEncoder(steps=64)
     frames = encoder.frames(np.concatenate([noise, word(seconds=0.3)]), RATE)
     assert encoder.crops(frames)

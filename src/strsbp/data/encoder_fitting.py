@@ -95,7 +95,7 @@ def _with_delays(encoder: Encoder, settings: Values) -> Encoder:
 
 def _fit_poisson(settings: Values, _: Sequence[Any]) -> Encoder:
     """Training on short draws is quick, and a longer look at test time averages the noise away."""
-    usual = {"steps": USUAL_STEPS, "train_steps": None if "steps" in settings else 48}
+    usual = {"steps": 192, "train_steps": None if "steps" in settings else 48}
     return encoder_from_settings(usual | {"peak_rate": 0.5} | settings)
 
 

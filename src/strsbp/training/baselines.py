@@ -89,7 +89,8 @@ def _cnn(shape: tuple[int, ...]) -> tuple[nn.Module, int]:
     convolution, norm = (nn.Conv2d, nn.BatchNorm2d) if is_image else (nn.Conv1d, nn.BatchNorm1d)
     parts: list[nn.Module] = [] if is_image else [_ChannelsFirst()]
     channels, length = (shape[0], max(shape[1:])) if is_image else shape[::-1]
-    for filters, stride in (64, 1), (64, 2), (96, 2):
+    stages = ((32, 2), (64, 2), (96, 1)) if is_image else ((64, 1), (64, 2), (96, 2))
+    for filters, stride in stages:
         length = -(-length // stride)
         parts.append(convolution(channels, filters, 5, stride, padding=2, bias=length == 1))
         # One position of one sample, as a last batch may be, has no statistics.

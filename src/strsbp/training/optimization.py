@@ -13,7 +13,8 @@ from strsbp.training.baselines import Baseline, Model
 from strsbp.training.settings import LossSettings, Settings
 
 BOOSTING_RATE = 1 / 20
-INTEGRATOR_LR_FACTOR = 3  # Its weights start at 0, and the hidden layers learn only through them.
+# Its weights start at 0, and the hidden layers learn through them. Much more silences those layers.
+INTEGRATOR_LR_FACTOR = 1.5
 WARM_UP_SHARE = 0.3  # Of `one_cycle`.
 
 

@@ -14,10 +14,11 @@ if TYPE_CHECKING:
     from strsbp.data.preparation import PreparedData
 
 UNEVEN = 1.2  # The largest class over the smallest, beyond which classes count as uneven.
-_FEWEST_VAL_SAMPLES, _FEWEST_VAL_SPEAKERS = 200, 3
+_FEWEST_VAL_SAMPLES, _FEWEST_VAL_SPEAKERS = 1000, 3
 _USUAL_STEPS = 128
-_FEWEST_STEPS, _STEPS_PER_ROOT, _MOST_EPOCHS = 600, 40, 200  # Steps of the optimiser.
-_LARGE_SET, _SMALLEST_BATCH = 2000, 4
+_EPOCHS_OF_ONE, _FEWEST_EPOCHS, _MOST_EPOCHS = 1100, 8, 200
+_LARGE_SET, _SMALLEST_BATCH, _FEWEST_UPDATES = 4000, 4, 300
+_WIDEST_FLATTENED_MAP = 16
 _FROM_CHECKPOINT = ("spec", "tau_m", "tau_s", "refractory", "max_delay")
 
 Config = dict[str, Any]
@@ -67,7 +68,7 @@ def _network(config: Mapping[str, Any], data: "PreparedData") -> Config:
     steps, is_still = data.encoder.steps_in_training, data.encoder.name == "poisson"
     pace = max(steps / _USUAL_STEPS, 1)
     model = {
-        "spec": "256-256",
+        "spec": _spec(data.input_shape),
         "tau_m": 32 if is_still else round(6 * pace, 1),
         "tau_s": 2 if is_still else round(2 * pace, 1),
         "refractory": 0,
@@ -86,14 +87,23 @@ def _network(config: Mapping[str, Any], data: "PreparedData") -> Config:
     return {"model": model, "loss": loss, "rule": {"unit_omega": True, "silent_slope": 0}}
 
 
+def _spec(shape: tuple[int, ...]) -> str:
+    """Maps are convolved and pooled until they are small."""
+    stages: list[str] = []
+    side = min(shape[1:]) if len(shape) == 3 else 0
+    while side > _WIDEST_FLATTENED_MAP:
+        stages.append("32C5-P2" if stages else "16C5-P2")
+        side = (side - 4) // 2
+    return "-".join([*stages, "128"]) if stages else "256-256"
+
+
 def _training(config: Mapping[str, Any], data: "PreparedData") -> Config:
     samples, baseline, epochs = len(data.train), config["baseline"], config["epochs"]
     usual_size = 16 if samples < _LARGE_SET else 32
-    steps = max(_FEWEST_STEPS, _STEPS_PER_ROOT * math.sqrt(samples))
     if epochs == AUTO:
-        epochs = min(math.ceil(steps / math.ceil(samples / usual_size)), _MOST_EPOCHS)
+        epochs = min(max(round(_EPOCHS_OF_ONE / math.sqrt(samples)), _FEWEST_EPOCHS), _MOST_EPOCHS)
     # A run that is cut short needs its steps more than it needs large batches.
-    size = min(usual_size, max(math.ceil(2 * samples * epochs / _FEWEST_STEPS), _SMALLEST_BATCH))
+    size = min(usual_size, max(math.ceil(samples * epochs / _FEWEST_UPDATES), _SMALLEST_BATCH))
     return {
         "batch_size": math.ceil(samples / math.ceil(samples / size)),  # The last is not left tiny.
         "epochs": epochs,
