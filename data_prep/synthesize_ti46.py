@@ -6,7 +6,7 @@ from pathlib import Path
 
 from strsbp.cli.failures import reported
 from strsbp.data.folders import default_data_dir
-from strsbp.data.synthetic_ti46 import MAX_TEST_TOKENS, MAX_TRAIN_TOKENS, VOICES, synthesize
+from strsbp.data.readers.synthetic_ti46 import MAX_TEST_TOKENS, MAX_TRAIN_TOKENS, VOICES, synthesize
 
 
 def main() -> None:

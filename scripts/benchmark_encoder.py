@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from strsbp.cli.failures import reported
-from strsbp.data.audio_files import AUDIO_SUFFIXES
+from strsbp.data.formats.sound import AUDIO_SUFFIXES
 from strsbp.data.listing import files_below
 from strsbp.data.samples import recording_cochleagram
 from strsbp.encoding import lyon

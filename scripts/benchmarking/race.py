@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 import torch
 
-from strsbp.data.spike_sets import SpikeSet
+from strsbp.data.pipeline.spike_sets import SpikeSet
 
 from . import ours
 from .measuring import print_table

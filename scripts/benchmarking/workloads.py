@@ -7,7 +7,7 @@ import numpy as np
 import torch
 
 from strsbp.cli.composition import compose
-from strsbp.data.preparation import PreparedData
+from strsbp.data.pipeline.preparation import PreparedData
 from strsbp.packed import PackedSpikes
 from strsbp.training.run import load_data
 from strsbp.training.settings import read_settings

@@ -4,7 +4,7 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
-from strsbp.data.preparation import prepare_data
+from strsbp.data.pipeline.preparation import prepare_data
 from strsbp.data.readers import readers
 from tests.data.builders import ENCODERS
 

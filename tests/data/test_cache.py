@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 
-from strsbp.data import corpus_encoding
+from strsbp.data.pipeline import corpus_encoding
 from tests.data.builders import dense, spikes_by_name, word, write_audio_folder, write_sound
 
 # Prepares `words`. Given a number, it dies between writing and renaming that entry.
@@ -13,7 +13,7 @@ RUN = """
 import os, sys
 from pathlib import Path
 from strsbp import parallel
-from strsbp.data.preparation import prepare_data
+from strsbp.data.pipeline.preparation import prepare_data
 from tests.data.builders import ENCODERS
 root, renamed, rename = Path(sys.argv[1]), [], Path.replace
 def replace(old, new):

@@ -5,7 +5,7 @@ import pytest
 
 from strsbp.cli.composition import compose
 from strsbp.data.corpus import Corpus, Entry
-from strsbp.data.encoder_fitting import fit_encoder
+from strsbp.data.pipeline.encoder_fitting import fit_encoder
 from strsbp.encoding.events import Events
 from strsbp.errors import InputError
 from strsbp.training.run import complete

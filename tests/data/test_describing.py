@@ -5,7 +5,7 @@ import pytest
 from PIL import Image
 
 from strsbp.cli.prepare import main
-from strsbp.data.example_sheet import draw_examples
+from strsbp.data.pictures.example_sheet import draw_examples
 from strsbp.parallel import set_threads
 from tests.data.builders import write_audio_folder
 

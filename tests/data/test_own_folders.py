@@ -7,7 +7,7 @@ import pytest
 import soundfile
 from PIL import Image
 
-from strsbp.data import sphere
+from strsbp.data.formats import sphere
 from strsbp.data.samples import encode_sample
 from strsbp.encoding.poisson import PoissonEncoder
 from strsbp.errors import InputError

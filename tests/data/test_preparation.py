@@ -115,7 +115,7 @@ def test_preparing_data_loads_no_heavy_library(tmp_path):
     script = """
 import sys
 from pathlib import Path
-from strsbp.data.preparation import prepare_data
+from strsbp.data.pipeline.preparation import prepare_data
 encoder = {"name": "poisson", "steps": 5, "peak_rate": 1}
 prepare_data({"name": "digits"}, encoder, {}, data_dir=Path(), cache_dir=Path())
 print({"torch", "librosa", "sklearn", "hydra", "omegaconf", "matplotlib"} & set(sys.modules))

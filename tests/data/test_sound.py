@@ -6,7 +6,7 @@ import pytest
 import soundfile
 from scipy.signal import resample_poly
 
-from strsbp.data import sphere
+from strsbp.data.formats import sphere
 from strsbp.data.samples import encode_sample, recording_cochleagram
 from strsbp.encoding.speech import LyonBsaEncoder
 from strsbp.errors import InputError

@@ -3,9 +3,9 @@ import shutil
 import numpy as np
 import pytest
 
-from strsbp.data import sphere
+from strsbp.data.formats import sphere
 from strsbp.data.readers import ti46
-from strsbp.data.synthetic_ti46 import synthesize
+from strsbp.data.readers.synthetic_ti46 import synthesize
 from strsbp.errors import InputError
 from tests.data.builders import labels_by_name, sizes_of, word, write_sound
 

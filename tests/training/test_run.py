@@ -6,7 +6,7 @@ import torch
 
 from strsbp import InputError
 from strsbp.cli.composition import compose
-from strsbp.data.spike_sets import SpikeSet
+from strsbp.data.pipeline.spike_sets import SpikeSet
 from strsbp.training import leader, module
 from strsbp.training.history import best_row
 from strsbp.training.optimization import boosted, lr_factor

@@ -95,5 +95,5 @@ def test_init_from_takes_its_checkpoints(stored, recipe, setup):
 
 
 def test_its_cache_is_read(stored, monkeypatch):
-    monkeypatch.delattr("strsbp.data.corpus_encoding.decode_file")
+    monkeypatch.delattr("strsbp.data.pipeline.corpus_encoding.decode_file")
     assert run_here(Path("begun"), *SOUND, "cache_dir=cache")["epochs"] == 2

@@ -27,8 +27,8 @@ def main(overrides: list[str]) -> None:
 
 
 def _prepare(overrides: list[str]) -> None:
-    from strsbp.data.preparation import prepare_data
-    from strsbp.data.summary import summarize
+    from strsbp.data.pictures.summary import summarize
+    from strsbp.data.pipeline.preparation import prepare_data
 
     config = compose(overrides)
     set_threads(config["threads"] or available_cores())
@@ -42,7 +42,7 @@ def _prepare(overrides: list[str]) -> None:
     )
     print(summarize(data), flush=True)
 
-    from strsbp.data.example_sheet import draw_examples
+    from strsbp.data.pictures.example_sheet import draw_examples
 
     sheet = cache_dir / "examples" / f"{data.name}-{data.fingerprint[:8]}.png"
     draw_examples(data, sheet)

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from strsbp.data import audio_files, image_files
-from strsbp.data.audio_files import Recording
+from strsbp.data.formats import images, sound
+from strsbp.data.formats.sound import Recording
 from strsbp.encoding import lyon, sparse
 from strsbp.encoding.base import MAX_STEPS, Encoder
 from strsbp.encoding.bsa import BsaEncoder
@@ -101,13 +101,13 @@ def read_file(path: Path) -> bytes:
 def decode_file(encoder: Encoder, content: bytes, suffix: str) -> Any:
     """What `encode_decoded` takes, from the bytes of a file."""
     if isinstance(encoder, LyonBsaEncoder | MelEncoder):
-        if suffix.lower() != audio_files.COCHLEAGRAM_SUFFIX:
-            return audio_files.read_recording(content)
+        if suffix.lower() != sound.COCHLEAGRAM_SUFFIX:
+            return sound.read_recording(content)
         if isinstance(encoder, MelEncoder):
             raise InputError("is a cochleagram, which only encoder=lyon_bsa takes")
-        return audio_files.read_cochleagram(content)
+        return sound.read_cochleagram(content)
     if isinstance(encoder, PoissonEncoder) and suffix.lower() not in (".npy", ".npz"):
-        return image_files.read_image(content, encoder.shape)
+        return images.read_image(content, encoder.shape)
     return _from_array(encoder, _read_array(content), None)
 
 
@@ -128,11 +128,11 @@ def _from_array(encoder: Encoder, array: np.ndarray, sample_rate: int | None) ->
     if array.dtype.kind not in "biuf":
         raise InputError(f"holds {array.dtype}, not real numbers")
     if isinstance(encoder, PoissonEncoder):
-        return image_files.image_from_array(array, encoder)
+        return images.image_from_array(array, encoder)
     if isinstance(encoder, LyonBsaEncoder | MelEncoder):
         if sample_rate is None:
             raise InputError("is taken as a waveform, so it needs sample_rate=")
-        return audio_files.recording_from_array(array, sample_rate)
+        return sound.recording_from_array(array, sample_rate)
     if isinstance(encoder, EventEncoder):
         if array.shape[1:] != (2,):
             raise InputError(f"has shape {array.shape}; events are rows of (seconds, channel)")

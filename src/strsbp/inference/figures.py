@@ -10,8 +10,8 @@ import torch
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+from strsbp.data.pictures.stage_panels import draw_stages, stage_names
 from strsbp.data.samples import decode_file, encode_sample, read_file
-from strsbp.data.stage_panels import draw_stages, stage_names
 from strsbp.encoding.registry import SOUND
 from strsbp.errors import InputError
 from strsbp.inference.classifier import Classifier, Prediction

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from torch import Tensor
 
-from strsbp.data.audio_files import AUDIO_SUFFIXES, COCHLEAGRAM_SUFFIX
-from strsbp.data.image_files import IMAGE_SUFFIXES
+from strsbp.data.formats.images import IMAGE_SUFFIXES
+from strsbp.data.formats.sound import AUDIO_SUFFIXES, COCHLEAGRAM_SUFFIX
 from strsbp.data.listing import files_below, natural_order
 from strsbp.encoding.base import Encoder
 from strsbp.encoding.registry import SOUND

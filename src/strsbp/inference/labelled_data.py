@@ -9,15 +9,15 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from strsbp.data.corpus import Corpus, Problem, Split
-from strsbp.data.corpus_encoding import corpus_misfit, encode_corpus
+from strsbp.data.corpus.splits import divide
 from strsbp.data.folders import default_cache_dir, default_data_dir
-from strsbp.data.preparation import prepare_data
+from strsbp.data.pipeline.corpus_encoding import corpus_misfit, encode_corpus
+from strsbp.data.pipeline.preparation import prepare_data
+from strsbp.data.pipeline.spike_sets import SpikeSet, spike_set
 from strsbp.data.readers import reader_from_config, readers
 from strsbp.data.readers.arrays import Arrays
 from strsbp.data.readers.base import Reader
 from strsbp.data.readers.own_files import AudioFolder, ImageFolder, OwnFiles
-from strsbp.data.spike_sets import SpikeSet, spike_set
-from strsbp.data.splits import divide
 from strsbp.encoding.base import Encoder
 from strsbp.encoding.registry import SOUND, with_their_kind
 from strsbp.errors import InputError

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from strsbp.data.preparation import PreparedData
+from strsbp.data.pipeline.preparation import PreparedData
 from strsbp.errors import InputError
 from strsbp.kernels.selection import select_backend
 from strsbp.packed import PackedSpikes, words_for

@@ -7,7 +7,7 @@ from operator import add
 import numpy as np
 import torch
 
-from strsbp.data.spike_sets import SpikeSet
+from strsbp.data.pipeline.spike_sets import SpikeSet
 from strsbp.snn.rules.base import Activity
 from strsbp.snn.tally import Tally
 from strsbp.training.baselines import Model

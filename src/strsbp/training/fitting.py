@@ -10,8 +10,8 @@ import torch
 from lightning.pytorch import Callback, Trainer
 from lightning.pytorch.strategies import DDPStrategy
 
-from strsbp.data.module import SpikeDataModule
-from strsbp.data.preparation import PreparedData
+from strsbp.data.pipeline.module import SpikeDataModule
+from strsbp.data.pipeline.preparation import PreparedData
 from strsbp.errors import Interrupted
 from strsbp.parallel import thread_count
 from strsbp.snn.network import Network

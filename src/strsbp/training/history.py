@@ -8,7 +8,7 @@ from typing import Any
 from lightning.pytorch import Callback, LightningModule, Trainer
 from torch import Tensor
 
-from strsbp.data.preparation import PreparedData
+from strsbp.data.pipeline.preparation import PreparedData
 from strsbp.errors import InputError
 from strsbp.tracking.run_folder import RunFolder
 from strsbp.training import console

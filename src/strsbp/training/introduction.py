@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from strsbp.data.preparation import PreparedData
+from strsbp.data.pipeline.preparation import PreparedData
 from strsbp.parallel import thread_count
 from strsbp.snn.network import Network
 from strsbp.tracking.table import one_line

@@ -11,7 +11,7 @@ import torch
 from lightning.pytorch import LightningModule
 from torch import Tensor
 
-from strsbp.data.module import Chunk
+from strsbp.data.pipeline.module import Chunk
 from strsbp.snn.precision import without_autocast
 from strsbp.snn.readout import decide, highest
 from strsbp.snn.rules.base import Activity

@@ -16,7 +16,7 @@ from strsbp.training.setup.choice import choose_setup
 from strsbp.training.setup.derivation import derive, inherit
 
 if TYPE_CHECKING:
-    from strsbp.data.preparation import PreparedData
+    from strsbp.data.pipeline.preparation import PreparedData
 
 
 def run(
@@ -75,7 +75,7 @@ def use_threads(settings: Settings, parallel_jobs: int = 1) -> None:
 
 
 def load_data(settings: Settings, folder: RunFolder | None = None) -> "PreparedData":
-    from strsbp.data.preparation import prepare_data
+    from strsbp.data.pipeline.preparation import prepare_data
 
     return prepare_data(
         settings.dataset,

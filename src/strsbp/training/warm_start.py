@@ -4,7 +4,7 @@ import json
 from dataclasses import replace
 from pathlib import Path
 
-from strsbp.data.preparation import PreparedData
+from strsbp.data.pipeline.preparation import PreparedData
 from strsbp.errors import InputError
 from strsbp.snn.network import Network
 from strsbp.training import console

@@ -5,10 +5,10 @@ import io
 from pathlib import Path, PurePosixPath
 
 from strsbp.data.corpus import Corpus, Entry, Split
-from strsbp.data.download import download, unpack_tree
+from strsbp.data.formats.text import decode
 from strsbp.data.listing import subfolders
 from strsbp.data.readers.base import SpeakerReader
-from strsbp.data.text import decode
+from strsbp.data.readers.download import download, unpack_tree
 from strsbp.errors import InputError
 
 # GitHub builds its archives on demand, so it is checked by its CRCs and its count, not a checksum.

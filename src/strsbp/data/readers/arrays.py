@@ -12,7 +12,8 @@ import numpy as np
 import psutil
 from numpy.lib import format as npy
 
-from strsbp.data.corpus import SPLIT_WORDS, Corpus, Entry, Problem, Split
+from strsbp.data.corpus import Corpus, Entry, Problem, Split
+from strsbp.data.corpus.model import SPLIT_WORDS
 from strsbp.data.listing import plain_text
 from strsbp.data.readers.base import SpeakerReader
 from strsbp.encoding import sparse

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from strsbp.data.corpus import Corpus, Split
-from strsbp.data.image_files import to_bytes
+from strsbp.data.formats.images import to_bytes
 from strsbp.data.readers.base import Reader
 from strsbp.errors import InputError
 

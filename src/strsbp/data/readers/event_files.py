@@ -9,8 +9,8 @@ from typing import Any, Literal
 import numpy as np
 
 from strsbp.data.corpus import Corpus, Entry, Problem, Split
-from strsbp.data.download import download, unpack_file
 from strsbp.data.readers.base import SpeakerReader
+from strsbp.data.readers.download import download, unpack_file
 from strsbp.encoding.events import Events
 from strsbp.errors import InputError
 

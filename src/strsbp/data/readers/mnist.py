@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from strsbp.data.corpus import Corpus, Split
-from strsbp.data.download import download
 from strsbp.data.readers.base import Reader
+from strsbp.data.readers.download import download
 from strsbp.errors import InputError
 
 FILES = (

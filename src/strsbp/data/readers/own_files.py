@@ -5,11 +5,12 @@ from typing import ClassVar
 
 from pydantic import PositiveInt
 
-from strsbp.data.audio_files import AUDIO_SUFFIXES
-from strsbp.data.corpus import SPLIT_WORDS, Corpus, Entry, Problem, Split
-from strsbp.data.image_files import IMAGE_SUFFIXES
+from strsbp.data.corpus import Corpus, Entry, Problem, Split
+from strsbp.data.corpus.manifest import read_manifest
+from strsbp.data.corpus.model import SPLIT_WORDS
+from strsbp.data.formats.images import IMAGE_SUFFIXES
+from strsbp.data.formats.sound import AUDIO_SUFFIXES
 from strsbp.data.listing import files_below, plain_text, relative_name, subfolders
-from strsbp.data.manifest import read_manifest
 from strsbp.data.readers.base import SpeakerReader
 from strsbp.errors import InputError
 

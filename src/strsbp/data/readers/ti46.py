@@ -5,9 +5,10 @@ import string
 from collections import defaultdict
 from pathlib import Path
 
-from strsbp.data import sphere
-from strsbp.data.audio_files import COCHLEAGRAM_SUFFIX
-from strsbp.data.corpus import SPLIT_WORDS, Corpus, Entry, Problem, Split
+from strsbp.data.corpus import Corpus, Entry, Problem, Split
+from strsbp.data.corpus.model import SPLIT_WORDS
+from strsbp.data.formats import sphere
+from strsbp.data.formats.sound import COCHLEAGRAM_SUFFIX
 from strsbp.data.listing import files_below, relative_name, subfolders
 from strsbp.data.readers.base import SpeakerReader
 from strsbp.errors import AbsentCorpusError, InputError

@@ -11,7 +11,7 @@ from strsbp.auto import AUTO, filled, given
 from strsbp.tracking.identity import flatten
 
 if TYPE_CHECKING:
-    from strsbp.data.preparation import PreparedData
+    from strsbp.data.pipeline.preparation import PreparedData
 
 UNEVEN = 1.2  # The largest class over the smallest, beyond which classes count as uneven.
 _FEWEST_VAL_SAMPLES, _FEWEST_VAL_SPEAKERS = 1000, 3

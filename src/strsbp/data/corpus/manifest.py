@@ -10,9 +10,10 @@ from functools import lru_cache
 from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
 
-from strsbp.data.corpus import SPLIT_WORDS, Corpus, Entry, Problem, Split
+from strsbp.data.corpus import Corpus, Entry, Problem, Split
+from strsbp.data.corpus.model import SPLIT_WORDS
+from strsbp.data.formats.text import decode
 from strsbp.data.listing import plain_text, relative_name
-from strsbp.data.text import decode
 from strsbp.errors import InputError
 
 MAX_BYTES = 256 * 2**20

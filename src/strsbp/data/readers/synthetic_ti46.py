@@ -14,7 +14,7 @@ import soxr
 from tqdm import tqdm
 
 from strsbp import atomic
-from strsbp.data import sphere
+from strsbp.data.formats import sphere
 from strsbp.data.listing import is_clutter
 from strsbp.data.readers.ti46 import COMMANDS, DIGITS, LETTERS, SYNTHETIC_FIELD, SYNTHETIC_FILE
 from strsbp.encoding.lyon import SAMPLE_RATE

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from strsbp.auto import AUTO, given
-from strsbp.data import audio_files
 from strsbp.data.corpus import Corpus
+from strsbp.data.formats import sound
 from strsbp.data.samples import read_file
 from strsbp.encoding import mel, population, sparse
 from strsbp.encoding.base import MAX_INPUTS, MAX_STEPS, Encoder
@@ -78,7 +78,7 @@ def usual_augmentation(encoder: Encoder) -> Values:
 def _usual_name(corpus: Corpus, probed: Sequence[Any]) -> str:
     if corpus.encoder_values.get("name") == "bsa":
         return "population" if 4 * np.shape(corpus.sources)[2] <= MAX_INPUTS - _CLOCK else "bsa"
-    is_heard = (Path(source).suffix.lower() == audio_files.COCHLEAGRAM_SUFFIX for source in probed)
+    is_heard = (Path(source).suffix.lower() == sound.COCHLEAGRAM_SUFFIX for source in probed)
     return "lyon_bsa" if any(is_heard) else "mel"
 
 
@@ -108,7 +108,7 @@ def _fit_mel(settings: Values, paths: Sequence[Path]) -> Encoder:
     rates, seconds = [], []
     for path in paths:
         with suppress(InputError):  # A bad file is reported with all the others, later.
-            recording = audio_files.read_recording(read_file(path))
+            recording = sound.read_recording(read_file(path))
             seconds.append(len(asked.frames(*recording)) * mel.FRAME_SECONDS)
             rates.append(recording.rate)
     span = _ROOM * float(np.quantile(seconds or [1], _COVERED))

@@ -9,8 +9,8 @@ import torch
 from lightning.pytorch import LightningDataModule
 from torch import Tensor
 
-from strsbp.data.preparation import PreparedData
-from strsbp.data.spike_sets import SpikeSet
+from strsbp.data.pipeline.preparation import PreparedData
+from strsbp.data.pipeline.spike_sets import SpikeSet
 from strsbp.packed import PackedSpikes
 
 CHUNK_SAMPLES = 256

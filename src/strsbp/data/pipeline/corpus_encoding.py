@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from strsbp.data.cache import SampleCache
 from strsbp.data.corpus import Corpus
+from strsbp.data.pipeline.cache import SampleCache
 from strsbp.data.samples import Sample, decode_file, encode_decoded, read_file
 from strsbp.encoding.base import Encoder
 from strsbp.encoding.population import PopulationEncoder

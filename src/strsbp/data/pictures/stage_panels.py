@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from strsbp.data.audio_files import read_recording
+from strsbp.data.formats.sound import read_recording
 from strsbp.data.samples import read_file, recording_cochleagram
 from strsbp.encoding.base import Encoder
 from strsbp.encoding.bsa import BsaEncoder

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from strsbp.atomic import replacing
-from strsbp.data.preparation import PreparedData
-from strsbp.data.spike_sets import ImageSet
-from strsbp.data.stage_panels import draw_stages, stage_names
+from strsbp.data.pictures.stage_panels import draw_stages, stage_names
+from strsbp.data.pipeline.preparation import PreparedData
+from strsbp.data.pipeline.spike_sets import ImageSet
 from strsbp.packed import PackedSpikes
 
 MAX_EXAMPLES = 12

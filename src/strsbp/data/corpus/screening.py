@@ -6,8 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from strsbp.data.corpus import Corpus, Problem, Split
+from strsbp.data.corpus.splits import USED_SPLITS, Division
 from strsbp.data.samples import Sample
-from strsbp.data.splits import USED_SPLITS, Division
 from strsbp.errors import InputError
 
 

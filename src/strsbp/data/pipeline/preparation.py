@@ -11,13 +11,13 @@ import numpy as np
 
 from strsbp.auto import AUTO, filled, given
 from strsbp.data.corpus import Corpus, Problem, Split
-from strsbp.data.corpus_encoding import corpus_misfit, encode_corpus
-from strsbp.data.encoder_fitting import fit_encoder, usual_augmentation
+from strsbp.data.corpus.screening import screen
+from strsbp.data.corpus.splits import USED_SPLITS, Division, divide, new_val_speakers
+from strsbp.data.pipeline.corpus_encoding import corpus_misfit, encode_corpus
+from strsbp.data.pipeline.encoder_fitting import fit_encoder, usual_augmentation
+from strsbp.data.pipeline.spike_sets import FeatureSet, SpikeSet, augmentation_for, spike_set
 from strsbp.data.readers import reader_from_config
 from strsbp.data.samples import Sample
-from strsbp.data.screening import screen
-from strsbp.data.spike_sets import FeatureSet, SpikeSet, augmentation_for, spike_set
-from strsbp.data.splits import USED_SPLITS, Division, divide, new_val_speakers
 from strsbp.encoding.base import Encoder
 from strsbp.encoding.poisson import PoissonEncoder
 from strsbp.encoding.registry import with_their_kind

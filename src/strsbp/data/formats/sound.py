@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import soundfile
 
-from strsbp.data import sphere
-from strsbp.data.text import decode
+from strsbp.data.formats import sphere
+from strsbp.data.formats.text import decode
 from strsbp.encoding.lyon import CHANNELS
 from strsbp.encoding.speech import FRAME_SECONDS
 from strsbp.errors import InputError

@@ -1,0 +1,1 @@
+"""Showing a data set: in figures as text, and in pictures."""
