@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from strsbp.cli.failures import reported
-from strsbp.data.formats.sound import AUDIO_SUFFIXES
+from strsbp.data.formats import formats_of
 from strsbp.data.listing import files_below
 from strsbp.data.samples import recording_cochleagram
 from strsbp.encoding import lyon
@@ -31,7 +31,7 @@ def clips_from(folder: Path | None) -> list[np.ndarray]:
     if folder is None:
         noise = np.random.default_rng(0).normal(0, 0.1, (CLIPS, lyon.SAMPLE_RATE // 2))
         return list(noise * np.hanning(noise.shape[1]))
-    paths = list(islice(files_below(folder, AUDIO_SUFFIXES), CLIPS))
+    paths = list(islice(files_below(folder, formats_of("sound")), CLIPS))
     if not paths:
         raise InputError(f"{folder} holds no recordings.")
     return [recording_cochleagram(LyonBsaEncoder(steps=1), path)[0] for path in paths]

@@ -5,10 +5,18 @@ defaults:
 
 dataset:
   name: arrays
-  path: null  # An .npz with x [samples, time, channels] and y [samples].
+  path: null  # An .npz, .mat or .ts; or class folders or a manifest, with one file a sample.
   max_train: null
   max_test: null
   skip_bad: false  # Go on without unusable samples, and record which they were.
   test_speakers: []  # These speakers become the test set.
   val_speakers: []  # These become the validation set.
   channels_first: false  # true if x is [samples, channels, time].
+  values: auto  # signals or spikes
+  time_column: auto  # Whether the first column of a table counts time.
+  text_encoding: auto  # A manifest's code page, such as cp1250.
+  path_column: auto  # A manifest's columns, where their names do not tell.
+  label_column: auto
+  split_column: auto
+  speaker_column: auto
+  literal: auto  # true: take folders and arrays as they are, and look for no split beside them.

@@ -12,3 +12,8 @@ dataset:
   test_speakers: []  # These speakers become the test set.
   val_speakers: []  # These become the validation set.
   text_encoding: null  # The manifest's code page, such as cp1250. null: detect it.
+  path_column: auto  # A manifest's columns, where their names do not tell.
+  label_column: auto
+  split_column: auto
+  speaker_column: auto
+  literal: auto  # true: take folders and arrays as they are, and look for no split beside them.

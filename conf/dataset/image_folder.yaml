@@ -14,3 +14,8 @@ dataset:
   text_encoding: null  # The manifest's code page, such as cp1250. null: detect it.
   image_size: 28  # Images are resized to this square, or to [height, width].
   color: false  # Three input channels in place of one grey one.
+  path_column: auto  # A manifest's columns, where their names do not tell.
+  label_column: auto
+  split_column: auto
+  speaker_column: auto
+  literal: auto  # true: take folders and arrays as they are, and look for no split beside them.

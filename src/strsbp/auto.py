@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 AUTO = "auto"
+DATA_NODES = ("dataset", "encoder", "augment")  # Their keys depend on the kind of data.
 
 
 def filled(config: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
@@ -18,5 +19,5 @@ def filled(config: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, An
 
 
 def given(node: Mapping[str, Any]) -> dict[str, Any]:
-    """The settings of one node that are not left open."""
-    return {key: value for key, value in node.items() if value != AUTO}
+    """The settings of one node that are not left open. A path named auto is only a path."""
+    return {key: value for key, value in node.items() if value != AUTO or key == "path"}

@@ -41,7 +41,7 @@ def test_it_is_downloaded_once_and_has_its_official_split(prepare, archive, tmp_
 
 def test_an_incomplete_archive_is_not_unpacked(prepare, archive, tmp_path, monkeypatch):
     monkeypatch.setattr(arabic_commands, "TEST_COUNT", 3)
-    with pytest.raises(InputError, match="6 files in dataset/, not 7"):
+    with pytest.raises(InputError, match=r"6 \.wav files, not 7"):
         prepare("arabic_commands")
     assert not (tmp_path / "data/arabic_commands/corpus").exists()
 

@@ -88,7 +88,7 @@ def test_samples_with_gaps_are_listed_or_skipped(read):
         ({"x": SIGNALS.astype(object), "y": LABELS}, "must be numbers"),
         ({"x": SIGNALS, "y": LABELS.astype(object)}, "Python objects"),
         ({"spikes": SIGNALS, "y": LABELS}, "only 0 and 1"),
-        (halves(SIGNALS) | {"test_x": SIGNALS[14:, :9]}, "differ in shape"),
+        (halves(SIGNALS) | {"test_x": SIGNALS[14:, :, :2]}, "differ in shape"),
     ],
 )
 def test_unusable_archives(read, arrays, message):

@@ -101,7 +101,7 @@ def test_bad_rows_are_listed_together(read):
     ("content", "message"),
     [
         ("", "no header"),
-        ("file,class\na.wav,1\n", "columns path and label.*file,class"),
+        ("clip,kind\na.wav,1\n", "columns path and label.*clip,kind.*dataset.path_column"),
         ("path,label\n", "no rows"),
         ("path,label,Label\n", "two columns named label"),
         ("path,label\na.wav,yes, please\n", "line 2 .* more cells"),

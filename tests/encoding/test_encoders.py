@@ -27,6 +27,16 @@ STORED = {
     "bsa": {"steps": 9, "hold": 2, "offset": [-1.5], "gain": [0.1], "channels_first": True},
     "events": {"steps": 9, "bin_width": 0.002, "pool": 5, "channels": 700, "delays": [2]},
     "spikes": {"steps": 9, "shape": [2, 3, 4], "channels_first": False},
+    "camera": {
+        "steps": 9,
+        "delays": [0],
+        "clock": 0,
+        "sensor": [34, 30],
+        "time_unit": "ms",
+        "bin_width": 0.005,
+        "pool": 2,
+        "thin": 1,
+    },
     "mel": {
         "steps": 9,
         "delays": [0, 3],
@@ -45,10 +55,12 @@ STORED = {
         "points": 30,
         "centres": [[0.0, 1.5], [-1.0, 1.0]],
         "channels_first": True,
+        "channel_names": ["ax"],
     },
 }
 # What those of format 1 lack, with the values that leave their spikes as they were.
 IMPLIED = {
+    "poisson": {"levels": None, "ink": False},
     "lyon_bsa": {"clock": 0},
     "events": {"clock": 0, "thin": 1},
     "spikes": {"clock": 0, "thin": 1, "merge": 1, "delays": [0]},

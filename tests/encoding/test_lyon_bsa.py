@@ -83,7 +83,7 @@ def test_fitted_bsa_follows_each_channel_whatever_its_unit():
     wave = np.sin(np.arange(600) / 40)
     signals = np.column_stack([wave * 1e-6, wave * 300 - 5000, np.ones(600)])[None]
     unfitted = BsaEncoder(steps=600, hold=1, offset=(0, 0, 0), gain=(1, 1, 1))
-    spikes = unfitted.fitted(signals, np.arange(1)).encode(signals[0])
+    spikes = unfitted.fitted(signals[:1]).encode(signals[0])
     assert np.array_equal(spikes[:, 0], spikes[:, 1])
     assert not spikes[:, 2].any()
     rebuilt = np.convolve(spikes[1:, 0], FILTER)[:600]

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import strsbp
+from tests.data.builders import word, write_sound
 from tests.inference.runs import WORDS, result_of, train
 from tests.runs import write_order_task
 
@@ -53,3 +54,10 @@ def test_arrays_are_predicted_as_they_are_evaluated(tmp_path, command, spikes):
     assert confusion.tolist() == classifier.evaluate(tmp_path / "order.npz")["confusion"]
     np.save(tmp_path / "one.npy", arrays["x"][0])
     assert command("predict", tmp_path / "run", tmp_path / "one.npy", "--plot", tmp_path).code == 0
+
+
+def test_predict_says_what_it_cropped(mel_run, words, command, tmp_path):
+    long = write_sound(tmp_path / "long.wav", word(seconds=4))
+    done = command("predict", mel_run, long, words / "no/0.wav", "--json")
+    assert [each["cropped"] for each in done.json] == [True, False]
+    assert (done.code, done.err.count("cropped"), str(long) in done.err) == (0, 1, True)

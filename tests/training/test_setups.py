@@ -95,5 +95,14 @@ def test_init_from_takes_its_checkpoints(stored, recipe, setup):
 
 
 def test_its_cache_is_read(stored, monkeypatch):
-    monkeypatch.delattr("strsbp.data.pipeline.corpus_encoding.decode_file")
+    monkeypatch.delattr("strsbp.data.pipeline.corpus_encoding.encode_decoded")
     assert run_here(Path("begun"), *SOUND, "cache_dir=cache")["epochs"] == 2
+
+
+def test_a_begun_run_keeps_its_reading_of_the_data(stored, capsys):
+    """The first release did not look at such a list."""
+    Path("words/testing_list.txt").write_text("no/0.wav\nyes/0.wav\n")
+    assert run_here(Path("begun"), *SOUND)["samples"]["test"] == 1
+    assert "It keeps that reading" in capsys.readouterr().out
+    assert strsbp.load("begun").evaluate()["same_data_as_run"]
+    assert run_here(Path("new"), *SOUND)["samples"]["test"] == 2

@@ -36,6 +36,11 @@ def main(arguments: list[str]) -> None:
         show(f"[{lines}]")
     elif predictions:
         show(_table(predictions, classifier.class_names, classifier.network.readout))
+    for prediction in (each for each in predictions if each.cropped):
+        remark(
+            f"Warning: {prediction.file} is longer than the network's {classifier.encoder.steps} "
+            "steps, so it was cropped. Cut it to one sample."
+        )
     for prediction in predictions if options.plot else []:
         figure = figures.sample_figure(classifier, prediction)
         name = Path(str(prediction.file)).stem
@@ -54,7 +59,10 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("run", metavar="RUN", help="a run's folder, or a checkpoint file")
     parser.add_argument(
-        "files", metavar="FILE", nargs="+", help="recordings, images, .npy files or folders of them"
+        "files",
+        metavar="FILE",
+        nargs="+",
+        help="recordings, images, signals, events, or folders of them",
     )
     parser.add_argument("--json", action="store_true", help="print a list of objects, not a table")
     parser.add_argument(

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from strsbp.cli.composition import compose
 from strsbp.cli.failures import reported
+from strsbp.cli.terminal import show
 from strsbp.data.folders import default_cache_dir, default_data_dir
 from strsbp.parallel import available_cores, set_threads
 
@@ -40,7 +41,7 @@ def _prepare(overrides: list[str]) -> None:
         data_dir=_folder(config["data_dir"], default_data_dir()),
         cache_dir=cache_dir,
     )
-    print(summarize(data), flush=True)
+    show(summarize(data))
 
     from strsbp.data.pictures.example_sheet import draw_examples
 

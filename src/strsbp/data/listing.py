@@ -3,7 +3,7 @@
 import os
 import re
 import unicodedata
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
 _SYSTEM_FOLDERS = {"__macosx", "__pycache__", "@eadir", "$recycle.bin", "system volume information"}
@@ -58,3 +58,16 @@ def natural_order(text: str) -> tuple[list[str | int], str]:
     """A sort key that puts 2 before 10, and still keeps 01 and 1 apart."""
     pieces = re.split(r"([0-9]{1,18})", text)
     return [int(piece) if k % 2 else piece for k, piece in enumerate(pieces)], text
+
+
+def on_disk(text: str) -> str:
+    """A path from a Unicode file, as this locale's file system calls spell it."""
+    try:
+        os.fsencode(text)
+    except UnicodeEncodeError:
+        return os.fsdecode(text.encode(errors="surrogateescape"))
+    return text
+
+
+def some(names: Sequence[str], most: int = 5) -> str:
+    return ", ".join(names[:most]) + ", …" * (len(names) > most)

@@ -1,9 +1,6 @@
 """Encoding one sample. Training and prediction both come through here, so they cannot differ."""
 
 import hashlib
-import io
-import stat
-import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,21 +8,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from strsbp.data.formats import images, sound
-from strsbp.data.formats.sound import Recording
+from strsbp.data.formats import formats_of, images, numpy_files, read_as
+from strsbp.data.formats.base import Kind, Signal, read_file
+from strsbp.data.formats.cochleagram import COCHLEAGRAM_SUFFIX, read_cochleagram
+from strsbp.data.formats.event_columns import events_from_array
+from strsbp.data.formats.recording import Recording, recording_from_array
+from strsbp.data.formats.signals import are_counts, counts_time, without_nan_padding
 from strsbp.encoding import lyon, sparse
 from strsbp.encoding.base import MAX_STEPS, Encoder
 from strsbp.encoding.bsa import BsaEncoder
+from strsbp.encoding.camera import CameraEncoder
 from strsbp.encoding.events import EventEncoder, Events, SpikeEncoder
 from strsbp.encoding.frames import FrameEncoder
 from strsbp.encoding.mel import MelEncoder
 from strsbp.encoding.poisson import PoissonEncoder
 from strsbp.encoding.population import PopulationEncoder
+from strsbp.encoding.registry import SOUND
 from strsbp.encoding.speech import FRAME_SECONDS, STEPS_PER_FRAME, LyonBsaEncoder
 from strsbp.errors import InputError
 from strsbp.packed import PackedSpikes
-
-MAX_FILE_BYTES = 256 * 2**20
 
 ArrayEncoder = BsaEncoder | PopulationEncoder | SpikeEncoder
 
@@ -46,18 +47,23 @@ def encode_sample(
     An array is an image, a waveform with its `sample_rate`, a signal or spikes laid out as in the
     data set, or events as rows of (seconds, channel). All but sound may also be in a `.npy` file.
     """
-    is_array = isinstance(source, np.ndarray)
-    with _naming("The array" if is_array else str(source)):
+    return encode_and_measure(encoder, source, sample_rate)[0]
+
+
+def encode_and_measure(
+    encoder: Encoder, source: Path | np.ndarray, sample_rate: int | None = None
+) -> tuple[PackedSpikes, Sample]:
+    with _naming("The array" if isinstance(source, np.ndarray) else str(source)):
         if isinstance(source, np.ndarray):
-            decoded = _from_array(encoder, source, sample_rate)
+            decoded = from_array(encoder, source, sample_rate)
         else:
             decoded = decode_file(encoder, read_file(Path(source)), Path(source).suffix)
-        values = encode_decoded(encoder, decoded).values
+        sample = encode_decoded(encoder, decoded)
     if isinstance(encoder, PoissonEncoder):
-        return encoder.encode(values[None])
+        return encoder.encode(sample.values[None]), sample
     if isinstance(encoder, FrameEncoder):
-        return encoder.pack([values])
-    return sparse.SparseTrains.encoded_by(encoder, [values]).pack(np.arange(1))
+        return encoder.pack([sample.values]), sample
+    return sparse.SparseTrains.encoded_by(encoder, [sample.values]).pack(np.arange(1)), sample
 
 
 def recording_cochleagram(encoder: LyonBsaEncoder, path: Path) -> tuple[np.ndarray, np.ndarray]:
@@ -81,69 +87,69 @@ def _naming(subject: str) -> Iterator[None]:
         raise InputError(f"{subject} {error}.") from None
 
 
-def read_file(path: Path) -> bytes:
-    """Here and below, an error's text follows the sample's name."""
-    try:
-        status = path.stat()
-        if not stat.S_ISREG(status.st_mode):
-            raise InputError("is not a file")
-        if status.st_size == 0:
-            raise InputError("is empty")
-        if status.st_size > MAX_FILE_BYTES:
-            raise InputError(f"is larger than the limit of {MAX_FILE_BYTES >> 20} MB a sample")
-        return path.read_bytes()
-    except FileNotFoundError:
-        raise InputError("does not exist") from None
-    except OSError as error:
-        raise InputError(f"cannot be read ({error.strerror})") from None
+def kind_for(encoder: Encoder) -> Kind:
+    """Of the files that it takes. Lists of a cochlea's events are stored as signals are."""
+    kinds: dict[str, Kind] = {"poisson": "image", "camera": "events"}
+    return "sound" if encoder.name in SOUND else kinds.get(encoder.name, "signal")
+
+
+def suffixes_for(encoder: Encoder) -> tuple[str, ...]:
+    more = {"poisson": numpy_files.SUFFIXES, "lyon_bsa": (COCHLEAGRAM_SUFFIX,)}
+    return (*formats_of(kind_for(encoder)), *more.get(encoder.name, ()))
 
 
 def decode_file(encoder: Encoder, content: bytes, suffix: str) -> Any:
     """What `encode_decoded` takes, from the bytes of a file."""
-    if isinstance(encoder, LyonBsaEncoder | MelEncoder):
-        if suffix.lower() != sound.COCHLEAGRAM_SUFFIX:
-            return sound.read_recording(content)
+    kind, suffix = kind_for(encoder), suffix.lower()
+    if kind == "sound" and suffix == COCHLEAGRAM_SUFFIX:
         if isinstance(encoder, MelEncoder):
             raise InputError("is a cochleagram, which only encoder=lyon_bsa takes")
-        return sound.read_cochleagram(content)
-    if isinstance(encoder, PoissonEncoder) and suffix.lower() not in (".npy", ".npz"):
-        return images.read_image(content, encoder.shape)
-    return _from_array(encoder, _read_array(content), None)
+        return read_cochleagram(content)
+    if kind == "image" and suffix in numpy_files.SUFFIXES:
+        return from_array(encoder, numpy_files.read_array(content))
+    decoded = read_as(kind, content, suffix)
+    if isinstance(encoder, PoissonEncoder):
+        return images.fit(decoded, encoder)
+    if isinstance(decoded, Signal):
+        return from_array(encoder, _as_in_training(decoded, encoder))
+    return decoded
 
 
-def _read_array(content: bytes) -> np.ndarray:
-    try:
-        loaded = np.load(io.BytesIO(content))
-        if isinstance(loaded, np.ndarray):
-            return loaded
-        if sorted(loaded) == ["channels", "times"]:
-            return np.column_stack([loaded["times"], loaded["channels"]])
-        (only,) = loaded.values()
-        return np.asarray(only)
-    except (ValueError, OSError, EOFError, MemoryError, zipfile.BadZipFile):
-        raise InputError("is not one array of numbers; write it with numpy.save") from None
+def _as_in_training(signal: Signal, encoder: Encoder) -> np.ndarray:
+    """A table with the channels that the encoder was made for, in their order."""
+    if not signal.is_table or not isinstance(encoder, ArrayEncoder):
+        return signal.values
+    values, names = signal.values, getattr(encoder, "channel_names", ())
+    if names and set(names) <= set(signal.names):
+        values = values[:, [signal.names.index(name) for name in names]]
+    elif values.shape[1] == encoder.sample_shape[0] + 1 and counts_time(values[:, 0]):
+        values = values[:, 1:]
+    return values.T if encoder.channels_first else values
 
 
-def _from_array(encoder: Encoder, array: np.ndarray, sample_rate: int | None) -> Any:
+def from_array(encoder: Encoder, array: np.ndarray, sample_rate: int | None = None) -> Any:
+    """What `encode_decoded` takes, from an array as the user has it."""
+    if isinstance(encoder, CameraEncoder):
+        return events_from_array(array)
     if array.dtype.kind not in "biuf":
         raise InputError(f"holds {array.dtype}, not real numbers")
     if isinstance(encoder, PoissonEncoder):
         return images.image_from_array(array, encoder)
-    if isinstance(encoder, LyonBsaEncoder | MelEncoder):
+    if encoder.name in SOUND:
         if sample_rate is None:
             raise InputError("is taken as a waveform, so it needs sample_rate=")
-        return sound.recording_from_array(array, sample_rate)
+        return recording_from_array(array, sample_rate)
     if isinstance(encoder, EventEncoder):
         if array.shape[1:] != (2,):
             raise InputError(f"has shape {array.shape}; events are rows of (seconds, channel)")
         return Events(array[:, 0], array[:, 1])
     assert isinstance(encoder, ArrayEncoder)
-    array = _time_first(array, encoder)
+    array = without_nan_padding(_time_first(array, encoder))
     if not isinstance(encoder, SpikeEncoder):
         return array
-    if not np.isin(array, (0, 1)).all():
-        raise InputError("must hold spikes: only 0 and 1")
-    return sparse.from_raster(array[: min(encoder.steps * encoder.merge, MAX_STEPS)])
+    if not are_counts(array):
+        raise InputError(f"must hold spikes: only 0 and 1, or counts up to {sparse.MAX_COUNT}")
+    return sparse.from_counts(array[:MAX_STEPS])
 
 
 def _time_first(array: np.ndarray, encoder: ArrayEncoder) -> np.ndarray:
@@ -158,18 +164,23 @@ def _time_first(array: np.ndarray, encoder: ArrayEncoder) -> np.ndarray:
 
 
 def encode_decoded(encoder: Encoder, decoded: Any) -> Sample:
-    """Encode pixels, a `Recording`, a cochleagram, a signal, `Events` or a spike list."""
+    """Encode pixels, a `Recording`, a cochleagram, a signal, events or a spike list."""
     if isinstance(encoder, LyonBsaEncoder):
         return _encode_sound(encoder, decoded)
     if isinstance(encoder, EventEncoder):
         spikes, end = encoder.encode(decoded), decoded.times.max(initial=0)
         cropped = bool(encoder.bins(end) >= encoder.steps)
         return Sample(spikes, digest_of(*decoded), float(end), cropped)
+    if isinstance(encoder, CameraEncoder):
+        end = float(encoder.seconds(decoded).max(initial=0))
+        cropped = end // encoder.bin_width >= encoder.steps
+        return Sample(encoder.encode(decoded), digest_of(*decoded[:4]), end, cropped)
     if isinstance(encoder, MelEncoder):
         frames, digest = encoder.frames(*decoded), digest_of(decoded.samples)
         return Sample(frames, digest, decoded.seconds, encoder.crops(frames), decoded.clipped)
     if isinstance(encoder, BsaEncoder | PopulationEncoder) and not np.isfinite(decoded).all():
-        raise InputError("holds values that are not numbers")
+        channel = np.isfinite(decoded).all(axis=0).argmin()
+        raise InputError(f"holds values that are not numbers, in channel {channel} (from 0)")
     if isinstance(encoder, PopulationEncoder):
         frames = encoder.frames(decoded)
         return Sample(frames, digest_of(decoded), cropped=encoder.crops(frames))
@@ -183,6 +194,11 @@ def encode_decoded(encoder: Encoder, decoded: Any) -> Sample:
         spikes = sparse.first_steps(merged, encoder.steps)
         return Sample(spikes, digest_of(decoded), cropped=len(spikes) < len(merged))
     return Sample(decoded, digest_of(decoded))
+
+
+def digest_of_decoded(decoded: Any) -> bytes:
+    """That of the `Sample` of a recording, a cochleagram or an image."""
+    return digest_of(decoded.samples if isinstance(decoded, Recording) else decoded)
 
 
 def _encode_sound(encoder: LyonBsaEncoder, sound: Recording | np.ndarray) -> Sample:

@@ -1,5 +1,6 @@
 """Ben's Spiker Algorithm (Schrauwen and Van Campenhout 2003), and an encoder of signals with it."""
 
+from collections.abc import Sequence
 from typing import Literal, Self
 
 import numpy as np
@@ -63,13 +64,13 @@ class BsaEncoder(Encoder):
     def input_shape(self) -> tuple[int, ...]:
         return (len(self.gain),)
 
-    def fitted(self, signals: np.ndarray, training: np.ndarray) -> Self:
-        """A copy that maps each channel's range in `signals[training]` to BSA's working range.
+    def fitted(self, signals: Sequence[np.ndarray]) -> Self:
+        """A copy that maps each channel's range in `signals` to BSA's working range.
 
         The range leaves out 0.5% at each end, so that an artefact does not flatten the rest.
         """
-        stride = -(-len(training) * signals[0].size // _FIT_VALUES)
-        values = signals[training[::stride]].reshape(-1, signals.shape[2]).astype(np.float64)
+        stride = -(-sum(signal.size for signal in signals) // _FIT_VALUES)
+        values = np.concatenate(signals[::stride]).astype(np.float64)
         low, high = np.quantile(values, [0.005, 0.995], axis=0)
         mostly_flat = high == low
         low = np.where(mostly_flat, values.min(axis=0), low)

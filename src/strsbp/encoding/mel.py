@@ -12,7 +12,7 @@ from pydantic import Field
 from strsbp.compiled import compiled
 from strsbp.encoding.frames import FrameEncoder, Variation
 from strsbp.encoding.randomness import random_signed
-from strsbp.encoding.sound import mono, resampled
+from strsbp.encoding.sound import above_noise, mono, resampled
 
 FRAME_SECONDS = 0.008
 LOWEST_FREQUENCY, FULL_BAND = 60, 8000  # Hz
@@ -21,8 +21,6 @@ _HOPS_A_WINDOW = 4
 _STORED_DB, _TOP = 85, 255  # Frames are bytes, of a third of a decibel.
 _TRIM_DB, _TRIM_MARGIN = 30, 2  # Below the loudest frame; frames kept on each side.
 _LOUD_DB = 20
-# Room noise is a level that lasts: this many frames within this many decibels, far below the peak.
-_NOISE_FRAMES, _NOISE_SPREAD_DB, _NOISE_BELOW_DB = 50, 3, 15
 # A band's mean tells of the microphone and the voice, but in a short word also of the word.
 _MEAN_SHARE = 0.65
 _CHANGE_STEPS, _CHANGE_GAIN = 2, 4
@@ -60,10 +58,10 @@ class MelEncoder(FrameEncoder):
         loudness = 10 * np.log10(np.maximum(power.sum(1) / power.sum(1).max(), 1e-12))
         if self.normalize:
             decibels -= _MEAN_SHARE * decibels[
-                loudness > max(-_LOUD_DB, _above_noise(loudness))
+                loudness > max(-_LOUD_DB, above_noise(loudness))
             ].mean(0)
         if self.trim:
-            first, last = np.flatnonzero(loudness > max(-_TRIM_DB, _above_noise(loudness)))[[0, -1]]
+            first, last = np.flatnonzero(loudness > max(-_TRIM_DB, above_noise(loudness)))[[0, -1]]
             decibels = decibels[max(first - _TRIM_MARGIN, 0) : last + 1 + _TRIM_MARGIN]
         decibels += -decibels.max() if self.normalize else 10 * np.log10(power.max())
         return np.rint(_TOP * np.clip(1 + decibels / _STORED_DB, 0, 1)).astype(np.uint8)
@@ -103,13 +101,6 @@ class MelEncoder(FrameEncoder):
         spectra = np.abs(np.fft.rfft(pieces) * (4 / window)) ** 2
         # Not by BLAS, whose threads would spin beside those that encode other files.
         return np.einsum("tf,bf->tb", spectra, _filter_bank(own_rate, window, self.bands, highest))
-
-
-def _above_noise(loudness: np.ndarray) -> float:
-    """The level from which a frame is more than room noise."""
-    floor = float(np.quantile(loudness, 0.25))
-    lasts = np.sum(np.abs(loudness - floor) < _NOISE_SPREAD_DB) >= _NOISE_FRAMES
-    return floor + 2 * _NOISE_SPREAD_DB if lasts and floor < -_NOISE_BELOW_DB else -math.inf
 
 
 @cache

@@ -42,6 +42,8 @@ class PoissonEncoder(Encoder):
     shape: tuple[PositiveInt, PositiveInt, PositiveInt]
     max_value: PositiveInt = WHITE
     train_steps: PositiveInt | None = None
+    levels: tuple[float, float] | None = None  # Black and white in files of more than 8 bits.
+    ink: bool = False  # The files are dark ink on a transparent ground, so opacity is brightness.
 
     @property
     def input_shape(self) -> tuple[int, ...]:

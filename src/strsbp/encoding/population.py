@@ -29,6 +29,7 @@ class PopulationEncoder(FrameEncoder):
     points: PositiveInt
     centres: tuple[tuple[float, ...], ...]
     channels_first: bool = False
+    channel_names: tuple[str, ...] = ()  # From the tables' header, if they had one.
 
     @property
     def sample_shape(self) -> tuple[int, ...]:

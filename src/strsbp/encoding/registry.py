@@ -5,6 +5,7 @@ from typing import Any
 
 from strsbp.encoding.base import Encoder
 from strsbp.encoding.bsa import BsaEncoder
+from strsbp.encoding.camera import CameraEncoder
 from strsbp.encoding.events import EventEncoder, SpikeEncoder
 from strsbp.encoding.mel import MelEncoder
 from strsbp.encoding.poisson import PoissonEncoder
@@ -19,6 +20,7 @@ ENCODERS: dict[str, type[Encoder]] = {
     "population": PopulationEncoder,
     "bsa": BsaEncoder,
     "events": EventEncoder,
+    "camera": CameraEncoder,
     "spikes": SpikeEncoder,
 }
 # Data that one encoder of a kind takes, the others take too.

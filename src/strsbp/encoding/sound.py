@@ -1,5 +1,7 @@
 """Bringing recordings to one form, so that the same word encodes alike however it was recorded."""
 
+import math
+
 import numpy as np
 import soxr
 
@@ -13,6 +15,9 @@ _GATE_WINDOW = SAMPLE_RATE // 100
 _GATE_DB = (-35, -25)  # Shut and fully open, relative to the loudest hundredth of a second.
 _PADDING_SHARE = 0.01  # Of the peak.
 _RING_OUT = SAMPLE_RATE // 10  # Silence after the sound, since the ear's response lags behind.
+# Room noise is a level that lasts: this many frames within this many decibels, far below the peak.
+_NOISE_FRAMES, _NOISE_SPREAD_DB, _NOISE_BELOW_DB = 50, 3, 15
+_NOISE_HOP = SAMPLE_RATE // 125
 
 
 def condition(
@@ -42,6 +47,28 @@ def mono(samples: np.ndarray) -> np.ndarray:
 
 def resampled(audio: np.ndarray, rate: float, wanted: float) -> np.ndarray:
     return audio if rate == wanted else soxr.resample(audio, rate, wanted)
+
+
+def above_noise(loudness: np.ndarray) -> float:
+    """Of decibels below the peak every 8 ms, the level from which they are more than room noise."""
+    floor = float(np.quantile(loudness, 0.25))
+    steady = np.sum(np.abs(loudness - floor) < _NOISE_SPREAD_DB)
+    lasts = steady >= max(_NOISE_FRAMES, len(loudness) / 6)  # A slow fade passes through any level.
+    return floor + 2 * _NOISE_SPREAD_DB if lasts and floor < -_NOISE_BELOW_DB else -math.inf
+
+
+def from_the_word(audio: np.ndarray, room: int) -> np.ndarray:
+    """Without the room noise at its start, if that would fill all the `room` samples."""
+    if len(audio) <= room or not audio.any():
+        return audio
+    power = _running_power(audio, 4 * _NOISE_HOP)[::_NOISE_HOP]
+    loudness = 10 * np.log10(np.maximum(power / power.max(), 1e-12))
+    if loudness.argmax() * _NOISE_HOP <= room:
+        return audio
+    word = np.flatnonzero(loudness > above_noise(loudness)) * _NOISE_HOP
+    if word[0] <= _RING_OUT:
+        return audio
+    return np.pad(audio[word[0] - 4 * _NOISE_HOP : word[-1] + _NOISE_HOP], (0, _RING_OUT))
 
 
 def _without_offset(audio: np.ndarray) -> np.ndarray:

@@ -19,6 +19,7 @@ from strsbp.packed import PackedSpikes, words_for
 from strsbp.parallel import map_ranges
 
 _CHANNEL_BITS = 16
+MAX_COUNT = 255  # Of spikes in one bin.
 
 
 def spike_list(steps: np.ndarray, channels: np.ndarray) -> np.ndarray:
@@ -33,6 +34,12 @@ def from_raster(raster: np.ndarray) -> np.ndarray:
     """The train of a `[time, *shape]` array that is non-zero at the spikes."""
     steps, channels = np.divmod(np.flatnonzero(raster), math.prod(raster.shape[1:]))
     return (steps << _CHANNEL_BITS | channels).astype(np.uint32)
+
+
+def from_counts(counts: np.ndarray) -> np.ndarray:
+    """`from_raster`, with a spike repeated as often as it is counted."""
+    train = from_raster(counts)
+    return train if counts.dtype == bool else train.repeat(counts[counts != 0].astype(np.intp))
 
 
 def first_steps(train: np.ndarray, steps: int) -> np.ndarray:

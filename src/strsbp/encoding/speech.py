@@ -8,7 +8,7 @@ from pydantic import Field
 from strsbp.encoding import lyon
 from strsbp.encoding.bsa import FILTER, bsa
 from strsbp.encoding.delays import DelayingEncoder
-from strsbp.encoding.sound import condition
+from strsbp.encoding.sound import condition, from_the_word
 
 STEPS_PER_FRAME = 10
 FRAME_SECONDS = lyon.DECIMATION / lyon.SAMPLE_RATE
@@ -41,13 +41,15 @@ class LyonBsaEncoder(DelayingEncoder):
 
     def waveform(self, samples: np.ndarray, rate: float) -> np.ndarray:
         """What the ear hears, at 12.5 kHz, of `[time]` or `[time, channels]` at full scale ±1."""
-        return condition(
+        heard = condition(
             samples,
             rate,
             normalize=self.normalize,
             trim=self.trim,
             max_frequency=self.max_frequency,
         )
+        room = round(self.steps * STEP_SECONDS * lyon.SAMPLE_RATE)
+        return from_the_word(heard, room) if self.trim else heard
 
     def cochleagram(self, waveform: np.ndarray) -> np.ndarray:
         """`[frames, 78]` for as much of `waveform` as can affect the spikes."""

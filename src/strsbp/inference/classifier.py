@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from strsbp.data.samples import encode_sample
+from strsbp.data.samples import encode_and_measure
 from strsbp.encoding.registry import encoder_from_settings
 from strsbp.errors import InputError
 from strsbp.inference.inputs import listed, sources_in
@@ -33,6 +33,7 @@ class Prediction:
     counts: list[int]
     margin: int  # The lead over the runner-up, in the unit of `counts`.
     probabilities: list[float] = field(default_factory=list)
+    cropped: bool = False  # The sample was longer than the network's steps.
 
 
 def load(run: AnyPath) -> "Classifier":
@@ -77,14 +78,14 @@ class Classifier:
         encoded = self._encoded(inputs, sample_rate, on_error or _raise)
         predictions: list[Prediction] = []
         while batch := list(islice(encoded, batch_size)):
-            bits = np.concatenate([spikes.bits for _, spikes in batch])
+            bits = np.concatenate([spikes.bits for _, spikes, _ in batch])
             with torch.no_grad():
                 activity = self.network.run(PackedSpikes(bits, self.encoder.input_shape))
-            files = [file for file, _ in batch]
+            files, _, cropped = zip(*batch, strict=True)
             chances = (activity.counts.double() / self._temperature).softmax(1)
             counts = (1000 * chances).round() if activity.integrated else activity.counts
             columns = activity.predictions().tolist(), counts.long().tolist(), chances.tolist()
-            predictions += map(self._prediction, files, *columns)
+            predictions += map(self._prediction, files, *columns, cropped)
         return predictions
 
     def evaluate(
@@ -126,7 +127,7 @@ class Classifier:
 
     def _encoded(
         self, inputs: Any, sample_rate: int | None, on_error: ErrorHandler
-    ) -> Iterator[tuple[str | None, PackedSpikes]]:
+    ) -> Iterator[tuple[str | None, PackedSpikes, bool]]:
         for item in listed(inputs):
             try:
                 sources = list(sources_in(item, self.encoder))
@@ -135,16 +136,23 @@ class Classifier:
                 continue
             for file, content in sources:
                 try:
-                    yield file, encode_sample(self.encoder, content, sample_rate)
+                    spikes, sample = encode_and_measure(self.encoder, content, sample_rate)
                 except InputError as error:
                     on_error(error)
+                    continue
+                yield file, spikes, bool(sample.cropped)
 
     def _prediction(
-        self, file: str | None, winner: int, counts: list[int], probabilities: list[float]
+        self,
+        file: str | None,
+        winner: int,
+        counts: list[int],
+        probabilities: list[float],
+        cropped: bool,
     ) -> Prediction:
         *_, second, first = sorted(counts)
         label = None if winner == UNDECIDED else self.class_names[winner]
-        return Prediction(file, label, counts, first - second, probabilities)
+        return Prediction(file, label, counts, first - second, probabilities, cropped)
 
 
 def _check_batch_size(batch_size: int) -> None:

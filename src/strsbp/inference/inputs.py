@@ -9,19 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from torch import Tensor
 
-from strsbp.data.formats.images import IMAGE_SUFFIXES
-from strsbp.data.formats.sound import AUDIO_SUFFIXES, COCHLEAGRAM_SUFFIX
 from strsbp.data.listing import files_below, natural_order
+from strsbp.data.samples import suffixes_for
 from strsbp.encoding.base import Encoder
 from strsbp.encoding.registry import SOUND
 from strsbp.errors import InputError
 
-ARRAY_SUFFIXES = (".npy", ".npz")
-_SUFFIXES = {
-    "lyon_bsa": (*AUDIO_SUFFIXES, COCHLEAGRAM_SUFFIX),
-    "mel": AUDIO_SUFFIXES,
-    "poisson": (*IMAGE_SUFFIXES, *ARRAY_SUFFIXES),
-}
 _COLOR_CHANNELS = (1, 3, 4)
 
 
@@ -66,7 +59,7 @@ def _files(written: str, encoder: Encoder) -> list[Source]:
     path = Path(os.path.expanduser(written))  # noqa: PTH111 (Path's raises on ~name)
     if not written or not os.path.isdir(path):  # noqa: PTH112 (Path's raises on a long name)
         return [Source(written, path)]
-    suffixes = _SUFFIXES.get(encoder.name, ARRAY_SUFFIXES)
+    suffixes = suffixes_for(encoder)
     try:
         files = sorted(files_below(path, suffixes), key=lambda file: natural_order(str(file)))
     except OSError as error:
@@ -81,7 +74,7 @@ def _files(written: str, encoder: Encoder) -> list[Source]:
 def _is_batch(shape: tuple[int, ...], encoder: Encoder) -> bool:
     if encoder.name == "poisson":
         return _is_image_batch(shape, encoder.input_shape)
-    if encoder.name in (*SOUND, "events"):
+    if encoder.name in (*SOUND, "events", "camera"):
         return len(shape) == 3  # Two axes are one recording's channels, or one list of events.
     if encoder.sample_shape == (1,) and len(shape) == 2:
         return 1 not in shape  # A single channel needs no axis of its own.

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -12,16 +13,16 @@ from strsbp.data.corpus import Corpus, Problem, Split
 from strsbp.data.corpus.splits import divide
 from strsbp.data.folders import default_cache_dir, default_data_dir
 from strsbp.data.pipeline.corpus_encoding import corpus_misfit, encode_corpus
-from strsbp.data.pipeline.preparation import prepare_data
+from strsbp.data.pipeline.preparation import prepare_as_first_read, prepare_data
 from strsbp.data.pipeline.spike_sets import SpikeSet, spike_set
 from strsbp.data.readers import reader_from_config, readers
-from strsbp.data.readers.arrays import Arrays
+from strsbp.data.readers.arrays import Arrays, whole_set_at
 from strsbp.data.readers.base import Reader
 from strsbp.data.readers.own_files import AudioFolder, ImageFolder, OwnFiles
+from strsbp.data.readers.torch_dataset import TorchDataset, foreign_targets
 from strsbp.encoding.base import Encoder
-from strsbp.encoding.registry import SOUND, with_their_kind
+from strsbp.encoding.registry import SIGNALS, SOUND, with_their_kind
 from strsbp.errors import InputError
-from strsbp.inference.inputs import ARRAY_SUFFIXES
 
 _GivenPath = str | os.PathLike[str] | None
 
@@ -57,10 +58,14 @@ class Places(NamedTuple):
         )
 
 
-class _ArrayFiles(OwnFiles):
-    """One file of signals, spikes or events for each sample."""
+class _SignalFiles(OwnFiles):
+    """One file for each sample, which is brought to the encoder's shape as in prediction."""
 
-    suffixes = ARRAY_SUFFIXES
+    kind = "signal"
+
+
+class _EventFiles(OwnFiles):
+    kind = "events"
 
 
 def own_test_set(
@@ -71,8 +76,16 @@ def own_test_set(
     if places.dataset_path is not None:
         dataset["path"] = places.dataset_path
     folders = {"data_dir": places.data_dir, "cache_dir": places.cache_dir}
+    if targets := foreign_targets(dataset):
+        raise InputError(
+            f"The run's data would be built by calling {', '.join(targets)}, and a checkpoint may "
+            "only name data sets and transforms. Give the data with --data PATH."
+        )
+    prepare: Any = (
+        prepare_data if "setup" in config else partial(prepare_as_first_read, fingerprint)
+    )
     try:
-        data = prepare_data(dataset, {}, {}, **folders, fitted_encoder=encoder, progress=True)
+        data = prepare(dataset, {}, {}, **folders, fitted_encoder=encoder, progress=True)
     except InputError as error:
         raise InputError(
             f"The run's test set needs its {dataset.get('name')} data, which cannot be read:\n"
@@ -131,7 +144,9 @@ def _folder_if_here(stored: Any) -> Path | None:
 
 
 def _data_set_names() -> list[str]:
-    return [name for name, kind in readers().items() if not issubclass(kind, OwnFiles | Arrays)]
+    return [
+        name for name, kind in readers().items() if not issubclass(kind, OwnFiles | TorchDataset)
+    ]
 
 
 def _reader_for(path: Path, encoder: Encoder) -> Reader:
@@ -140,12 +155,15 @@ def _reader_for(path: Path, encoder: Encoder) -> Reader:
             f"--data {path} does not exist. Give a folder of class folders, a manifest, an .npz, "
             f"or one of {', '.join(_data_set_names())}."
         )
-    if path.suffix.lower() == ".npz":
+    if whole_set_at(path):
         channels_first = encoder.settings().get("channels_first", False)
-        return Arrays(name="arrays", path=path, channels_first=channels_first)
+        values: Any = "signals" if encoder.name in SIGNALS else None
+        return Arrays(name="arrays", path=path, channels_first=channels_first, values=values)
+    if encoder.name == "camera":
+        return _EventFiles(name="files", path=path)
     if encoder.name in SOUND:
         return AudioFolder(name="files", path=path)
-    return (ImageFolder if encoder.name == "poisson" else _ArrayFiles)(name="files", path=path)
+    return (ImageFolder if encoder.name == "poisson" else _SignalFiles)(name="files", path=path)
 
 
 def _read(reader: Reader, places: Places, flag: str) -> Corpus:

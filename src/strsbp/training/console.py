@@ -15,7 +15,10 @@ SATURATED_SHARE = 0.5  # Of the highest possible rate, among the neurons that fi
 
 
 def say(text: str) -> None:
-    tqdm.write(text)  # Above the progress bar, if there is one.
+    encoding = sys.stdout.encoding or "utf-8"
+    tqdm.write(
+        text.encode(encoding, "backslashreplace").decode(encoding)
+    )  # Above the progress bar, if there is one.
     sys.stdout.flush()
 
 
@@ -24,7 +27,11 @@ def warn(text: str) -> None:
 
 
 def show_activity(
-    names: Sequence[str], rates: Sequence[float], silent: Sequence[float], refractory: int
+    names: Sequence[str],
+    rates: Sequence[float],
+    silent: Sequence[float],
+    refractory: int,
+    calibrated: bool,
 ) -> None:
     """The rates before training, input first, and a warning for a layer that cannot learn."""
     pairs = zip(names, rates, strict=True)
@@ -42,10 +49,13 @@ def show_activity(
             state, change = "saturated", "Raise"
         else:
             continue
-        warn(
-            f"Layer {number} ({names[number]}) is {state}, and will hardly learn. {change} its "
-            "entry in model.threshold, or set model.threshold=auto."
-        )
+        fix = f"{change} its entry in model.threshold, or set model.threshold=auto."
+        if calibrated and state == "silent":  # It is at the lowest threshold that is stable.
+            fix = (
+                f"Its input is too weak, at {rates[number - 1]:.2g} spikes a neuron and step. "
+                "Check the data's range and the encoder's rate, or use a dense layer here."
+            )
+        warn(f"Layer {number} ({names[number]}) is {state}, and will hardly learn. {fix}")
         return
 
 

@@ -38,7 +38,11 @@ def introduce(fitting: Fitting) -> None:
     activity = fitting.initial_activity
     names = ["input", *layer_names(network)][: len(activity.spikes)]
     console.show_activity(
-        names, activity.rates(), activity.silent_shares(), settings.model.refractory
+        names,
+        activity.rates(),
+        activity.silent_shares(),
+        settings.model.refractory,
+        settings.model.threshold == "auto",
     )
 
 

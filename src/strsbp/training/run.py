@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -63,7 +64,7 @@ def complete(
 ) -> tuple[dict[str, Any], "PreparedData"]:
     """The config with a value for each `auto`, and its data. A run in `folder` keeps its own."""
     if "paper_setup" not in config:
-        return config, load_data(read_settings(config))
+        return config, load_data(read_settings(config), folder)
     inherited = inherit(config, folder.stored_config() if folder else None)
     data = load_data(read_settings(inherited), folder)
     return derive(config, inherited, data), data
@@ -75,9 +76,12 @@ def use_threads(settings: Settings, parallel_jobs: int = 1) -> None:
 
 
 def load_data(settings: Settings, folder: RunFolder | None = None) -> "PreparedData":
-    from strsbp.data.pipeline.preparation import prepare_data
+    from strsbp.data.pipeline.preparation import prepare_as_first_read, prepare_data
 
-    return prepare_data(
+    prepare: Callable[..., PreparedData] = prepare_data
+    if folder and (stored := folder.stored_config()) and "setup" not in stored:
+        prepare = partial(prepare_as_first_read, (folder.read_status() or {})["data_fingerprint"])
+    return prepare(
         settings.dataset,
         settings.encoder | _kept_tuning(settings, folder),
         settings.augment,

@@ -6,14 +6,13 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
-from strsbp.auto import AUTO, filled
+from strsbp.auto import AUTO, DATA_NODES, filled
 from strsbp.errors import InputError
 from strsbp.snn import notation
 
 Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
 Count = Annotated[int, Field(ge=1)]
-_DATA_NODES = ("dataset", "encoder", "augment")
 
 
 class _Section(BaseModel):
@@ -131,7 +130,7 @@ def read_settings(config: Mapping[str, Any]) -> Settings:
     config = dict(config)
     is_open = "paper_setup" in config
     if is_open:
-        config = filled(config, config.pop("paper_setup") | dict.fromkeys(_DATA_NODES, AUTO))
+        config = filled(config, config.pop("paper_setup") | dict.fromkeys(DATA_NODES, AUTO))
     try:
         settings = Settings.model_validate(config)
     except ValidationError as error:

@@ -4,21 +4,23 @@ import csv
 import io
 import os
 import re
-import unicodedata
-from collections.abc import Iterator
-from functools import lru_cache
-from pathlib import Path, PureWindowsPath
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import NamedTuple
 
 from strsbp.data.corpus import Corpus, Entry, Problem, Split
-from strsbp.data.corpus.model import SPLIT_WORDS
-from strsbp.data.formats.text import decode
-from strsbp.data.listing import plain_text, relative_name
+from strsbp.data.corpus.columns import ROLES, find_columns
+from strsbp.data.corpus.finding import Finder
+from strsbp.data.corpus.model import split_named
+from strsbp.data.formats.text import decode, decode_loosely
+from strsbp.data.listing import natural_order, plain_text, relative_name
 from strsbp.errors import InputError
 
 MAX_BYTES = 256 * 2**20
 _DELIMITERS = ",;\t|"
-_HEADER_WITHIN = 50  # rows
+_HEADER_WITHIN, _HEADER_BYTES = 50, 2**16  # Rows, and enough bytes for them.
 # What Excel's "CSV" means on Windows around the world, on an old Mac, and under DOS.
 _CODE_PAGES = (
     *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp1255", "cp1256", "cp874"),
@@ -32,32 +34,73 @@ class Row(NamedTuple):
     label: str
     split: str
     speaker: str
+    fold: str
 
 
-_COLUMNS = Row._fields[1:]
+class Dialect(NamedTuple):
+    """What the user has said about a table."""
+
+    encoding: str | None = None
+    columns: Mapping[str, str | None] = {}
+    literal: bool = False
+
+
+def is_manifest(path: Path, dialect: Dialect) -> bool:
+    """Whether it has the header of one."""
+    with path.open("rb") as file:
+        start = file.read(_HEADER_BYTES)
+    return _header(list(io.StringIO(decode_loosely(start), newline="")), path, dialect) is not None
 
 
 def read_manifest(manifest: Path, encoding: str | None = None) -> Corpus:
-    """Paths in the table are absolute or relative to its folder. Every cell stays text."""
-    finder = _Finder(manifest.absolute().parent)
-    rows, notes = _decoded_rows(manifest, encoding, finder)
-    if not rows:
-        raise InputError(f"{manifest} has no rows below its header.")
+    return read_manifests({manifest: Split.UNASSIGNED}, manifest.parent, Dialect(encoding))
+
+
+def read_manifests(manifests: Mapping[Path, Split], root: Path, dialect: Dialect) -> Corpus:
+    """Each table comes with the split of its rows that name none. Every cell stays text.
+
+    Paths are absolute or relative to the table's folder, and samples are named from `root`.
+    """
     entries: dict[str, list[Entry]] = {}
-    problems = []
-    for row in rows:
-        if fault := _row_fault(row):
-            problems.append(Problem(f"{manifest.name} line {row.line} ({row.path})", fault))
-            continue
-        path = finder.find(row.path)
-        name = relative_name(path, finder.root)
-        split = SPLIT_WORDS.get(row.split.lower(), Split.UNASSIGNED)
-        entry = Entry(name, path, plain_text(row.label), split, plain_text(row.speaker))
-        # A repeated row counts once. Rows that disagree are found with the other copies.
-        if entry not in entries.setdefault(name, []):
-            entries[name].append(entry)
+    problems, notes, finder_in = [], [], cache(Finder)
+    for manifest, own_split in manifests.items():
+        finder = finder_in(manifest.absolute().parent)
+        rows, remarks = _decoded_rows(manifest, dialect, finder)
+        if not rows:
+            raise InputError(f"{manifest} has no rows below its header.")
+        rows, fold_note = _with_last_fold_tested(rows) if len(manifests) == 1 else (rows, [])
+        notes += remarks + fold_note
+        for row in rows:
+            if fault := _row_fault(row):
+                problems.append(Problem(f"{manifest.name} line {row.line} ({row.path})", fault))
+                continue
+            path, split = finder.find(row.path), split_named(row.split)
+            name = relative_name(path, root.absolute())
+            split = own_split if split is None else split
+            entry = Entry(name, path, plain_text(row.label), split, plain_text(row.speaker))
+            # A repeated row counts once. Rows that disagree are found with the other copies.
+            if entry not in entries.setdefault(name, []):
+                entries[name].append(entry)
     unique = (entry for same_file in entries.values() for entry in same_file)
     return Corpus.of(unique, problems=problems, notes=notes)
+
+
+def _with_last_fold_tested(rows: list[Row]) -> tuple[list[Row], list[str]]:
+    """Clips of one recording share a fold, so a random split would flatter the network."""
+    folds = sorted({row.fold for row in rows} - {""}, key=natural_order)
+    if len(folds) < 2 or any(row.split for row in rows):
+        return rows, []
+    rows = [
+        row._replace(
+            split=row.fold
+            if split_named(row.fold) is not None
+            else "test" * (row.fold == folds[-1])
+        )
+        for row in rows
+    ]
+    if split_named(folds[-1]) is not None:
+        return rows, []
+    return rows, [f"The table has {len(folds)} folds, and fold {folds[-1]} is the test set."]
 
 
 def _row_fault(row: Row) -> str | None:
@@ -65,35 +108,33 @@ def _row_fault(row: Row) -> str | None:
         return "has no path"
     if not row.label:
         return "has no label"
-    if row.split and row.split.lower() not in SPLIT_WORDS:
+    if row.split and split_named(row.split) is None:
         return f"has the split {row.split!r}; use train, val or test"
     return None
 
 
-def _decoded_rows(
-    manifest: Path, encoding: str | None, finder: "_Finder"
-) -> tuple[list[Row], list[str]]:
+def _decoded_rows(manifest: Path, dialect: Dialect, finder: Finder) -> tuple[list[Row], list[str]]:
     """The rows, and a note if their code page had to be guessed."""
     if manifest.stat().st_size > MAX_BYTES:
         raise InputError(f"{manifest} is over {MAX_BYTES >> 20} MB, too large for a manifest.")
     content = manifest.read_bytes()
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{manifest} is a workbook or an archive. Save it as CSV, or unpack it.")
-    if encoding:
+    if encoding := dialect.encoding:
         try:
-            return _rows(content.decode(encoding).lstrip("\ufeff"), manifest), []
+            return _rows(content.decode(encoding).lstrip("\ufeff"), manifest, dialect), []
         except (LookupError, UnicodeDecodeError) as error:
             raise InputError(
                 f"dataset.text_encoding={encoding} cannot read {manifest}: {error}."
             ) from None
     if (text := decode(content)) is not None:
-        return _rows(text, manifest), []
+        return _rows(text, manifest, dialect), []
     _refuse_damaged_utf8(content, manifest)
 
     # A file does not say which code page it is in, but the right one spells names that exist.
     best: tuple[int, str, list[Row]] = (-1, "", [])
     for page, text in _readings(content):
-        rows = _rows(text, manifest)
+        rows = _rows(text, manifest, dialect)
         accented = [row.path for row in rows if not row.path.isascii()]
         found = sum(os.path.lexists(finder.find(path)) for path in accented)
         best = max(best, (found, page, rows), key=lambda reading: reading[0])
@@ -127,87 +168,89 @@ def _readings(content: bytes) -> Iterator[tuple[str, str]]:
             continue
 
 
-def _rows(text: str, manifest: Path) -> list[Row]:
-    """The delimiter is the one that shows a header. Titles above it and empty rows are left."""
+class _Header(NamedTuple):
+    line: int
+    delimiter: str
+    cells: list[str]
+    places: dict[str, int]  # By role.
+
+    def row(self, line: int, cells: list[str]) -> Row:
+        own = {role: cells[k].strip() for role, k in self.places.items() if k < len(cells)}
+        return Row(line, *(own.get(role, "") for role in ROLES))
+
+
+def _header(lines: list[str], manifest: Path, dialect: Dialect) -> _Header | None:
+    """The delimiter is the one that shows a header. Titles above it are left."""
     for delimiter in _DELIMITERS:
-        table = csv.reader(
-            io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True
-        )
-        try:
-            header = _find_header(table)
-        except csv.Error:
-            continue
-        if header is None:
-            continue
-        if twice := [name for name in _COLUMNS if header.count(name) > 1]:
-            raise InputError(f"{manifest} has two columns named {twice[0]}. Rename one.")
-        rows = []
-        try:
-            for cells in table:
-                if any(cell.strip() for cell in cells[len(header) :]):
-                    raise csv.Error(f"it has more cells than the header; quote any {delimiter!r}")
-                named = dict(zip(header, map(str.strip, cells), strict=False))
-                row = Row(table.line_num, *(named.get(name, "") for name in _COLUMNS))
-                if any("\n" in cell or "\r" in cell for cell in row[1:]):
-                    raise csv.Error("a cell runs over several lines; close its quotation marks")
-                if any(row[1:]) and (row.path.lower(), row.label.lower()) != ("path", "label"):
-                    rows.append(row)
-        except csv.Error as error:
-            raise InputError(f"{manifest} line {table.line_num} cannot be read: {error}.") from None
-        return rows
-    raise InputError(
-        f"{manifest} has no header with the columns path and label (split and speaker are "
-        f"optional). It starts: {text.strip()[:60]!r}"
-    )
-
-
-def _find_header(table: Iterator[list[str]]) -> list[str] | None:
-    for _, cells in zip(range(_HEADER_WITHIN), table, strict=False):
-        header = [cell.strip().lower() for cell in cells]
-        if "path" in header and "label" in header:
-            return header
+        for number, line in enumerate(lines[:_HEADER_WITHIN], 1):
+            cells = _line_cells(line, delimiter)
+            places = find_columns(cells, dialect.columns, dialect.literal, str(manifest))
+            if {"path", "label"} <= places.keys():
+                return _Header(number, delimiter, cells, places)
     return None
 
 
-class _Finder:
-    """Finds a file whose path was written on another system."""
-
-    def __init__(self, root: Path) -> None:
-        self.root = root
-        self._listing = lru_cache(maxsize=None)(_folded_listing)
-
-    def find(self, written: str) -> Path:
-        """The file, or else where it should have been."""
-        if os.path.lexists(self.root / written):
-            return self.root / written
-        slashed = written.replace("\\", "/")
-        candidates = [Path(os.path.expanduser(slashed))]  # noqa: PTH111 (Path's raises on ~name)
-        if re.match(r"[A-Za-z]:/|//", slashed):
-            # The folder was copied here from that drive, so some tail of the path is below it.
-            parts = PureWindowsPath(written).parts
-            candidates = [Path(*parts[first:]) for first in range(1, len(parts))] or candidates
-        found = (self._ignoring_case(candidate) for candidate in candidates)
-        return next((path for path in found if path), self.root / candidates[0])
-
-    def _ignoring_case(self, path: Path) -> Path | None:
-        place = self.root
-        for part in path.parts:
-            if os.path.lexists(place / part):
-                place = place / part
-            elif len(matches := self._listing(place).get(_fold(part), [])) == 1:
-                place = place / matches[0]
-            else:
-                return None
-        return place
+def _rows(text: str, manifest: Path, dialect: Dialect) -> list[Row]:
+    lines = list(io.StringIO(text, newline=""))
+    if not (header := _header(lines, manifest, dialect)):
+        raise InputError(
+            f"{manifest} has no header with the columns path and label (split and speaker are "
+            f"optional). It starts: {text.strip()[:60]!r}. Name other columns with "
+            "dataset.path_column= and dataset.label_column=."
+        )
+    titles, rows = header.row(0, [cell.lower() for cell in header.cells]), []
+    for line, cells in _records(lines, header, dialect.literal):
+        row, fault = header.row(line, cells), None
+        if any(cell.strip() for cell in cells[len(header.cells) :]):
+            fault = f"it has more cells than the header; quote any {header.delimiter!r}"
+        elif _spans_lines(row):
+            fault = "a cell runs over several lines; close its quotation marks"
+        if fault:
+            raise InputError(f"{manifest} line {line} cannot be read: {fault}.")
+        if any(row[1:]) and (row.path.lower(), row.label.lower()) != titles[1:3]:
+            rows.append(row)
+    if titles.split != "split" and all(split_named(row.split) is None for row in rows):
+        return [row._replace(split="") for row in rows]  # A column "set" may be about anything.
+    return rows
 
 
-def _folded_listing(folder: Path) -> dict[str, list[str]]:
-    listing: dict[str, list[str]] = {}
-    if os.path.isdir(folder):  # noqa: PTH112 (Path's raises on a name that is too long)
-        for path in folder.iterdir():
-            listing.setdefault(_fold(path.name), []).append(path.name)
-    return listing
+def _spans_lines(row: Row) -> bool:
+    return any("\n" in cell or "\r" in cell for cell in row[1:])
 
 
-def _fold(name: str) -> str:
-    return unicodedata.normalize("NFC", name).casefold()
+def _line_cells(line: str, delimiter: str) -> list[str]:
+    """Of one line alone. A quotation mark that it does not close is only a character."""
+    with suppress(csv.Error):
+        (cells,) = csv.reader(
+            [line.rstrip("\r\n") + "\n"], delimiter=delimiter, skipinitialspace=True
+        )
+        if not any("\n" in cell for cell in cells):
+            return cells
+    return line.rstrip("\r\n").split(delimiter)
+
+
+def _records(lines: list[str], header: _Header, literal: bool) -> Iterator[tuple[int, list[str]]]:
+    """Each row's line and cells. A remark may span lines, but must not swallow the rows below."""
+
+    def is_row(line: str) -> bool:
+        cells = _line_cells(line, header.delimiter)
+        row = header.row(0, cells)
+        is_whole = len(cells) == len(header.cells) and " " not in row.path
+        return bool(row.path and row.label and (is_whole or re.search(r"\.\w{2,5}$", row.path)))
+
+    start = header.line
+    while start < len(lines):
+        rest = (lines[k] for k in range(start, len(lines)))
+        table = csv.reader(rest, delimiter=header.delimiter, skipinitialspace=True)
+        try:
+            cells = next(table)
+        except csv.Error:  # A cell beyond the reader's limit, from a quotation mark left open.
+            cells = []
+        taken = table.line_num
+        swallows = not literal and any(is_row(lines[k]) for k in range(start + 1, start + taken))
+        # Tab-separated files seldom quote, so there the mark may be part of a label.
+        is_remark = header.delimiter == "\t" or not _spans_lines(header.row(0, cells))
+        if not cells or (swallows and is_remark):
+            cells, taken = _line_cells(lines[start], header.delimiter), 1
+        yield start + 1, cells
+        start += taken

@@ -1,8 +1,10 @@
 """What a reader finds: labelled samples, not yet split or encoded."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
+from itertools import compress
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -25,10 +27,20 @@ SPLIT_WORDS = {
     **dict.fromkeys(["val", "valid", "validation", "dev"], Split.VAL),
     **dict.fromkeys(["test", "testing"], Split.TEST),
 }
+_LOOSE_WORDS = SPLIT_WORDS | dict.fromkeys(["eval", "evaluation", "holdout"], Split.TEST)
+_JOINED = re.compile(f"({'|'.join(_LOOSE_WORDS)})(?:ing)?(?:sets?|data|dataset|split|list|files)?")
+
+
+def split_named(name: str) -> Split | None:
+    """The one split that a name such as `training_set`, `TestData` or `seg_val` mentions."""
+    words = re.findall("[A-Z]+(?![a-z])|[A-Z]?[a-z]+", name)
+    matches = [match[1] for word in words if (match := _JOINED.fullmatch(word.lower()))]
+    splits = {_LOOSE_WORDS[word] for word in matches}
+    return splits.pop() if len(splits) == 1 else None
 
 
 class Entry(NamedTuple):
-    """One sample. Its `source` is a file's path, or whatever the encoder takes."""
+    """One sample. Its `source` is a file's path, what the encoder takes, or a function for that."""
 
     name: str
     source: Any
@@ -59,6 +71,7 @@ class Corpus:
     notes: list[str] = field(default_factory=list)
     synthetic: bool = False
     paper_data: bool = False
+    literal: bool = False  # See `dataset.literal`.
 
     @classmethod
     def of(cls, entries: Iterable[Entry], classes: Iterable[str] = (), **details: Any) -> Self:
@@ -79,6 +92,15 @@ class Corpus:
             speakers=np.array(speakers) if any(speakers) else None,
             **details,
         )
+
+    def keep(self, wanted: np.ndarray) -> None:
+        """Only the samples that are true in `wanted`."""
+        self.names, self.sources = (
+            list(compress(self.names, wanted)),
+            list(compress(self.sources, wanted)),
+        )
+        self.labels, self.splits = self.labels[wanted], self.splits[wanted]
+        self.speakers = None if self.speakers is None else self.speakers[wanted]
 
     def order_classes(self, order: Sequence[str]) -> None:
         """Number the classes as the corpus itself does. Those that `order` lacks come last."""

@@ -1,29 +1,39 @@
 """Finding everything that is wrong with a corpus, to report it in one go."""
 
+import re
 from collections import defaultdict
 from collections.abc import Mapping
+from pathlib import Path
 
 import numpy as np
 
 from strsbp.data.corpus import Corpus, Problem, Split
 from strsbp.data.corpus.splits import USED_SPLITS, Division
+from strsbp.data.listing import some
 from strsbp.data.samples import Sample
 from strsbp.errors import InputError
+
+_FEWEST_TELLING_VALUES = 16  # Smaller arrays are alike by chance.
+_TOLERATED_LEAK = 0.01  # Of the test set. Published sets have the odd copy.
 
 
 def screen(
     corpus: Corpus,
     division: Division,
     faults: Mapping[int, str],
-    files: Mapping[int, Sample],
+    samples: Mapping[int, Sample],
     *,
     skip: bool,
 ) -> list[Problem]:
     """Take bad samples out of `division`, and return what was wrong. Unless `skip`, raise it.
 
-    `faults` are the samples that could not be encoded, and `files` those to search for copies.
+    `faults` are the samples that could not be encoded, and `samples` the others.
     """
+    files = {k: sample for k, sample in samples.items() if isinstance(corpus.sources[k], Path)}
     faults = {**faults, **_copies(corpus, division, files)}
+    if not files and not corpus.literal:
+        faults |= _leaks(corpus, division, samples)
+    corpus.notes += _alike_classes(corpus.class_names)
     division.splits[list(faults)] = Split.UNASSIGNED
     problems = [*corpus.problems, *(Problem(corpus.names[k], why) for k, why in faults.items())]
     problems = sorted(problems) + _drop_untrained_classes(corpus, division)
@@ -70,6 +80,44 @@ def _copies(corpus: Corpus, division: Division, files: Mapping[int, Sample]) -> 
                     f"is in both training and test: it is the same as {corpus.names[tested]}"
                 )
     return faults
+
+
+def _leaks(corpus: Corpus, division: Division, samples: Mapping[int, Sample]) -> dict[int, str]:
+    """Test arrays that are trained on too. A few, or a drawn split's, only get a note."""
+    tested = {
+        sample.digest: index
+        for index, sample in samples.items()
+        if division.splits[index] == Split.TEST
+        if np.count_nonzero(sample.values) >= _FEWEST_TELLING_VALUES
+    }
+    twins = {
+        index: corpus.names[tested[sample.digest]]
+        for index, sample in samples.items()
+        if division.splits[index] != Split.TEST and sample.digest in tested
+    }
+    leaked = sorted(set(twins.values()))
+    if division.own_test_set and len(leaked) > _TOLERATED_LEAK * len(tested):
+        return {
+            k: f"is in both training and test: it is the same as {twin}"
+            for k, twin in twins.items()
+        }
+    if leaked:
+        corpus.notes.append(
+            f"{len(leaked):,} test samples have a copy among the training samples, which flatters "
+            f"the accuracy: {some(leaked)}."
+        )
+    return {}
+
+
+def _alike_classes(names: list[str]) -> list[str]:
+    groups = defaultdict(list)
+    for name in names:
+        groups[re.sub(r"[\s_]+", " ", name).strip().casefold()].append(repr(name))
+    alike = [" and ".join(group) for group in groups.values() if len(group) > 1]
+    note = (
+        f"These classes differ only in letter case or spacing, and are kept apart: {some(alike)}."
+    )
+    return [note] if alike else []
 
 
 def _drop_untrained_classes(corpus: Corpus, division: Division) -> list[Problem]:

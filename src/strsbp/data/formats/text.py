@@ -20,3 +20,9 @@ def decode(content: bytes) -> str | None:
         return content.decode(encoding or "utf-8").lstrip("\ufeff").rstrip("\x1a")
     except UnicodeDecodeError:
         return None
+
+
+def decode_loosely(content: bytes) -> str:
+    """For numbers and headings, where a wrong code page can only garble a name."""
+    text = decode(content)
+    return content.decode("cp1252", errors="replace").rstrip("\x1a") if text is None else text

@@ -1,13 +1,14 @@
 """Drawing what a sample looks like on its way to spikes."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from strsbp.data.formats.sound import read_recording
-from strsbp.data.samples import read_file, recording_cochleagram
+from strsbp.data.formats import load
+from strsbp.data.samples import recording_cochleagram
 from strsbp.encoding.base import Encoder
 from strsbp.encoding.bsa import BsaEncoder
 from strsbp.encoding.frames import Variation
@@ -36,14 +37,14 @@ def draw_stages(encoder: Encoder, sample: Any, panels: Sequence[Axes]) -> None:
         panels[0].imshow(np.moveaxis(sample, 0, 2), "gray", vmin=0, vmax=255)
         panels[0].set(xticks=[], yticks=[])
         return
-    if isinstance(encoder, LyonBsaEncoder):
+    if isinstance(encoder, LyonBsaEncoder) and isinstance(sample, Path):
         waveform, cochleagram = recording_cochleagram(encoder, sample)
         panels[0].plot(np.arange(len(waveform)) / (SAMPLE_RATE * STEP_SECONDS), waveform, lw=0.4)
         if frames := len(cochleagram):
             extent = (0, frames * STEPS_PER_FRAME, -0.5, cochleagram.shape[1] - 0.5)
             panels[1].imshow(cochleagram.T, "magma", aspect="auto", origin="lower", extent=extent)
     elif isinstance(encoder, MelEncoder):
-        heard = encoder.frames(*read_recording(read_file(sample)))
+        heard = encoder.frames(*load("sound", sample))
         levels = encoder.features(heard, Variation(), np.uint64(0))
         panels[0].imshow(levels.T, "magma", aspect="auto", origin="lower")
     elif isinstance(encoder, PopulationEncoder):

@@ -8,7 +8,6 @@ from strsbp.data.pipeline.preparation import PreparedData
 def summarize(data: PreparedData) -> str:
     sets = {"train": data.train, "val": data.val, "test": data.test}
     spikes = np.concatenate([split.spike_counts() for split in sets.values()])
-    shape = " × ".join(map(str, data.input_shape))
     width = max(map(len, [*data.class_names, "class"]))
 
     def row(label: str, cells: list[object]) -> str:
@@ -18,7 +17,7 @@ def summarize(data: PreparedData) -> str:
     lines = [
         f"{data.name}: {len(spikes):,} samples in {len(data.class_names)} classes "
         f"(split: {data.description['split']})",
-        f"{data.encoder.name}: {shape} inputs for {data.steps} steps",
+        f"{data.encoder.name}: {data.encoder.outline()}",
         "",
         row("class", list(sets)),
         *(row(name, cells) for name, *cells in zip(data.class_names, *counts, strict=True)),

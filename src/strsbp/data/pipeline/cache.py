@@ -8,6 +8,7 @@ import hashlib
 import json
 import struct
 import zlib
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -20,15 +21,18 @@ from strsbp.encoding.poisson import PoissonEncoder
 
 # Raise this when the layout changes, or the spikes that a file gives.
 FORMAT = 1
-_FACTS = struct.Struct("<16sd??xx")
+# The last flag is unset in the entries of the first release, which misread some files.
+_FACTS = struct.Struct("<16sd???x")
 _CHECKSUM_BYTES = 4
 _AFTER_THE_CACHE, _AFTER_FRAMES = ("delays", "clock"), ("steps", "step_seconds")  # When they act.
+_IF_SET = ("levels", "ink")  # The keys of the first release lack them.
 
 
 class SampleCache:
     def __init__(self, cache_dir: Path, encoder: Encoder) -> None:
         after = _AFTER_THE_CACHE + _AFTER_FRAMES * isinstance(encoder, MelEncoder)
         settings = {key: value for key, value in encoder.settings().items() if key not in after}
+        settings = {key: value for key, value in settings.items() if value or key not in _IF_SET}
         key = hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:16]
         self.folder = cache_dir / f"samples-v{FORMAT}" / f"{encoder.name}-{key}"
         self.write_error: OSError | None = None
@@ -40,7 +44,8 @@ class SampleCache:
         key = hashlib.sha256(content).hexdigest()
         return self.folder.joinpath(key[:2], key[2:32])
 
-    def load(self, entry: Path) -> Sample | None:
+    def load(self, entry: Path, confirm: Callable[[Sample], bool]) -> Sample | None:
+        """`confirm` says whether an entry of the first release is still right."""
         try:
             stored = entry.read_bytes()
         except OSError:
@@ -49,7 +54,10 @@ class SampleCache:
         if len(body) < _FACTS.size or stored[:_CHECKSUM_BYTES] != _checksum(body):
             return None
         values = np.frombuffer(body, self._dtype, offset=_FACTS.size).reshape(self._shape)
-        sample = Sample(values, *_FACTS.unpack_from(body))
+        *facts, is_current = _FACTS.unpack_from(body)
+        sample = Sample(values, *facts)
+        if not (is_current or confirm(sample)):
+            return None
         if isinstance(self._encoder, MelEncoder):
             frames = values.reshape(-1, self._encoder.bands).copy()
             return sample._replace(values=frames, cropped=self._encoder.crops(frames))
@@ -57,7 +65,7 @@ class SampleCache:
 
     def store(self, entry: Path, sample: Sample) -> None:
         """A full or read-only cache only costs time, so the error is kept and not raised."""
-        body = _FACTS.pack(*sample[1:]) + sample.values.astype(self._dtype).tobytes()
+        body = _FACTS.pack(*sample[1:], True) + sample.values.astype(self._dtype).tobytes()
         try:
             atomic.write_bytes(entry, _checksum(body) + body, durable=False)
         except OSError as error:

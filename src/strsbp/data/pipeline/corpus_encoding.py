@@ -1,5 +1,6 @@
 """Running an encoder over the samples of a corpus, on every thread."""
 
+import functools
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -8,11 +9,11 @@ import numpy as np
 from tqdm import tqdm
 
 from strsbp.data.corpus import Corpus
+from strsbp.data.formats.base import read_file
 from strsbp.data.pipeline.cache import SampleCache
-from strsbp.data.samples import Sample, decode_file, encode_decoded, read_file
+from strsbp.data.samples import Sample, decode_file, digest_of_decoded, encode_decoded, kind_for
 from strsbp.encoding.base import Encoder
-from strsbp.encoding.population import PopulationEncoder
-from strsbp.encoding.registry import SIGNALS
+from strsbp.encoding.registry import SIGNALS, SOUND
 from strsbp.errors import InputError
 from strsbp.parallel import map_ranges, thread_count
 
@@ -23,8 +24,10 @@ def corpus_misfit(corpus: Corpus, encoder: Encoder) -> tuple[str, Any, Any] | No
     """The first setting in which they differ, with the corpus's value and the encoder's."""
     found = dict(corpus.encoder_values)
     own = encoder.settings() | {"channels": encoder.sample_shape[0]}
+    if found.get("name") == "mel" and encoder.name in SOUND:
+        del found["name"]
     if found.get("name") == "bsa":  # Signals, which either of their encoders takes.
-        found["channels"] = np.shape(corpus.sources)[2]
+        found["channels"] = corpus.sources[0].shape[1]
         found["name"] = encoder.name if encoder.name in SIGNALS else found["name"]
     for key in ("name", "shape", "channels"):
         if key in found and not np.array_equal(found[key], own.get(key, ())):
@@ -64,13 +67,16 @@ def encode_corpus(
 
 def _encode(source: Any, encoder: Encoder, cache: SampleCache) -> Sample:
     if not isinstance(source, Path):  # Arrays and events encode about as fast as they would load.
-        return encode_decoded(encoder, source)
+        return encode_decoded(encoder, source() if callable(source) else source)
     content = read_file(source)
-    if isinstance(encoder, PopulationEncoder):  # Its frames are the file's own values.
-        return encode_decoded(encoder, decode_file(encoder, content, source.suffix))
+    decoded = functools.cache(partial(decode_file, encoder, content, source.suffix))
+    if kind_for(encoder) == "signal":
+        return encode_decoded(encoder, decoded())
     entry = cache.entry_for(content)
-    sample = cache.load(entry)
+    sample = cache.load(
+        entry, lambda old: not old.cropped and old.digest == digest_of_decoded(decoded())
+    )
     if sample is None:
-        sample = encode_decoded(encoder, decode_file(encoder, content, source.suffix))
+        sample = encode_decoded(encoder, decoded())
         cache.store(entry, sample)
     return sample

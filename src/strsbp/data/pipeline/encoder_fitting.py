@@ -5,7 +5,7 @@ more cost time without helping.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -14,15 +14,18 @@ import numpy as np
 
 from strsbp.auto import AUTO, given
 from strsbp.data.corpus import Corpus
-from strsbp.data.formats import sound
-from strsbp.data.samples import read_file
+from strsbp.data.formats import load
+from strsbp.data.formats.base import Kind
+from strsbp.data.formats.cochleagram import COCHLEAGRAM_SUFFIX
+from strsbp.data.formats.images import judge_range
 from strsbp.encoding import mel, population, sparse
 from strsbp.encoding.base import MAX_INPUTS, MAX_STEPS, Encoder
 from strsbp.encoding.bsa import BsaEncoder
+from strsbp.encoding.camera import CameraEncoder
 from strsbp.encoding.events import EventEncoder, SpikeEncoder
 from strsbp.encoding.mel import MelEncoder
 from strsbp.encoding.population import PopulationEncoder
-from strsbp.encoding.registry import encoder_from_settings
+from strsbp.encoding.registry import SIGNALS, encoder_from_settings
 from strsbp.errors import InputError
 
 USUAL_STEPS, FEWEST_STEPS, MOST_STEPS = 128, 64, 256
@@ -33,7 +36,7 @@ _LONGEST_HOLD = 10
 _COVERED = 0.99  # The share of the samples that the steps hold whole.
 _ROOM = 1.25  # For a slower copy of a sample, and for its spikes to pass the delays.
 _INPUT_BUDGET, _MOST_COPIES = 400, 4
-_MOST_EVENT_CHANNELS = 160
+_MOST_EVENT_CHANNELS, _WIDEST_MAP = 160, 40
 _MOST_MERGED_SPIKES = 0.5
 _NEURONS, _CLOCK = 8, 6
 
@@ -48,12 +51,20 @@ def fit_encoder(values: Mapping[str, Any], corpus: Corpus, training: np.ndarray)
         chosen = {key: value for key, value in chosen.items() if key not in ("name", "hold")}
     settings = {**corpus.encoder_values, **chosen}
     probed = [corpus.sources[k] for k in training[:: -(-len(training) // _PROBED_SAMPLES) or 1]]
-    if values.get("name") == AUTO and settings.get("name") != "spikes":
+    if values.get("name") == AUTO and settings.get("name") in (None, "bsa"):
         settings["name"] = _usual_name(corpus, probed)
-    if settings["name"] == "bsa":
-        return _fit_bsa(settings, np.asarray(corpus.sources), training)
-    if settings["name"] == "population":
-        return _fit_population(settings, np.asarray(corpus.sources), training)
+    if settings["name"] in SIGNALS:
+        signals = [corpus.sources[k] for k in training] or list(corpus.sources)
+        return (_fit_bsa if settings["name"] == "bsa" else _fit_population)(settings, signals)
+    if (
+        settings["name"] == "poisson"
+        and probed
+        and isinstance(probed[0], Path)
+        and not corpus.literal
+    ):
+        settings = judge_range(_loaded("image", probed)) | settings
+    if settings["name"] == "camera":
+        return _fit_camera(settings, probed)
     if is_open and settings["name"] == "spikes":
         return _fit_spikes(chosen, corpus.encoder_values, probed)
     if is_open and settings["name"] in _FITS:
@@ -67,19 +78,27 @@ def usual_augmentation(encoder: Encoder) -> Values:
         return {"stretch": 0.22, "shift": 0, "channel_shift": encoder.bands // 20, "level": 0}
     if isinstance(encoder, PopulationEncoder):
         return {"stretch": 0.2, "shift": encoder.steps // 10, "level": 0.1}
-    if isinstance(encoder, SpikeEncoder):
+    if isinstance(encoder, SpikeEncoder | CameraEncoder):
         return still | {"stretch": 0.1, "shift": encoder.steps // 32, "dropout": 0.2}
     if isinstance(encoder, EventEncoder):  # The channels of a cochlea, which are in order.
         across = encoder.undelayed_channels // 40
         return still | {"stretch": 0.2, "channel_shift": across, "dropout": 0.1}
+    if encoder.name == "poisson":
+        return {}
     return still | {"stretch": 0.2 if encoder.name == "lyon_bsa" else 0}
 
 
 def _usual_name(corpus: Corpus, probed: Sequence[Any]) -> str:
     if corpus.encoder_values.get("name") == "bsa":
-        return "population" if 4 * np.shape(corpus.sources)[2] <= MAX_INPUTS - _CLOCK else "bsa"
-    is_heard = (Path(source).suffix.lower() == sound.COCHLEAGRAM_SUFFIX for source in probed)
+        return "population" if 4 * corpus.sources[0].shape[1] <= MAX_INPUTS - _CLOCK else "bsa"
+    is_heard = (Path(source).suffix.lower() == COCHLEAGRAM_SUFFIX for source in probed)
     return "lyon_bsa" if any(is_heard) else "mel"
+
+
+def _loaded(kind: Kind, sources: Sequence[Any]) -> Iterator[Any]:
+    for source in sources:
+        with suppress(InputError):  # A bad file is reported with all the others, later.
+            yield load(kind, source)
 
 
 def _with_delays(encoder: Encoder, settings: Values) -> Encoder:
@@ -103,14 +122,12 @@ def _fit_lyon(settings: Values, _: Sequence[Any]) -> Encoder:
     return _with_delays(encoder_from_settings({"steps": PAPER_STEPS} | settings), settings)
 
 
-def _fit_mel(settings: Values, paths: Sequence[Path]) -> Encoder:
+def _fit_mel(settings: Values, sources: Sequence[Any]) -> Encoder:
     asked = MelEncoder.parse({"steps": MAX_STEPS // 10} | settings | {"delays": [0]}, "encoder")
     rates, seconds = [], []
-    for path in paths:
-        with suppress(InputError):  # A bad file is reported with all the others, later.
-            recording = sound.read_recording(read_file(path))
-            seconds.append(len(asked.frames(*recording)) * mel.FRAME_SECONDS)
-            rates.append(recording.rate)
+    for recording in _loaded("sound", sources):
+        seconds.append(len(asked.frames(*recording)) * mel.FRAME_SECONDS)
+        rates.append(recording.rate)
     span = _ROOM * float(np.quantile(seconds or [1], _COVERED))
     step = settings.get("step_seconds", mel.FRAME_SECONDS)
     most = MAX_STEPS if "step_seconds" in settings else MOST_STEPS
@@ -126,22 +143,23 @@ def _whole_steps(needed: float, most: int) -> int:
     return min(max(16 * math.ceil(needed / 16), FEWEST_STEPS), most)
 
 
-def _fit_population(settings: Values, signals: np.ndarray, training: np.ndarray) -> Encoder:
-    _, length, channels = signals.shape
+def _fit_population(settings: Values, signals: Sequence[np.ndarray]) -> Encoder:
+    length, channels = _usual_length(signals), signals[0].shape[1]
     neurons = min(_NEURONS, max(_INPUT_BUDGET * 2 // channels, 2))
     steps = min(max(length, USUAL_STEPS), MOST_STEPS)
     settings = {"steps": steps, "points": length, "neurons": neurons, "clock": _CLOCK} | settings
     if "centres" not in settings:
         count = settings["neurons"] if settings["neurons"] in range(2, 65) else 2  # Refused below.
-        usable = [signals[k] for k in training if np.isfinite(signals[k]).all()]
+        usable = [signal for signal in signals if np.isfinite(signal).all()]
         settings["centres"] = population.fitted_centres(
             usable or [np.ones((1, channels))], int(count)
         )
     return _with_delays(PopulationEncoder.parse(settings, "encoder"), settings)
 
 
-def _fit_bsa(settings: Values, signals: np.ndarray, training: np.ndarray) -> BsaEncoder:
-    _, length, channels = signals.shape
+def _fit_bsa(settings: Values, signals: Sequence[np.ndarray]) -> BsaEncoder:
+    length, channels = _usual_length(signals), signals[0].shape[1]
+    settings.pop("channel_names", None)
     unfitted = {"offset": [0] * channels, "gain": [1] * channels}
     asked = BsaEncoder.parse({"steps": 1, "hold": 1, **unfitted, **settings}, "encoder")
     # BSA smooths over 24 steps, so a short signal keeps more detail if it is slowed down.
@@ -155,8 +173,14 @@ def _fit_bsa(settings: Values, signals: np.ndarray, training: np.ndarray) -> Bsa
     encoder = BsaEncoder.parse(
         {"steps": length * hold, "hold": hold, **unfitted, **settings}, "encoder"
     )
-    finite = np.array([index for index in training if np.isfinite(signals[index]).all()])
-    return encoder.fitted(signals, finite) if len(finite) else encoder
+    finite = [signal for signal in signals if np.isfinite(signal).all()]
+    return encoder.fitted(finite) if finite else encoder
+
+
+def _usual_length(signals: Sequence[np.ndarray]) -> int:
+    """The longest, unless that is far beyond the rest."""
+    lengths = [len(signal) for signal in signals]
+    return min(max(lengths), math.ceil(_ROOM * np.quantile(lengths, _COVERED)))
 
 
 def _fit_spikes(chosen: Values, found: Values, trains: Sequence[np.ndarray]) -> Encoder:
@@ -191,6 +215,26 @@ def _fit_events(settings: Values, samples: Sequence[Any]) -> Encoder:
     thin = _thinning([(times.astype(float) // width, lines // pool) for times, lines in usable])
     usual = {"steps": steps, "bin_width": width, "pool": pool, "thin": thin}
     return _with_delays(EventEncoder.parse(usual | settings, "encoder"), settings)
+
+
+def _fit_camera(settings: Values, sources: Sequence[Any]) -> Encoder:
+    """Maps cost more a step than flat channels do, so they get half the steps."""
+    usual = {
+        "steps": FEWEST_STEPS,
+        "bin_width": 1,
+        "pool": -(-max(settings["sensor"]) // _WIDEST_MAP),
+    }
+    asked = CameraEncoder.parse(usual | settings | {"delays": [0]}, "encoder")
+    ends = [asked.seconds(each).max(initial=0) for each in _loaded("events", sources)]
+    span = 1.05 * float(np.quantile(ends or [1], _COVERED))
+    usual["bin_width"] = float(f"{min(max(span / asked.steps, 1e-6), 10):.3g}")
+    if "bin_width" in settings:
+        usual["steps"] = _whole_steps(span / asked.bin_width, MAX_STEPS)
+    encoder, binned = CameraEncoder.parse(usual | settings, "encoder"), []
+    for events in _loaded("events", sources[:: -(-len(sources) // 8) or 1]):
+        with suppress(InputError):
+            binned.append(encoder.binned(events))
+    return CameraEncoder.parse(usual | {"thin": _thinning(binned)} | settings, "encoder")
 
 
 def _thinning(samples: Sequence[tuple[np.ndarray, np.ndarray]]) -> int:

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,6 +14,7 @@ from strsbp.auto import AUTO, filled, given
 from strsbp.data.corpus import Corpus, Problem, Split
 from strsbp.data.corpus.screening import screen
 from strsbp.data.corpus.splits import USED_SPLITS, Division, divide, new_val_speakers
+from strsbp.data.listing import some
 from strsbp.data.pipeline.corpus_encoding import corpus_misfit, encode_corpus
 from strsbp.data.pipeline.encoder_fitting import fit_encoder, usual_augmentation
 from strsbp.data.pipeline.spike_sets import FeatureSet, SpikeSet, augmentation_for, spike_set
@@ -20,12 +22,16 @@ from strsbp.data.readers import reader_from_config
 from strsbp.data.samples import Sample
 from strsbp.encoding.base import Encoder
 from strsbp.encoding.poisson import PoissonEncoder
-from strsbp.encoding.registry import with_their_kind
+from strsbp.encoding.registry import SIGNALS, with_their_kind
 from strsbp.encoding.settings import Settings
 from strsbp.encoding.sparse import Movement
 from strsbp.errors import InputError
 
-_NAMES_IN_A_NOTE = 5
+_DARKEST = 32  # Of 255: images with no brighter pixel give a weak input.
+_READ_LITERALLY = (
+    "This run was begun by a version that misread this data, such as by ignoring its given split. "
+    "It keeps that reading; a new run would not."
+)
 _SKIP_TOLERANCE = 0.02  # The share of the paper's data that a comparable run may skip.
 
 
@@ -80,13 +86,15 @@ def prepare_data(
     A `fitted_encoder`, such as a trained run's, is used as it is, in place of `encoder`.
     """
     reader = reader_from_config(dataset)
+    if encoder.get("name") == "population" and getattr(reader, "values", "") is None:
+        reader = reader.model_copy(update={"values": "signals"})
     encoder_name = fitted_encoder.name if fitted_encoder else encoder.get("name")
     if encoder_name not in (AUTO, *with_their_kind(reader.encoders)):
         raise InputError(
             f"encoder={encoder_name} does not fit dataset={reader.name}. "
             f"Leave encoder= out, or use encoder={reader.encoders[0]}."
         )
-    if encoder_name in ("poisson", "lyon_bsa", "mel", "events"):  # Before any download.
+    if encoder_name in ("poisson", "lyon_bsa", "mel", "events", "camera"):  # Before any download.
         augmentation_for(encoder_name).parse(given(augment), "augment")
     corpus = reader.read(data_dir.expanduser(), progress)
     division = divide(corpus, reader)
@@ -102,8 +110,7 @@ def prepare_data(
         samples, faults = encode_corpus(
             corpus, used, fitted, cache_dir.expanduser(), progress=progress
         )
-    files = {k: sample for k, sample in samples.items() if isinstance(corpus.sources[k], Path)}
-    skipped = screen(corpus, division, faults, files, skip=reader.skip_bad)
+    skipped = screen(corpus, division, faults, samples, skip=reader.skip_bad)
     samples = {k: sample for k, sample in samples.items() if division.splits[k] != Split.UNASSIGNED}
 
     classes = np.unique(corpus.labels[division.indices(Split.TRAIN)])
@@ -130,11 +137,30 @@ def prepare_data(
         measurements=measurements,
         train_sources=[corpus.sources[index] for index in division.indices(Split.TRAIN)],
         chosen={
-            "dataset": {"validation": division.validation},
+            "dataset": {"validation": division.validation, **_values_of(fitted)},
             "encoder": fitted.settings(),
             "augment": augmentation.model_dump() if augmentation else {},
         },
     )
+
+
+def prepare_as_first_read(
+    fingerprint: str, dataset: Mapping[str, Any], *nodes: Mapping[str, Any], **options: Any
+) -> PreparedData:
+    """`prepare_data` for a run of the first release, which read everything literally.
+
+    If that made a difference, the run keeps the samples and splits that its `fingerprint` is of.
+    """
+    if "literal" in type(reader_from_config(dataset)).model_fields:
+        with suppress(InputError):
+            data = prepare_data(dataset, *nodes, **options)
+            if data.fingerprint == fingerprint:
+                return data
+        with suppress(InputError):
+            data = prepare_data({**dataset, "literal": True}, *nodes, **options)
+            if data.fingerprint == fingerprint:
+                return replace(data, notes=[_READ_LITERALLY, *data.notes])
+    return prepare_data(dataset, *nodes, **options)
 
 
 def _fitted(
@@ -149,6 +175,13 @@ def _fitted(
         channels = getattr(fitted, "bands", channels)
         _check_shift("channel_shift", augmentation.channel_shift, channels, "channels")
     return fitted, augmentation
+
+
+def _values_of(encoder: Encoder) -> dict[str, str]:
+    """`dataset.values`: whole numbers could be either, so a run records which they were."""
+    if encoder.name not in (*SIGNALS, "spikes"):
+        return {}
+    return {"values": "spikes" if encoder.name == "spikes" else "signals"}
 
 
 def _check_fit(encoder: Encoder, corpus: Corpus) -> None:
@@ -208,19 +241,32 @@ def _notes(
     if corpus.synthetic:
         notes.insert(0, "This corpus is synthetic. Its results cannot be compared with the paper.")
     if skipped:
-        notes.append(f"Skipped {len(skipped):,}: {_some([name for name, _ in skipped])}.")
+        notes.append(f"Skipped {len(skipped):,}: {some([name for name, _ in skipped])}.")
     if cropped := sum(sample.cropped for sample in samples.values()):
         notes.append(
             f"{cropped:,} of {len(samples):,} samples ({cropped / len(samples):.1%}) are cropped "
             f"to encoder.steps={encoder.steps}."
         )
     if silent := [corpus.names[k] for k, sample in samples.items() if not sample.values.any()]:
-        notes.append(f"{len(silent):,} of {len(samples):,} samples give no spike: {_some(silent)}.")
+        notes.append(f"{len(silent):,} of {len(samples):,} samples give no spike: {some(silent)}.")
+    if isinstance(encoder, PoissonEncoder) and samples:
+        brightest = max(int(sample.values.max()) for sample in samples.values())
+        if encoder.levels:
+            notes.append(
+                "The images' values from {:g} to {:g} become black to white.".format(
+                    *encoder.levels
+                )
+            )
+        elif encoder.ink:
+            notes.append(
+                "The images are dark ink on a transparent ground, and are read as light on black."
+            )
+        elif brightest < _DARKEST:
+            notes.append(
+                f"The input is weak: the brightest pixel of any image is {brightest} of 255. Scale "
+                "the images up to that range."
+            )
     return notes
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:_NAMES_IN_A_NOTE]) + ", …" * (len(names) > _NAMES_IN_A_NOTE)
 
 
 def _description(

@@ -6,6 +6,7 @@ from functools import cache
 from importlib import import_module
 from typing import Any
 
+from strsbp.auto import AUTO, given
 from strsbp.data.readers.base import Reader
 from strsbp.errors import InputError
 
@@ -14,7 +15,8 @@ def reader_from_config(dataset: Mapping[str, Any]) -> Reader:
     name, known = dataset.get("name"), readers()
     if not isinstance(name, str) or name not in known:
         raise InputError(f"dataset.name={name!r} has no reader. Choose from: {', '.join(known)}.")
-    return known[name].parse(dataset, "dataset")
+    left_open = {"validation": AUTO} if dataset.get("validation") == AUTO else {}
+    return known[name].parse(given(dataset) | left_open, "dataset")
 
 
 @cache

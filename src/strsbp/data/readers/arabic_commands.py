@@ -48,7 +48,7 @@ class ArabicCommands(SpeakerReader):
         archive = root / "arabic-speech-commands-dataset-1.0.zip"
         if not archive.is_file():
             download([URL], archive, None, progress=progress)
-        unpack_tree(archive, root / "corpus", "dataset", TRAIN_COUNT + TEST_COUNT)
+        unpack_tree(archive, root / "corpus", ".wav", TRAIN_COUNT + TEST_COUNT, "dataset/")
         return root / "corpus"
 
 

@@ -90,13 +90,14 @@ def unpack_folder(archive: Path, target: Path, suffix: str, count: int) -> None:
         _unpack(opened, {member: member.name for member in members}, target, suffix)
 
 
-def unpack_tree(archive: Path, target: Path, folder: str, count: int) -> None:
-    """Extract the archive's top folder as `target`. It must hold `count` files below `folder`."""
+def unpack_tree(archive: Path, target: Path, suffix: str, count: int, below: str = "") -> None:
+    """Extract the archive's top folder as `target`. It must hold `count` such files `below`."""
     with _opened(archive) as opened:
         names = {path: "/".join(path.parts[1:]) for path in _files(opened) if len(path.parts) > 1}
-        if (found := sum(name.startswith(f"{folder}/") for name in names.values())) != count:
-            raise zipfile.BadZipFile(f"it holds {found} files in {folder}/, not {count}")
-        _unpack(opened, names, target, folder)
+        found = sum(name.startswith(below) and name.endswith(suffix) for name in names.values())
+        if found != count:
+            raise zipfile.BadZipFile(f"it holds {found} {suffix} files, not {count}")
+        _unpack(opened, names, target, suffix)
 
 
 def _files(opened: zipfile.ZipFile) -> list[PurePosixPath]:
@@ -106,7 +107,7 @@ def _files(opened: zipfile.ZipFile) -> list[PurePosixPath]:
 
 
 def _unpack(
-    opened: zipfile.ZipFile, names: dict[PurePosixPath, str], target: Path, ending: str
+    opened: zipfile.ZipFile, names: dict[PurePosixPath, str], target: Path, suffix: str
 ) -> None:
     staging = target.with_name(f".{uuid.uuid4().hex}{PARTIAL_SUFFIX}")
     try:
@@ -116,7 +117,7 @@ def _unpack(
         try:
             staging.replace(target)
         except OSError:
-            if not any(target.glob(f"*{ending}")):  # Otherwise another run finished first.
+            if not any(target.rglob(f"*{suffix}")):  # Otherwise another run finished first.
                 raise
     finally:
         shutil.rmtree(staging, ignore_errors=True)

@@ -8,7 +8,7 @@ from pathlib import Path
 from strsbp.data.corpus import Corpus, Entry, Problem, Split
 from strsbp.data.corpus.model import SPLIT_WORDS
 from strsbp.data.formats import sphere
-from strsbp.data.formats.sound import COCHLEAGRAM_SUFFIX
+from strsbp.data.formats.cochleagram import COCHLEAGRAM_SUFFIX
 from strsbp.data.listing import files_below, relative_name, subfolders
 from strsbp.data.readers.base import SpeakerReader
 from strsbp.errors import AbsentCorpusError, InputError

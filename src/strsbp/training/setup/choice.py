@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from strsbp.auto import AUTO, filled, given
+from strsbp.auto import AUTO, DATA_NODES, filled, given
 from strsbp.tracking.identity import flatten
 
 PAPER, DERIVED = "paper", "derived"
@@ -64,13 +64,13 @@ def _as_paper(config: Mapping[str, Any]) -> dict[str, Any]:
     if config["model"].get("readout") == "integrator":
         values["loss"] = values["loss"] | {"name": "cross_entropy", "temperature": 1}
     if config["encoder"].get("name") in _OWN_ENCODERS:
-        del values["encoder"], values["augment"]  # Those are for another encoder.
+        values = {key: values[key] for key in values.keys() - {"encoder", "augment"}}  # Of another.
     if config["baseline"]:
         values |= dict.fromkeys(_TRAINING, AUTO)  # The paper's would not train a baseline.
     paper = filled(config, values)
     paper["setup"] = PAPER
     if "encoder" in values:
-        paper |= {node: given(paper[node]) for node in ("encoder", "augment") if node in paper}
+        paper |= {node: given(paper[node]) for node in DATA_NODES if node in paper}
         if not config["baseline"]:
             del paper["paper_setup"]  # Nothing waits for the data.
     return paper

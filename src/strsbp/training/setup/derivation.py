@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from strsbp.auto import AUTO, filled, given
+from strsbp.auto import AUTO, DATA_NODES, filled, given
 from strsbp.tracking.identity import flatten
 
 if TYPE_CHECKING:
@@ -43,8 +43,8 @@ def derive(asked: Config, inherited: Config, data: "PreparedData") -> Config:
     config = filled(inherited, data.chosen)
     config = filled(config, _network(config, data))
     config = filled(config, _training(config, data))
-    # What is still open there is for another encoder; elsewhere, it has no effect on this run.
-    config |= {node: given(config[node]) for node in ("encoder", "augment") if node in config}
+    # What is still open there is for other data; elsewhere, it has no effect on this run.
+    config |= {node: given(config[node]) for node in DATA_NODES if node in config}
     config = filled(config, config.pop("paper_setup"))
     settled = flatten(config)
     left_open = [key for key, value in flatten(asked).items() if value == AUTO]

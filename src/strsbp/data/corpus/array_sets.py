@@ -1,0 +1,185 @@
+"""The named arrays of one file as a corpus: `x` and `y`, or `x_train`, `y_train` and so on."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from strsbp.data.corpus.model import SPLIT_WORDS, Corpus, Entry, Problem, Split, split_named
+from strsbp.data.corpus.signal_sets import Values, check_shape, interpret, time_first
+from strsbp.data.formats.base import Loaded, Member
+from strsbp.data.listing import plain_text, some
+from strsbp.errors import InputError
+
+_ROLES = {
+    **dict.fromkeys(["x", "data", "signals", "spikes"], "x"),
+    **dict.fromkeys(["y", "label", "labels"], "y"),
+    **dict.fromkeys(["split", "splits"], "split"),
+    **dict.fromkeys(["speaker", "speakers"], "speaker"),
+}
+# These count only where none of the above has the role.
+_LESSER_ROLES = {
+    **dict.fromkeys(["xs", "signal", "inputs", "features"], "x"),
+    **dict.fromkeys(["ys", "target", "targets"], "y"),
+    **dict.fromkeys(["subject", "subjects", "speakerid", "subjectid"], "speaker"),
+}
+_SPLITS = SPLIT_WORDS | {"tr": Split.TRAIN, "te": Split.TEST, "eval": Split.TEST}
+_SPLIT = f"({'|'.join(sorted(_SPLITS, key=len, reverse=True))})?(?:set)?"
+_NAME = re.compile(f"{_SPLIT}({'|'.join([*_ROLES, *_LESSER_ROLES])}){_SPLIT}")
+
+
+def corpus_of_arrays(
+    members: Mapping[str, Member], values: Values | None, channels_first: bool, literal: bool
+) -> Corpus:
+    """An error's text follows the file's name."""
+    parts = _parts(members, literal)
+    stored = [_samples_first(members[roles["x"]], members[roles["y"]]) for roles in parts.values()]
+    shapes = [_sample_shape(member, channels_first) for member in stored]
+    if len({shape[1:] for shape in shapes}) > 1:
+        raise InputError(f"its samples differ in shape: {shapes}. They need the same channels.")
+    dtype = np.result_type(*(member.dtype for member in stored))
+
+    def samples() -> Iterator[np.ndarray]:
+        for sample in (sample for member in stored for sample in member.samples()):
+            sample = time_first(sample, channels_first)
+            if sample.shape[1:] != shapes[0][1:] or not sample.size:
+                raise InputError(f"its samples differ in shape: {sample.shape} and {shapes[0]}.")
+            yield sample.astype(dtype, copy=False)
+
+    if any("spikes" in member.name.lower() for member in stored):
+        values = values or "spikes"
+    entries, problems, row = [], [], 0
+    for (split, roles), member in zip(parts.items(), stored, strict=True):
+        count = member.shape[0]
+        columns = (
+            _column(members.get(roles.get(r, "/")), count) for r in ("y", "split", "speaker")
+        )
+        for index, (label, word, speaker) in enumerate(zip(*columns, strict=True)):
+            name, own_split = f"{member.name}[{index:0{len(str(count - 1))}}]", split_named(word)
+            if label in ("", "nan"):
+                problems.append(Problem(name, "has no label"))
+            elif word and own_split is None:
+                problems.append(Problem(name, f"has split {word!r}; use train, val or test"))
+            else:
+                entries.append(
+                    Entry(
+                        name, row + index, label, split if own_split is None else own_split, speaker
+                    )
+                )
+        row += count
+    corpus = Corpus.of(entries, split_name="given", problems=problems, literal=literal)
+    check_labels(corpus)
+
+    sources, found, corpus.notes = interpret(
+        samples, values, counts=not literal, size=sum(math.prod(member.shape) for member in stored)
+    )
+    corpus.sources = [sources[k] for k in corpus.sources]
+    corpus.encoder_values = found | {"channels_first": channels_first}
+    length, *shape = shapes[0]
+    if len(shape) == 1 and shape[0] > length:
+        corpus.notes.append(
+            f"Read as {length} time points of {shape[0]} channels. If it is the other way "
+            f"round, set dataset.channels_first={str(not channels_first).lower()}."
+        )
+    used = {name for roles in parts.values() for name in roles.values()}
+    if unused := [name for name in members if name not in used]:
+        corpus.notes.append(f"These arrays are NOT used: {some(unused, 8)}.")
+    return corpus
+
+
+def check_labels(corpus: Corpus) -> None:
+    distinct, count = len(corpus.class_names), len(corpus.labels)
+    has_fractions = any(
+        re.fullmatch(r"-?\d+\.\d{3,}(e-?\d+)?", name) for name in corpus.class_names
+    )
+    if distinct > 10 and distinct > count / (10 if has_fractions else 1.5):
+        raise InputError(
+            f"its {count:,} samples have {distinct:,} different labels, such as "
+            f"{some(corpus.class_names, 2)}. The labels look continuous, and only classes can be "
+            "learned. Put them into bins."
+        )
+
+
+def _parts(members: Mapping[str, Member], literal: bool) -> dict[Split, dict[str, str]]:
+    """For each split that the names mention, the names of its arrays by role."""
+    parts: dict[Split, dict[str, str]] = {}
+    for table in (_ROLES, {} if literal else _LESSER_ROLES):
+        for name in members:
+            words = re.split(r"[_\-/ ]", name.lower())
+            match = _NAME.fullmatch("".join(words))
+            if (
+                not match
+                or match[2] not in table
+                or (literal and not set(words) <= {*_ROLES, *SPLIT_WORDS})
+            ):
+                continue
+            role = table[match[2]]
+            roles = parts.setdefault(_SPLITS.get(match[1] or match[3], Split.UNASSIGNED), {})
+            if roles.setdefault(role, name) != name and table is _ROLES:
+                raise InputError(f"{roles[role]} and {name} could both be {role}. Keep one.")
+    parts = {split: roles for split, roles in parts.items() if roles.keys() != {"speaker"}}
+    if not parts or not all("x" in roles and "y" in roles for roles in parts.values()):
+        raise InputError(
+            f"it holds {', '.join(members) or 'no arrays'}, but needs x and y, or x_train and "
+            "y_train with the same for test. Write it with numpy.savez(path, x=x, y=y)."
+        )
+    return dict(sorted(parts.items()))
+
+
+def _samples_first(x: Member, y: Member) -> Member:
+    """MATLAB's users often keep the samples along the last axis."""
+    count = math.prod(y.shape)
+    if (
+        isinstance(x, Loaded)
+        and x.shape[:1] != (count,)
+        and x.shape[-1:] == (count,)
+        and count in y.shape
+    ):
+        return Loaded(x.name, np.moveaxis(x.whole(), -1, 0))
+    return x
+
+
+def _sample_shape(member: Member, channels_first: bool) -> tuple[int, ...]:
+    """`(time, *channels)`, checked against the limits before any sample is read."""
+    if member.dtype.kind not in "biuf" or len(member.shape) < 2 or min(member.shape) < 1:
+        raise InputError(
+            f"{member.name} is {member.dtype} of shape {member.shape}. It must be numbers of "
+            "shape [samples, time, channels], with the samples padded to one length."
+        )
+    shape = time_first(np.broadcast_to(0, member.shape[1:]), channels_first).shape
+    try:
+        check_shape(shape)
+    except InputError as error:
+        raise InputError(f"a sample of {member.name} {error}.") from None
+    return shape
+
+
+def _column(member: Member | None, count: int) -> list[str]:
+    if member is None:
+        return [""] * count
+    name = member.name
+    if member.dtype.hasobject:
+        raise InputError(f"{name} holds Python objects. Save it as numpy.array({name}, dtype=str).")
+    if math.prod(member.shape) == count:
+        return [as_label(value) for value in member.whole().ravel().tolist()]
+    if len(member.shape) == 2 and count in member.shape and member.dtype.kind in "biuf":
+        rows = member.whole() if member.shape[0] == count else member.whole().T
+        if not (np.isin(rows, (0, 1)).all() and (rows.sum(axis=1) <= 1).all()):
+            raise InputError(
+                f"{name} has shape {member.shape}, but is not one-hot, and a sample can have only "
+                f"one class. Save {name}.argmax(1), if that is the class."
+            )
+        return [str(row.argmax()) if row.any() else "" for row in rows]
+    raise InputError(
+        f"{name} has shape {member.shape}, but needs one value for each of {count} samples."
+    )
+
+
+def as_label(value: Any) -> str:
+    if isinstance(value, bytes):
+        value = value.decode(errors="backslashreplace")
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    return plain_text(str(value).strip())

@@ -1,0 +1,66 @@
+"""Which of a manifest's columns is which."""
+
+import re
+from collections.abc import Mapping
+
+from strsbp.errors import InputError
+
+# For each role, names by rank. Two of the same rank are ambiguous.
+_NAMES = {
+    "path": (
+        ("path",),
+        ("file", "filename", "filepath", "fname", "slicefilename", "relativepath"),
+        ("audiopath", "audiofilepath", "audiofile", "wavfilename", "wavpath", "imagepath"),
+        ("audio", "wav", "image", "imagename", "recording"),
+    ),
+    "label": (
+        ("label",),
+        ("class", "category", "classname", "labels", "labelname"),
+        ("word", "keyword", "command", "emotion", "activity", "gesture", "species"),
+        ("target", "classid", "labelid", "categoryid"),
+        ("sentence", "transcription", "transcript"),
+    ),
+    "split": (("split",), ("set",), ("subset",), ("partition",), ("usage",)),
+    "speaker": (
+        *(("speaker",), ("speakerid",), ("clientid",), ("subject",), ("subjectid",)),
+        *(("participant",), ("participantid",), ("userid",)),
+    ),
+    "fold": (("fold",),),
+}
+ROLES = tuple(_NAMES)
+
+
+def find_columns(
+    header: list[str], named: Mapping[str, str | None], literal: bool, where: str
+) -> dict[str, int]:
+    """The place of each role that the header has. The user has `named` some of them."""
+    titles, places = [_plain(cell) for cell in header], {}
+    for role, ranks in _NAMES.items():
+        wanted = named.get(role)
+        if literal:
+            ranks = () if role == "fold" else ranks[:1]
+        for names in ((_plain(wanted),),) if wanted else ranks:
+            if found := [k for k, title in enumerate(titles) if title in names]:
+                places[role] = found
+                break
+    if not {"path", "label"} <= places.keys():
+        return {role: found[0] for role, found in places.items()}
+    for role, found in places.items():
+        if len(found) > 1 and len({titles[k] for k in found}) == 1:
+            raise InputError(f"{where} has two columns named {titles[found[0]]}. Rename one.")
+        if len(found) > 1:
+            options = [header[k].strip() for k in found]
+            raise InputError(
+                f"In {where}, {' and '.join(options)} could both be the {role}. Choose one, as in "
+                f"dataset.{role}_column={options[0]}."
+            )
+    if missing := [role for role, wanted in named.items() if wanted and role not in places]:
+        raise InputError(
+            f"dataset.{missing[0]}_column={named[missing[0]]} is not in {where}, which has: "
+            f"{', '.join(header)}."
+        )
+    return {role: found[0] for role, found in places.items()}
+
+
+def _plain(title: str) -> str:
+    return re.sub(r"[\s_-]", "", title).casefold()

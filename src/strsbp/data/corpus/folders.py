@@ -1,0 +1,144 @@
+"""A folder of samples as a corpus: class folders, with whatever split lies in or beside them."""
+
+import re
+import statistics
+from collections import Counter
+from collections.abc import Collection
+from pathlib import Path
+
+from strsbp.data.corpus.manifest import Dialect
+from strsbp.data.corpus.model import SPLIT_WORDS, Corpus, Entry, Problem, Split, split_named
+from strsbp.data.corpus.side_files import apply_lists, corpus_from_tables, split_files
+from strsbp.data.listing import files_below, plain_text, relative_name, some, subfolders
+from strsbp.errors import InputError
+
+LAYOUT = "a folder with one folder a class, or a CSV manifest with the columns path and label"
+_NOISE = re.compile(r"_*background[ _-]?noises?_*", re.I)
+_LABEL_IN_NAME = re.compile(r"(.+?)[._ -]+\(?\d")
+_SELF_EXPLAINING = re.compile(r"thumbs\.db|desktop\.ini|(readme|licen[cs]e).*", re.I)
+
+
+def read_folders(root: Path, suffixes: Collection[str], dialect: Dialect) -> Corpus:
+    levels = [root]
+    while len(inner := subfolders(levels[-1])) == 1 and subfolders(inner[0]):
+        levels.append(inner[0])  # An unpacked archive often wraps everything in one more folder.
+    if dialect.literal:
+        return _from_classes(root, levels[-1], suffixes, literal=True)
+    lists = split_files(levels)
+    if corpus := corpus_from_tables(root, levels, lists, dialect):
+        return corpus
+    try:
+        corpus = _from_classes(root, levels[-1], suffixes, literal=False, known=lists)
+    except InputError:
+        if corpus := corpus_from_tables(root, levels, {}, dialect, any_table=True):
+            return corpus
+        raise
+    is_one_folder = len(corpus.class_names) == 1  # Such as clips/, beside its table.
+    listed = is_one_folder and corpus_from_tables(root, levels, lists, dialect, any_table=True)
+    return listed or apply_lists(corpus, lists)
+
+
+def _from_classes(
+    root: Path, top: Path, suffixes: Collection[str], literal: bool, known: Collection[Path] = ()
+) -> Corpus:
+    parts = _split_folders(top, literal)
+    entries, classes, problems, notes = [], set(), [], []
+    others: list[Path] = []
+
+    def samples_in(folder: Path, recursive: bool = True) -> list[Path]:
+        found = [
+            path for path in files_below(folder, [""], recursive=recursive) if path not in known
+        ]
+        fits = {
+            path: path.suffix.lower() in suffixes and not _SELF_EXPLAINING.fullmatch(path.name)
+            for path in found
+        }
+        others.extend(
+            path for path in found if not fits[path] and not _SELF_EXPLAINING.fullmatch(path.name)
+        )
+        return [path for path in found if fits[path]]
+
+    if parts and not any(map(subfolders, parts)):
+        files = {path: split for part, split in parts.items() for path in samples_in(part)}
+        return _labelled_by_name(root, files)
+    for part, split in (parts or {top: Split.UNASSIGNED}).items():
+        files_of = {folder: samples_in(folder) for folder in subfolders(part)}
+        for folder, paths in files_of.items():
+            if not literal and _is_noise(
+                folder, [len(own) for own in files_of.values()], len(paths)
+            ):
+                notes.append(f"{relative_name(folder, root)} is not a class, and is passed over.")
+                continue
+            classes.add(label := plain_text(folder.name))
+            entries += [Entry(relative_name(path, root), path, label, split) for path in paths]
+        loose = samples_in(part, recursive=False)
+        others += [
+            path for path in loose if part == top and path.suffix.lower() in (".txt", ".csv")
+        ]
+        problems += [
+            Problem(relative_name(path, root), "has no label: move it into a class's folder")
+            for path in loose
+            if path not in others[-len(loose) :]
+        ]
+    if not entries:
+        raise InputError(
+            f"dataset.path={root} has no class folders with {', '.join(list(suffixes)[:3])} or "
+            f"similar files in them. Set it to {LAYOUT}."
+        )
+    if parts and (unread := [plain_text(f.name) for f in subfolders(top) if f not in parts]):
+        notes.append(f"Not train, val or test, so not read: {', '.join(unread)}.")
+    if others:
+        names = [relative_name(path, root) for path in others]
+        notes.append(
+            f"Passed over {len(names):,} other file{'s' * (len(names) > 1)}: {some(names)}."
+        )
+    entries = entries if parts or literal else _split_within_classes(entries, top)
+    return Corpus.of(entries, classes, problems=problems, notes=notes)
+
+
+def _split_folders(top: Path, literal: bool) -> dict[Path, Split]:
+    """Empty if the folders are classes. With no folders in it, train/ may be that of trains."""
+    folders = subfolders(top)
+    exact = {f: SPLIT_WORDS[f.name.lower()] for f in folders if f.name.lower() in SPLIT_WORDS}
+    loose = {f: split for f in folders if (split := split_named(f.name)) is not None}
+    if not literal and Split.TRAIN in loose.values() and len(set(loose.values())) > 1:
+        nested = sum(bool(subfolders(folder)) for folder in loose)
+        if (nested and 2 * len(loose) > len(folders)) or len(loose) == len(folders):
+            return loose
+    return exact if any(s == Split.TRAIN and subfolders(f) for f, s in exact.items()) else {}
+
+
+def _is_noise(folder: Path, sizes: list[int], size: int) -> bool:
+    """Without its underscores and as large as the others, it is a class that the user recorded."""
+    is_marked = folder.name.startswith("_") or size < statistics.median(sizes) / 4
+    return bool(_NOISE.fullmatch(folder.name)) and is_marked
+
+
+def _labelled_by_name(root: Path, files: dict[Path, Split]) -> Corpus:
+    """Split folders without class folders, as in train/cat.1.jpg."""
+    labels = {path: match[1] for path in files if (match := _LABEL_IN_NAME.match(path.stem))}
+    trained = Counter(label for path, label in labels.items() if files[path] == Split.TRAIN)
+    if (
+        len(labels) < len(files)
+        or set(labels.values()) != set(trained)
+        or not 2 <= len(trained) <= trained.total() / 2
+    ):
+        raise InputError(
+            f"dataset.path={root} has folders for training and test, but no class folders in "
+            "them. Lay it out as train/CLASS/FILE and test/CLASS/FILE, or give a manifest. If "
+            "those folders are the classes, add dataset.literal=true."
+        )
+    entries = (Entry(relative_name(p, root), p, plain_text(labels[p]), files[p]) for p in files)
+    return Corpus.of(
+        entries, notes=["There are no class folders, so each file's name is its label."]
+    )
+
+
+def _split_within_classes(entries: list[Entry], top: Path) -> list[Entry]:
+    """As in yes/train/1.wav and yes/test/2.wav."""
+    inner = [entry.source.relative_to(top).parts[1:-1] for entry in entries]
+    splits = [split_named(folders[0]) if folders else None for folders in inner]
+    if not {Split.TRAIN} < set(splits) - {None}:
+        return entries
+    pairs = zip(entries, splits, strict=True)
+    return [entry if split is None else entry._replace(split=split) for entry, split in pairs]

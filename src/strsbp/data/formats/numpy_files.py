@@ -1,0 +1,119 @@
+"""NumPy's .npy and .npz: one sample's signal or events, or a whole set."""
+
+import io
+import math
+import tokenize
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+from numpy.lib import format as npy
+
+from strsbp.data.formats.base import MAX_FILE_BYTES, Format, Member, Signal, check_memory
+from strsbp.data.formats.event_columns import events_from_array, events_from_columns
+from strsbp.encoding.camera import CameraEvents
+from strsbp.errors import InputError
+
+SUFFIXES = (".npy", ".npz")
+_DAMAGE = (
+    *(zipfile.BadZipFile, zlib.error, EOFError, ValueError, OSError, SyntaxError, TypeError),
+    *(tokenize.TokenError, RuntimeError, KeyError),
+)
+
+
+def read_arrays(content: bytes) -> dict[str, np.ndarray]:
+    """By name. That of an .npy is empty."""
+    try:
+        if not content.startswith(b"PK"):
+            return {"": _read_one(io.BytesIO(content), len(content))}
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            if sum(entry.file_size for entry in archive.infolist()) > MAX_FILE_BYTES:
+                raise InputError(f"unpacks to over the limit of {MAX_FILE_BYTES >> 20} MB a sample")
+            return {
+                entry.filename.removesuffix(".npy"): _read_one(archive.open(entry), entry.file_size)
+                for entry in archive.infolist()
+            }
+    except InputError:
+        raise
+    except _DAMAGE:
+        raise InputError("is not one array of numbers; write it with numpy.save") from None
+
+
+def _read_one(file: IO[bytes], size: int) -> np.ndarray:
+    shape, _, dtype = _read_header(file)
+    if math.prod(shape) * dtype.itemsize > size:  # NumPy would take the memory first.
+        raise InputError("is truncated; copy it again")
+    file.seek(0)
+    return npy.read_array(file)
+
+
+def read_array(content: bytes) -> np.ndarray:
+    arrays = read_arrays(content)
+    if (
+        sorted(arrays) == ["channels", "times"]
+        and arrays["times"].shape == arrays["channels"].shape
+    ):
+        return np.column_stack([arrays["times"], arrays["channels"]])
+    if len(arrays) != 1:
+        raise InputError("is not one array of numbers; write it with numpy.save")
+    return next(iter(arrays.values()))
+
+
+def read_events(content: bytes) -> CameraEvents:
+    arrays = read_arrays(content)
+    return events_from_array(*arrays.values()) if len(arrays) == 1 else events_from_columns(arrays)
+
+
+@contextmanager
+def open_set(path: Path) -> Iterator[dict[str, Member]]:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            names = [name[:-4] for name in archive.namelist() if name.endswith(".npy")]
+            yield {name: _Member(archive, name) for name in names}
+    except InputError:
+        raise
+    except _DAMAGE as error:
+        raise InputError(
+            f"it is truncated or is not an .npz ({error}). Write x [samples, time, channels] and "
+            "y [samples] with numpy.savez(path, x=x, y=y)."
+        ) from None
+
+
+class _Member:
+    """One array of the archive. `numpy.load` can give neither its shape alone nor a part of it."""
+
+    def __init__(self, archive: zipfile.ZipFile, name: str) -> None:
+        self._archive, self.name = archive, name
+        with archive.open(f"{name}.npy") as file:
+            self.shape, self._fortran, self.dtype = _read_header(file)
+
+    def whole(self) -> np.ndarray:
+        check_memory(self.name, math.prod(self.shape) * self.dtype.itemsize)
+        with self._archive.open(f"{self.name}.npy") as file:
+            return npy.read_array(file)
+
+    def samples(self) -> Iterator[np.ndarray]:
+        if self._fortran:
+            yield from self.whole()
+            return
+        size = math.prod(self.shape[1:]) * self.dtype.itemsize
+        with self._archive.open(f"{self.name}.npy") as file:
+            _read_header(file)
+            for _ in range(self.shape[0]):
+                yield np.frombuffer(file.read(size), self.dtype).reshape(self.shape[1:])
+
+
+def _read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
+    first_version = npy.read_magic(file) == (1, 0)
+    return (npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0)(file)
+
+
+FORMATS = [
+    Format("signal", SUFFIXES, lambda content: Signal(read_array(content))),
+    Format("events", SUFFIXES, read_events),
+    Format("set", (".npz",), open_set),
+]

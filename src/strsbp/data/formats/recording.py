@@ -1,0 +1,67 @@
+"""Decoded sound, and its limits."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from strsbp.errors import InputError
+
+MAX_SECONDS = 60
+MAX_AUDIO_CHANNELS = 8
+MIN_RATE, MAX_RATE = 1_000, 384_000
+_CANCELLED = 0.25  # Of the power that unrelated channels would have in their mix.
+
+
+class Recording(NamedTuple):
+    samples: np.ndarray  # [time, channels], full scale ±1
+    rate: int
+
+    @property
+    def seconds(self) -> float:
+        return len(self.samples) / self.rate
+
+    @property
+    def clipped(self) -> bool:
+        """Whether three samples in a row are at full scale. A normalised peak is only one."""
+        full = np.abs(self.samples) >= 0.999
+        return bool(np.any(full[2:] & full[1:-1] & full[:-2]))
+
+
+def recording_from_array(samples: np.ndarray, rate: int) -> Recording:
+    """Take floats or PCM integers, with time along the longer axis."""
+    if samples.ndim not in (1, 2):
+        raise InputError(f"has shape {samples.shape}; sound is [time] or [time, channels]")
+    samples = samples[:, None] if samples.ndim == 1 else samples
+    samples = samples.T if 0 < len(samples) < samples.shape[1] else samples
+    check_limits(len(samples), samples.shape[1], rate)
+    if samples.dtype.kind in "iu":
+        span = np.iinfo(samples.dtype)
+        half = (span.max - span.min + 1) / 2
+        samples = (samples.astype(np.float64) - (span.min + half)) / half
+    return recording_of(samples.astype(np.float32), rate)
+
+
+def check_limits(frames: int, channels: int, rate: int) -> None:
+    if not MIN_RATE <= rate <= MAX_RATE:
+        raise InputError(f"has a rate of {rate:,} Hz; resample it to {MIN_RATE:,}–{MAX_RATE:,} Hz")
+    if frames == 0:
+        raise InputError("is empty: it holds no sound")
+    if channels > MAX_AUDIO_CHANNELS:
+        raise InputError(f"has {channels} channels; mix it down to {MAX_AUDIO_CHANNELS} or fewer")
+    if frames > MAX_SECONDS * rate:
+        raise InputError(
+            f"lasts {frames / rate:,.1f} s, and the limit is {MAX_SECONDS} s; cut it into words"
+        )
+
+
+def recording_of(samples: np.ndarray, rate: int) -> Recording:
+    """Channels that are wired in opposite phase are turned round, or their mix would be hiss."""
+    if not np.isfinite(samples).all():
+        raise InputError("holds samples that are not numbers")
+    if (channels := samples.shape[1]) > 1:
+        swing = samples - samples.mean(axis=0, dtype=np.float64)
+        powers = swing.var(axis=0)
+        if swing.mean(axis=1).var() < _CANCELLED * powers.mean() / channels:
+            agreement = np.einsum("tc,t->c", swing, swing[:, powers.argmax()])
+            samples = np.where(agreement < 0, -samples, samples)
+    return Recording(samples, rate)

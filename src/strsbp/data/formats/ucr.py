@@ -1,0 +1,80 @@
+"""The UCR and UEA archives' NAME_TRAIN and NAME_TEST files: .ts, and .tsv with the label first."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from strsbp.data.formats.base import Format, Loaded, Member, check_memory
+from strsbp.data.formats.text import decode_loosely
+from strsbp.errors import InputError
+
+MAX_BYTES = 2**30
+NAME = re.compile(r"(?P<stem>.+)_(?P<part>train|test)(?P<suffix>\.ts|\.tsv)", re.I)
+_STAMPED = re.compile(r",([^(),]*)\)")  # The value of (time,value).
+
+
+@contextmanager
+def open_set(path: Path) -> Iterator[dict[str, Member]]:
+    """Either file of a pair brings the other."""
+    files = {"": path}
+    if own := NAME.fullmatch(path.name):
+        found = ((NAME.fullmatch(other.name), other) for other in sorted(path.parent.iterdir()))
+        files = {
+            f"_{match['part'].lower()}": other
+            for match, other in found
+            if match and match.group("stem", "suffix") == own.group("stem", "suffix")
+        }
+    members: dict[str, Member] = {}
+    for part, file in files.items():
+        signals, labels = _read(file)
+        members[f"x{part}"] = Loaded(f"x{part}", signals)
+        members[f"y{part}"] = Loaded(f"y{part}", np.array(labels, str))
+    yield members
+
+
+def _read(path: Path) -> tuple[list[np.ndarray], list[str]]:
+    if (size := path.stat().st_size) > MAX_BYTES:
+        raise InputError(f"{path.name} is over the limit of {MAX_BYTES >> 30} GB.")
+    check_memory(f"reading {path.name}", 8 * size)
+    signals, labels = [], []
+    for number, text in enumerate(decode_loosely(path.read_bytes()).splitlines(), 1):
+        line = text.strip()
+        if re.match(r"@classlabel\s+false|@targetlabel\s+true", line, re.I):
+            raise InputError(f"{path.name} has no classes: its labels are continuous or missing.")
+        if not line or line[0] in "#%@":
+            continue
+        try:
+            signal, label = _ts_row(line) if path.suffix.lower() == ".ts" else _tsv_row(line)
+        except ValueError as error:
+            raise InputError(f"{path.name} line {number} cannot be read: {error}.") from None
+        signals.append(signal)
+        labels.append(label.strip())
+    if not signals:
+        raise InputError(f"{path.name} holds no sample.")
+    return signals, labels
+
+
+def _ts_row(line: str) -> tuple[np.ndarray, str]:
+    values, _, label = line.replace("?", "nan").rpartition(":")
+    if not values or "," in label:
+        raise ValueError("it has no label after a ':'")
+    if "(" in values:
+        channels = [_STAMPED.findall(f"{part})") for part in values.split("):")]
+    else:
+        channels = [part.split(",") for part in values.split(":")]
+    if len(set(map(len, channels))) > 1:
+        raise ValueError("its channels differ in length")
+    return np.array(channels, np.float64).T, label
+
+
+def _tsv_row(line: str) -> tuple[np.ndarray, str]:
+    label, *values = line.split("\t")
+    if not values:
+        raise ValueError("it has no values after the label")
+    return np.array(values, np.float64)[:, None], label
+
+
+FORMATS = [Format("set", (".ts", ".tsv"), open_set)]
