@@ -66,6 +66,15 @@ fashion_folder_cnn:
   table: baseline
   label: Fashion-MNIST's first 10,000
   overrides: dataset=image_folder dataset.path=$PANEL/fashion10k seed=0,1,2 baseline=cnn
+nmnist:
+  table: defaults
+  label: N-MNIST, a subset
+  against: nmnist_cnn
+  overrides: dataset=event_folder dataset.path=$PANEL/NMNIST seed=0,1,2
+nmnist_cnn:
+  table: baseline
+  label: N-MNIST, a subset
+  overrides: dataset=event_folder dataset.path=$PANEL/NMNIST seed=0,1,2 baseline=cnn
 
 fashion_mnist:
   table: headline

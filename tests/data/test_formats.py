@@ -140,6 +140,7 @@ def test_images_get_their_data_sets_range(prepare, tmp_path, make, suffix, lowes
         "\n".join(
             '"' + line.replace(",", '","').replace(".", ",") + '",' for line in TABLE.split()
         ),
+        TABLE.replace("ay\n", "ay,remark\n-,-,-\n").replace("0.5", "\uff10\uff0e\uff15"),
         "# " + TABLE.replace(",", " "),
         TABLE.replace("time", "").replace("\n0.", "\n"),
         TABLE.replace("\n0.", "\n2024-05-01 10:00:0"),
@@ -158,6 +159,8 @@ def test_a_table_in_any_dialect(text, encoding):
         ("1.5\n2\n-3\n", [[1.5], [2], [-3]]),
         ("1.5,2,-3", [[1.5], [2], [-3]]),
         ("volts\n1,5\n2,25\n", [[1.5], [2.25]]),
+        ("rate,100\nt,x\n0,1.5\n1,2.5\n2,0.5\nmean,1.5\n", [[1.5], [2.5], [0.5]]),
+        ("time,1,2\n0,1.5,3\n1,2.5,4\n", [[1.5, 3], [2.5, 4]]),
         ("1,05\n2,25\n", [[1.05], [2.25]]),
         ("1,5\n2,25\n", [[1, 5], [2, 25]]),
         ("T,v\n21,5\n20,6\n", [[21, 5], [20, 6]]),
@@ -168,9 +171,12 @@ def test_small_tables(text, values):
     assert read_as("signal", text.encode(), ".txt").values.tolist() == values
 
 
-def test_a_bad_cell_is_named():
-    with pytest.raises(InputError, match="'#DIV/0!' in ay on line 3"):
-        read_as("signal", TABLE.replace("3.0", "#DIV/0!").encode(), ".csv")
+@pytest.mark.parametrize(
+    ("cell", "place"), [("3.0", "ay on line 3"), (",0.5", "ax on line 2"), ("4.5", "ay on line 5")]
+)
+def test_a_bad_cell_is_named(cell, place):
+    with pytest.raises(InputError, match=f"'#DIV/0!' in {place}"):
+        read_as("signal", TABLE.replace(cell, "," * ("," in cell) + "#DIV/0!").encode(), ".csv")
 
 
 EVENT_FILES = {

@@ -15,7 +15,7 @@ from strsbp.errors import InputError
 LAYOUT = "a folder with one folder a class, or a CSV manifest with the columns path and label"
 _NOISE = re.compile(r"_*background[ _-]?noises?_*", re.I)
 _LABEL_IN_NAME = re.compile(r"(.+?)[._ -]+\(?\d")
-_SELF_EXPLAINING = re.compile(r"thumbs\.db|desktop\.ini|(readme|licen[cs]e).*", re.I)
+_SELF_EXPLAINING = re.compile(r"thumbs\.db|desktop\.ini|(readme|licen[cs]e)(\.txt|\.md)?", re.I)
 
 
 def read_folders(root: Path, suffixes: Collection[str], dialect: Dialect) -> Corpus:
@@ -38,47 +38,43 @@ def read_folders(root: Path, suffixes: Collection[str], dialect: Dialect) -> Cor
     return listed or apply_lists(corpus, lists)
 
 
+class _Sorter:
+    """Lists a folder's samples, and remembers the other files that it comes across."""
+
+    def __init__(self, suffixes: Collection[str], known: Collection[Path]) -> None:
+        self.suffixes, self.known = suffixes, known
+        self.others: list[Path] = []
+
+    def samples_in(self, folder: Path, recursive: bool = True) -> list[Path]:
+        samples: list[Path] = []
+        for path in files_below(folder, [""], recursive=recursive):
+            if path not in self.known and not _SELF_EXPLAINING.fullmatch(path.name):
+                suffix = path.suffix.lower()
+                is_remark = not recursive and suffix in (".txt", ".csv")  # Beside the classes.
+                (samples if suffix in self.suffixes and not is_remark else self.others).append(path)
+        return samples
+
+
 def _from_classes(
     root: Path, top: Path, suffixes: Collection[str], literal: bool, known: Collection[Path] = ()
 ) -> Corpus:
-    parts = _split_folders(top, literal)
-    entries, classes, problems, notes = [], set(), [], []
-    others: list[Path] = []
-
-    def samples_in(folder: Path, recursive: bool = True) -> list[Path]:
-        found = [
-            path for path in files_below(folder, [""], recursive=recursive) if path not in known
-        ]
-        fits = {
-            path: path.suffix.lower() in suffixes and not _SELF_EXPLAINING.fullmatch(path.name)
-            for path in found
-        }
-        others.extend(
-            path for path in found if not fits[path] and not _SELF_EXPLAINING.fullmatch(path.name)
-        )
-        return [path for path in found if fits[path]]
-
+    parts, sorter = _split_folders(top, literal), _Sorter(suffixes, known)
     if parts and not any(map(subfolders, parts)):
-        files = {path: split for part, split in parts.items() for path in samples_in(part)}
+        files = {path: split for part, split in parts.items() for path in sorter.samples_in(part)}
         return _labelled_by_name(root, files)
+    entries, classes, problems, notes = [], set(), [], []
     for part, split in (parts or {top: Split.UNASSIGNED}).items():
-        files_of = {folder: samples_in(folder) for folder in subfolders(part)}
+        files_of = {folder: sorter.samples_in(folder) for folder in subfolders(part)}
+        sizes = list(map(len, files_of.values()))
         for folder, paths in files_of.items():
-            if not literal and _is_noise(
-                folder, [len(own) for own in files_of.values()], len(paths)
-            ):
+            if not literal and _is_noise(folder, sizes, len(paths)):
                 notes.append(f"{relative_name(folder, root)} is not a class, and is passed over.")
                 continue
             classes.add(label := plain_text(folder.name))
             entries += [Entry(relative_name(path, root), path, label, split) for path in paths]
-        loose = samples_in(part, recursive=False)
-        others += [
-            path for path in loose if part == top and path.suffix.lower() in (".txt", ".csv")
-        ]
         problems += [
             Problem(relative_name(path, root), "has no label: move it into a class's folder")
-            for path in loose
-            if path not in others[-len(loose) :]
+            for path in sorter.samples_in(part, recursive=False)
         ]
     if not entries:
         raise InputError(
@@ -87,11 +83,9 @@ def _from_classes(
         )
     if parts and (unread := [plain_text(f.name) for f in subfolders(top) if f not in parts]):
         notes.append(f"Not train, val or test, so not read: {', '.join(unread)}.")
-    if others:
-        names = [relative_name(path, root) for path in others]
-        notes.append(
-            f"Passed over {len(names):,} other file{'s' * (len(names) > 1)}: {some(names)}."
-        )
+    if others := [relative_name(path, root) for path in sorter.others]:
+        count = f"{len(others):,} other file{'s' * (len(others) > 1)}"
+        notes.append(f"Passed over {count}: {some(others)}.")
     entries = entries if parts or literal else _split_within_classes(entries, top)
     return Corpus.of(entries, classes, problems=problems, notes=notes)
 

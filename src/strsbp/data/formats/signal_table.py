@@ -2,6 +2,7 @@
 
 import csv
 import re
+import statistics
 from collections import Counter
 
 import numpy as np
@@ -22,7 +23,15 @@ _TIME_NAME = re.compile(
     re.I,
 )
 _LABEL_NAME = re.compile(r"(label|class|target|activity|gesture|subject|user)([ _]?id)?", re.I)
+_ERROR = re.compile(r"#[A-Z/0]+[!?]$|#N/A$")  # A spreadsheet's, which is no remark.
+_PLAIN_SIGNS = {0x2212: "-", 0: None} | {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}
+_WORDS = re.compile(r"[^\W\d][^\d]*")
+_UNIT = re.compile(
+    r"[-%1]?|[(\[].*|[kmnuµ]?(s|g|V|A|m|T|N|Pa|Hz)|\w+/\S+|°.*|deg\w*|rad|sec|a\.u\."
+)
 _COMMA_PAIR = re.compile(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?")
+
+Row = tuple[int, list[str]]  # A line's number, and its cells.
 
 
 def read_table(content: bytes) -> Signal:
@@ -31,19 +40,23 @@ def read_table(content: bytes) -> Signal:
         raise InputError(f"is over the limit of {MAX_BYTES >> 20} MB for a table")
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError("is a workbook or an archive; save it as CSV")
-    text = decode_loosely(content).replace("\u2212", "-").replace("\0", "")
+    text = decode_loosely(content).translate(_PLAIN_SIGNS)
     lines = [(k, line) for k, line in enumerate(text.splitlines(), 1) if line.strip(' ,;\t|"\xa0')]
     delimiter = _delimiter([line for _, line in lines])
     check_count(text.count(delimiter) + len(lines), "values")
-    names, rows = _header_and_rows([(k, _cells(line, delimiter)) for k, line in lines])
+    names, rows = _header_and_rows(
+        [(k, cells) for k, line in lines if (cells := _cells(line, delimiter))]
+    )
     if len(rows) == 1 and not names:  # One channel, written along a line.
         rows = [(rows[0][0], [cell]) for cell in rows[0][1] if cell]
 
+    if not rows:
+        raise InputError("holds no numbers")
     numbers, width = [k for k, _ in rows], max(len(cells) for _, cells in rows)
     check_count(width * len(rows), "values")
     padded = (cells + [""] * (width - len(cells)) for _, cells in rows)
     titles = (names + [""] * width)[:width]
-    kept, passed_over = [], []
+    kept, passed_over = [], names[width:]
     for place, (title, column) in enumerate(zip(titles, zip(*padded, strict=True), strict=True)):
         name = title or f"column {place + 1}"
         if not any(column) and not title:
@@ -100,41 +113,56 @@ def _is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell) or _NUMBER.fullmatch(_GROUPING.sub("", cell)))
 
 
-def _header_and_rows(
-    table: list[tuple[int, list[str]]],
-) -> tuple[list[str], list[tuple[int, list[str]]]]:
-    """The rows run from the first to the last line that is like most, without titles or units."""
-    kinds = [
-        (len(cells), sum(_is_number(cell) or cell.lower() in _MISSING for cell in cells))
-        for _, cells in table
-    ]
-    usual = Counter(kind for kind in kinds if kind[1]).most_common(1)
-    if not usual:
+def _header_and_rows(table: list[Row]) -> tuple[list[str], list[Row]]:
+    """The rows run from the first line of numbers to the last, without titles, units or footers."""
+    numbers = [sum(map(_is_number, cells)) for _, cells in table]
+    shapes = Counter((len(cells), n) for (_, cells), n in zip(table, numbers, strict=True) if n)
+    if not shapes:
         raise InputError("holds no numbers")
-    (width, _), _ = usual[0]
-    alike = [k for k, kind in enumerate(kinds) if kind == usual[0][0] or 0 < kind[0] == kind[1]]
-    first, last = alike[0], alike[-1]
-    top = table[first][1]
-    if len(top) > 1 and [cell for cell in top if cell] == list(
-        map(str, range(sum(map(bool, top))))
-    ):
-        below = table[first + 1 : first + 9]
-        if not top[0] or any(re.search("[.,]", cell) for _, cells in below for cell in cells):
-            return [cell and f"channel {cell}" for cell in top], table[
-                first + 1 : last + 1
-            ]  # pandas'.
-    headers = [cells for _, cells in table[:first] if len(cells) == width]
-    if width > 1:
-        headers += [cells[1:] for _, cells in table[:first] if cells[:1] in (["#"], ["%"])]
-        headers = [
-            cells for cells in headers if len(cells) == width and not any(map(_is_number, cells))
-        ]
-    names = [cell.lstrip("#% ") for cell in headers[0 if width > 1 else -1]] if headers else []
-    return names, [
-        row
-        for row in table[first : last + 1]
-        if row[1][:1] != ["#"] and row[1] not in headers and not "".join(row[1]).startswith("#")
-    ]
+    (width, usual), _ = shapes.most_common(1)[0]
+    typical = statistics.median_low(k for k, count in enumerate(numbers) if count == usual)
+    starts_with_number = _is_number(table[typical][1][0])
+
+    def is_row(cells: list[str], count: int) -> bool:
+        """One with a bad or missing cell still is, so that the cell can be reported."""
+        is_caption = (
+            starts_with_number
+            and _WORDS.fullmatch(cells[0])
+            and cells[0].lower() not in (*_MISSING, "nan", "inf")
+        )
+        is_whole = len(cells) >= width or count == len(cells)
+        return count >= max(usual - 1, 1) and is_whole and not is_caption and not _is_remark(cells)
+
+    data = [k for k, (_, cells) in enumerate(table) if is_row(cells, numbers[k])]
+    if not data:
+        raise InputError("holds no numbers")
+    above, rows = [cells for _, cells in table[: data[0]]], table[data[0] : data[-1] + 1]
+    if _is_numbered_header(rows):
+        return [cell and f"channel {cell}" for cell in rows[0][1]], rows[1:]
+    header = _header_among(above, width)
+    rows = [(k, cells) for k, cells in rows if cells != header and not _is_remark(cells)]
+    return [cell.lstrip("#% ") for cell in header], rows
+
+
+def _header_among(lines: list[list[str]], width: int) -> list[str]:
+    """Titles and settings come above the names, and units below them."""
+    lines = [cells[1:] if cells[0] in ("#", "%") else cells for cells in lines]
+    wide = [cells for cells in lines if len(cells) >= width and not all(map(_is_number, cells))]
+    named = [cells for cells in wide if not all(map(_UNIT.fullmatch, cells))] or wide[:1]
+    return min(named[::-1], key=lambda cells: (any(map(_is_number, cells)), len(cells)), default=[])
+
+
+def _is_remark(cells: list[str]) -> bool:
+    return cells[0].startswith(("#", "%")) and not _ERROR.match(cells[0])
+
+
+def _is_numbered_header(rows: list[Row]) -> bool:
+    """As pandas writes 0, 1, 2 above columns that have no names."""
+    top = rows[0][1]
+    numbered = [cell for cell in top if cell]
+    if len(top) < 2 or len(rows) < 2 or numbered != list(map(str, range(len(numbered)))):
+        return False
+    return not top[0] or any(re.search("[.,]", cell) for _, cells in rows[1:9] for cell in cells)
 
 
 def _is_no_channel(title: str, column: tuple[str, ...], is_index: bool) -> bool:
@@ -146,7 +174,8 @@ def _is_no_channel(title: str, column: tuple[str, ...], is_index: bool) -> bool:
     if not (is_index or _TIME_NAME.fullmatch(title)):
         return False
     try:  # A column T that goes up and down is a temperature.
-        return bool((np.diff([float(cell.replace(",", ".")) for cell in filled]) >= 0).all())
+        times = np.array([float(cell.replace(",", ".")) for cell in filled])
+        return bool((np.diff(times[np.isfinite(times)]) >= 0).all())
     except ValueError:
         return True
 
