@@ -102,7 +102,8 @@ def test_its_cache_is_read(stored, monkeypatch):
 def test_a_begun_run_keeps_its_reading_of_the_data(stored, capsys):
     """The first release did not look at such a list."""
     Path("words/testing_list.txt").write_text("no/0.wav\nyes/0.wav\n")
-    assert run_here(Path("begun"), *SOUND)["samples"]["test"] == 1
+    for _ in range(2):
+        assert run_here(Path("begun"), *SOUND, "recipe=none")["samples"]["test"] == 1
     assert "It keeps that reading" in capsys.readouterr().out
     assert strsbp.load("begun").evaluate()["same_data_as_run"]
     assert run_here(Path("new"), *SOUND)["samples"]["test"] == 2

@@ -13,7 +13,7 @@ from strsbp.tracking.identity import group_name
 from strsbp.tracking.run_folder import RunFolder
 from strsbp.training import console
 from strsbp.training.settings import Settings, read_settings
-from strsbp.training.setup.choice import choose_setup
+from strsbp.training.setup.choice import PAPER, choose_setup
 from strsbp.training.setup.derivation import derive, inherit
 
 if TYPE_CHECKING:
@@ -35,6 +35,8 @@ def run(
     folder = RunFolder(path)
     stored = folder.stored_config()
     config, reason = choose_setup(config, [stored] if stored else [])
+    if stored and "setup" not in stored and config.get("setup") == PAPER:
+        del config["setup"]  # Lacking it marks a run of the first release, also once resumed.
     use_threads(read_settings(config), parallel_jobs)
     folder.require_same_config(config)
     announce(reason)
@@ -98,9 +100,8 @@ def _kept_tuning(settings: Settings, folder: RunFolder | None) -> dict[str, Any]
     from strsbp.training.checkpoint import load_checkpoint
     from strsbp.training.history import latest_checkpoint
 
-    trained = (
-        (folder and latest_checkpoint(folder)) or load_checkpoint(settings.init_from)
-    ).encoder
+    resumed = latest_checkpoint(folder) if folder else None
+    trained = (resumed or load_checkpoint(settings.init_from)).encoder
     if trained["name"] != "population" or trained["neurons"] != settings.encoder["neurons"]:
         return {}
     return {key: trained[key] for key in ("centres", "points")}

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from strsbp.auto import AUTO, filled, given
-from strsbp.data.corpus import Corpus, Problem, Split
+from strsbp.data.corpus import Corpus, Split
 from strsbp.data.corpus.screening import screen
-from strsbp.data.corpus.splits import USED_SPLITS, Division, divide, new_val_speakers
-from strsbp.data.listing import some
+from strsbp.data.corpus.splits import USED_SPLITS, Division, divide
+from strsbp.data.pipeline.account import description_of, notes_on
 from strsbp.data.pipeline.corpus_encoding import corpus_misfit, encode_corpus
 from strsbp.data.pipeline.encoder_fitting import fit_encoder, usual_augmentation
 from strsbp.data.pipeline.spike_sets import FeatureSet, SpikeSet, augmentation_for, spike_set
@@ -27,12 +27,10 @@ from strsbp.encoding.settings import Settings
 from strsbp.encoding.sparse import Movement
 from strsbp.errors import InputError
 
-_DARKEST = 32  # Of 255: images with no brighter pixel give a weak input.
 _READ_LITERALLY = (
     "This run was begun by a version that misread this data, such as by ignoring its given split. "
     "It keeps that reading; a new run would not."
 )
-_SKIP_TOLERANCE = 0.02  # The share of the paper's data that a comparable run may skip.
 
 
 class Measurements(NamedTuple):
@@ -132,8 +130,8 @@ def prepare_data(
         val=val,
         test=test,
         fingerprint=_fingerprint(corpus, division, samples),
-        notes=_notes(corpus, samples, skipped, fitted),
-        description=_description(corpus, division, skipped, measurements),
+        notes=notes_on(corpus, samples, skipped, fitted),
+        description=description_of(corpus, division, skipped, measurements.cropped),
         measurements=measurements,
         train_sources=[corpus.sources[index] for index in division.indices(Split.TRAIN)],
         chosen={
@@ -229,62 +227,3 @@ def _fingerprint(corpus: Corpus, division: Division, samples: Mapping[int, Sampl
         else:
             digest.update(np.asarray(corpus.sources)[indices].data)
     return digest.hexdigest()[:32]
-
-
-def _notes(
-    corpus: Corpus,
-    samples: Mapping[int, Sample],
-    skipped: list[Problem],
-    encoder: Encoder,
-) -> list[str]:
-    notes = list(corpus.notes)
-    if corpus.synthetic:
-        notes.insert(0, "This corpus is synthetic. Its results cannot be compared with the paper.")
-    if skipped:
-        notes.append(f"Skipped {len(skipped):,}: {some([name for name, _ in skipped])}.")
-    if cropped := sum(sample.cropped for sample in samples.values()):
-        notes.append(
-            f"{cropped:,} of {len(samples):,} samples ({cropped / len(samples):.1%}) are cropped "
-            f"to encoder.steps={encoder.steps}."
-        )
-    if silent := [corpus.names[k] for k, sample in samples.items() if not sample.values.any()]:
-        notes.append(f"{len(silent):,} of {len(samples):,} samples give no spike: {some(silent)}.")
-    if isinstance(encoder, PoissonEncoder) and samples:
-        brightest = max(int(sample.values.max()) for sample in samples.values())
-        if encoder.levels:
-            notes.append(
-                "The images' values from {:g} to {:g} become black to white.".format(
-                    *encoder.levels
-                )
-            )
-        elif encoder.ink:
-            notes.append(
-                "The images are dark ink on a transparent ground, and are read as light on black."
-            )
-        elif brightest < _DARKEST:
-            notes.append(
-                f"The input is weak: the brightest pixel of any image is {brightest} of 255. Scale "
-                "the images up to that range."
-            )
-    return notes
-
-
-def _description(
-    corpus: Corpus,
-    division: Division,
-    skipped: list[Problem],
-    measurements: Measurements,
-) -> dict[str, Any]:
-    complete = np.mean(division.splits == Split.UNASSIGNED) <= _SKIP_TOLERANCE
-    as_published = division.own_test_set and not division.subset and bool(complete)
-    return {
-        "synthetic": corpus.synthetic,
-        "split": division.name,
-        "test": division.test_account,
-        "val": division.val_account,
-        "new_val_speakers": new_val_speakers(corpus, division),
-        "subset": division.subset,
-        "paper_data": corpus.paper_data and not corpus.synthetic and as_published,
-        "skipped": [name for name, _ in skipped],
-        "cropped": measurements.cropped,
-    }
