@@ -105,7 +105,8 @@ def test_baselines_share_the_splits_and_the_table(tmp_path, task):
         assert (result["model"], result["rule"]) == (name, "non_spiking")
         assert result["data"]["fingerprint"] == spiking["data"]["fingerprint"]
         assert float(metrics(tmp_path / name)[-1]["train_accuracy"]) > 0.8
-    assert sorted(group.model for group in summarize(tmp_path).groups) == sorted(["16", *names])
+    differing = {row["model"]: row["settings"] for row in summarize(tmp_path).records()}
+    assert differing == {"16": {"epochs": 1}} | {name: {"epochs": 30} for name in names}
     with pytest.raises(InputError, match="non-spiking baseline=cnn"):
         strsbp.load(tmp_path / "cnn")
 

@@ -43,7 +43,7 @@ class PoissonEncoder(Encoder):
     max_value: PositiveInt = WHITE
     train_steps: PositiveInt | None = None
     levels: tuple[float, float] | None = None  # Black and white in files of more than 8 bits.
-    ink: bool = False  # The files are dark ink on a transparent ground, so opacity is brightness.
+    ink: bool = False  # Of dark ink on a transparent ground, the opacity is the brightness.
 
     @property
     def input_shape(self) -> tuple[int, ...]:

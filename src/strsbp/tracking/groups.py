@@ -56,6 +56,16 @@ class Group:
         return settings | named
 
     @property
+    def derived(self) -> list[str]:
+        keys = self.config.get("derived")
+        return keys if isinstance(keys, list) else []
+
+    @cached_property
+    def chosen(self) -> str:
+        """Equal for groups that were given the same settings."""
+        return repr(sorted(item for item in self.settings.items() if item[0] not in self.derived))
+
+    @property
     def dataset(self) -> str:
         return str(self.settings["dataset.name"])
 
@@ -153,20 +163,27 @@ def group_runs(runs: Iterable[Run]) -> list[Group]:
 
 
 def differing_settings(groups: Sequence[Group]) -> list[dict[str, Any]]:
-    """For each group, its values of the settings that vary, besides data set, model and rule."""
+    """For each group, its values of the settings that vary, besides data set, model and rule.
+
+    What a group derived from its data follows from the rest, and is left out.
+    """
     first: dict[str, Any] = {}
     varying = set()
     fingerprints = defaultdict(set)
     for group in groups:
-        fingerprints[group_name(group.config, None)].add(group.data_fingerprint)
+        fingerprints[group.chosen].add(group.data_fingerprint)
         for key, value in group.settings.items():
             if first.setdefault(key, value) != value:
                 varying.add(key)
     varying -= NAMING_SETTINGS.keys()
     differing = []
     for group in groups:
-        own = {key: value for key, value in group.settings.items() if key in varying}
-        if group.config and len(fingerprints[group_name(group.config, None)]) > 1:
+        own = {
+            key: value
+            for key, value in group.settings.items()
+            if key in varying and key not in group.derived
+        }
+        if group.config and len(fingerprints[group.chosen]) > 1:
             own[DATA_SETTING] = (group.data_fingerprint or "")[:8]
         differing.append(own)
     return differing

@@ -7,6 +7,7 @@ import numpy as np
 
 from strsbp.snn.tally import Tally
 from strsbp.training.settings import Settings
+from strsbp.training.setup.derivation import is_uneven
 
 _LUCK = 0.005  # A result that guessing reaches more often than this shows no learning.
 _GUESSES = 20_000
@@ -59,7 +60,9 @@ def _unnamed(test: Tally, settings: Settings, class_names: Sequence[str]) -> str
     if not missed:
         return None
     listed = ", ".join(map(repr, missed[:_MOST_NAMED])) + ", …" * (len(missed) > _MOST_NAMED)
-    advice = "more epochs" if settings.loss.balanced else "loss.balanced=true"
+    advice = (
+        "loss.balanced=true" if is_uneven(sizes) and not settings.loss.balanced else "more epochs"
+    )
     return (
         f"The model never names the class{'es' * (len(missed) > 1)} {listed} on the test set. Try "
         f"{advice} or more samples, and see in figures/confusion.png what it names instead."

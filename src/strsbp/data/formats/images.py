@@ -41,12 +41,14 @@ def open_image(content: bytes) -> Image.Image:
 
 def judge_range(images: Iterable[Image.Image]) -> dict[str, Any]:
     """A `PoissonEncoder`'s `levels` and `ink` for a data set, where a file alone would mislead."""
-    extremes, inks = [], []
+    extremes, inks, keyed = [], [], False
     for image in images:
-        if _is_deep(image) and (values := _deep_values(image)[1]).size:
+        if _is_deep(image) and (values := _deep_values(image, keyed=True)[1]).size:
             extremes.append((values.min(), values.max(), _usual_white(image, values)))
-        inks.append(_brightest_on_black(image) if _is_see_through(image) else WHITE)
-    found: dict[str, Any] = {"ink": True} if inks and 0 < max(inks) < _DARK else {}
+            keyed |= "transparency" in image.info
+        elif _is_see_through(image):
+            inks.append(_brightest_on_black(image))
+    found: dict[str, Any] = {"ink": True} if any(0 < ink < _DARK for ink in inks) else {}
     if extremes:
         lows, highs, whites = np.array(extremes, np.float64).T
         # Not the very extremes, which one dead or hot pixel would set.
@@ -54,7 +56,7 @@ def judge_range(images: Iterable[Image.Image]) -> dict[str, Any]:
         usual = whites[0]
         is_usual = 0 <= black < usual / 2 and 0.6 * usual <= white <= usual and not np.ptp(whites)
         black = black if black < white else 0  # One value, on a transparent ground.
-        if not is_usual and black < white:
+        if (keyed or not is_usual) and black < white:
             found["levels"] = (float(black), float(white))
     return found
 
@@ -91,7 +93,7 @@ def fit(image: Image.Image, encoder: PoissonEncoder) -> np.ndarray:
     """uint8 pixels of the encoder's shape, which is `(1 or 3, height, width)`."""
     channels, height, width = encoder.shape
     if _is_deep(image):  # Pillow's own conversion would clip these at 255.
-        shown, values = _deep_values(image)
+        shown, values = _deep_values(image, keyed=bool(encoder.levels))
         black, white = encoder.levels or (0, _usual_white(image, values))
         pixels = np.zeros(shown.shape, np.uint8)
         pixels[shown] = to_bytes(values - black, white - black)
@@ -110,10 +112,11 @@ def _is_deep(image: Image.Image) -> bool:
     return image.mode.startswith(("I", "F"))
 
 
-def _deep_values(image: Image.Image) -> tuple[np.ndarray, np.ndarray]:
-    """Where the image is neither transparent nor NaN, and its values there."""
+def _deep_values(image: Image.Image, keyed: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Where the image is not NaN nor, if `keyed`, transparent; and its values there."""
     values = np.asarray(image)
-    shown = np.isfinite(values) & (values != image.info.get("transparency", np.nan))
+    key = image.info.get("transparency", np.nan) if keyed else np.nan
+    shown = np.isfinite(values) & (values != key)
     return shown, values[shown]
 
 
@@ -136,10 +139,11 @@ def _brightest_on_black(image: Image.Image) -> int:
 
 
 def _flatten(image: Image.Image, ink: bool) -> Image.Image:
-    """Put the image on black, unless it is dark ink, which only shows on white."""
-    if ink and _is_see_through(image):
+    """Put the image on black. Dark `ink` would not show there, and black ink only on white."""
+    brightest = _brightest_on_black(image)
+    if ink and brightest < _DARK and _is_see_through(image):
         return image.getchannel("A")
-    return _on("white" if _brightest_on_black(image) < _DARK else "black", image)
+    return _on("black" if brightest else "white", image)
 
 
 FORMATS = [Format("image", _SUFFIXES, open_image)]

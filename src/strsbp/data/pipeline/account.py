@@ -41,7 +41,7 @@ def _range_notes(encoder: PoissonEncoder, brightest: int) -> list[str]:
         black, white = encoder.levels
         return [f"The images' values from {black:g} to {white:g} become black to white."]
     if encoder.ink:
-        return ["The images are dark ink on a transparent ground, and are read as light on black."]
+        return ["Images of dark ink on a transparent ground are read as light on black."]
     weak = (
         f"The input is weak: the brightest pixel of any image is {brightest} of 255. Scale the "
         "images up to that range."
