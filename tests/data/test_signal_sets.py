@@ -69,6 +69,16 @@ def test_one_file_a_sample_is_predicted_as_it_was_trained(prepare, tmp_path, nam
         assert np.array_equal(alone.bits, data.test.batch(np.arange(1)).bits)
 
 
+def test_tables_with_a_row_for_each_channel_are_predicted_as_trained(prepare, tmp_path):
+    for k, signal in enumerate(UNEQUAL):
+        (tmp_path / f"set/{Y[k]}").mkdir(parents=True, exist_ok=True)
+        np.savetxt(tmp_path / f"set/{Y[k]}/{k}.txt", signal.T)
+    data = prepare("arrays", POPULATION, path=tmp_path / "set", channels_first=True)
+    assert data.encoder.sample_shape == (3,)
+    alone = encode_sample(data.encoder, tmp_path / "set" / data.test.names[0])
+    assert np.array_equal(alone.bits, data.test.batch(np.arange(1)).bits)
+
+
 def test_columns_are_matched_by_name_and_a_misfit_is_named(tmp_path):
     root = write_files(tmp_path, "named.csv")
     np.savetxt(root / "0/0named.csv", UNEQUAL[0][:, ::-1], header="c b a", comments="")

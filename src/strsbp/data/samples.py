@@ -120,6 +120,8 @@ def _as_in_training(signal: Signal, encoder: Encoder) -> np.ndarray:
     if not signal.is_table or not isinstance(encoder, ArrayEncoder):
         return signal.values
     values, names = signal.values, getattr(encoder, "channel_names", ())
+    if encoder.channels_first and not signal.shows_its_layout:
+        values = values.T
     if names and set(names) <= set(signal.names):
         values = values[:, [signal.names.index(name) for name in names]]
     elif values.shape[1] == encoder.sample_shape[0] + 1 and counts_time(values[:, 0]):

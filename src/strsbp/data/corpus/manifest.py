@@ -52,10 +52,6 @@ def is_manifest(path: Path, dialect: Dialect) -> bool:
     return _header(list(io.StringIO(decode_loosely(start), newline="")), path, dialect) is not None
 
 
-def read_manifest(manifest: Path, encoding: str | None = None) -> Corpus:
-    return read_manifests({manifest: Split.UNASSIGNED}, manifest.parent, Dialect(encoding))
-
-
 def read_manifests(manifests: Mapping[Path, Split], root: Path, dialect: Dialect) -> Corpus:
     """Each table comes with the split of its rows that name none. Every cell stays text.
 

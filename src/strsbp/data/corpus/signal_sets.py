@@ -159,9 +159,7 @@ def _loaded(corpus: Corpus, channels_first: bool) -> Iterator[tuple[int, Signal]
                 raise InputError(
                     f"holds {signal.values.dtype} of shape {signal.values.shape}, not a signal"
                 )
-            turned = channels_first and not (
-                signal.is_table and (signal.names or signal.values.shape[1] == 1)
-            )
+            turned = channels_first and not signal.shows_its_layout
             signal = signal._replace(values=time_first(signal.values, turned))
             check_shape(signal.values.shape)
         except InputError as error:

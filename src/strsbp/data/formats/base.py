@@ -35,6 +35,11 @@ class Signal(NamedTuple):
     is_table: bool = False
     passed_over: tuple[str, ...] = ()  # Columns that are not channels.
 
+    @property
+    def shows_its_layout(self) -> bool:
+        """A table with a header or one column runs down in time, whatever `channels_first` says."""
+        return self.is_table and (bool(self.names) or self.values.shape[1] == 1)
+
 
 class Member(Protocol):
     """One array of a set. Its first axis counts the samples."""
