@@ -88,7 +88,7 @@ trainer:
   progress: true
 
 logger:
-  mode: auto  # auto (online with a key, else offline), offline or disabled
+  mode: auto  # auto (online with a key, else offline), online, offline or disabled
   project: ${oc.env:WANDB_PROJECT,strsbp}
   entity: null
   group: null  # null: named after the configuration.
@@ -97,6 +97,9 @@ logger:
 # A run makes and fills its own folder, so Hydra's output is turned off.
 hydra:
   output_subdir: null
+  hydra_logging:
+    loggers:
+      matplotlib: {level: WARNING}  # Or its first import reports on its fonts.
   run:
     dir: .
   sweep:

@@ -12,7 +12,7 @@ import wandb
 import yaml
 
 from strsbp.tracking.summary import summarize
-from strsbp.tracking.wandb_summary import log_repeats
+from strsbp.tracking.wandb.summary import log_repeats
 from tests.tracking.wandb_doubles import (
     MADE_UP_KEY,
     closed_port_url,

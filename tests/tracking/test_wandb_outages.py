@@ -4,8 +4,10 @@ import psutil
 import pytest
 import wandb
 
-from strsbp.tracking import wandb_session as sessions
-from strsbp.tracking.wandb_log import WandbLog
+from strsbp.tracking.wandb import server as probing
+from strsbp.tracking.wandb import session as sessions
+from strsbp.tracking.wandb import starting
+from strsbp.tracking.wandb.log import WandbLog
 from tests.tracking.wandb_doubles import (
     closed_port_url,
     files_holding_key,
@@ -18,8 +20,9 @@ LOGGER = {"mode": "auto", "project": "strsbp", "entity": None, "tags": []}
 
 @pytest.fixture(autouse=True)
 def impatient(monkeypatch):
-    for name, seconds in ("_PROBE_SECONDS", 1), ("_INIT_SECONDS", 3), ("_UPLOAD_SECONDS", 1):
-        monkeypatch.setattr(sessions, name, seconds)
+    monkeypatch.setattr(probing, "_PROBE_SECONDS", 1)
+    monkeypatch.setattr(starting, "_INIT_SECONDS", 3)
+    monkeypatch.setattr(starting, "_UPLOAD_SECONDS", 1)
 
 
 def log_an_epoch(folder, meanwhile=lambda: None):

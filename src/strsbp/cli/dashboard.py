@@ -21,9 +21,8 @@ def main(arguments: list[str]) -> None:
         help="the settings of the sweep panels (default: lr batch_size model.tau_m)",
     )
     options = parser.parse_args(arguments)
-    os.environ.setdefault("WANDB_SILENT", "true")
 
-    from strsbp.tracking.wandb_dashboard import save_dashboard
+    from strsbp.tracking.wandb.dashboard import save_dashboard
 
     url = save_dashboard(options.entity, options.project, options.name, options.settings)
     print(f"Dashboard: {url}")

@@ -42,7 +42,7 @@ class SweepSummary(Callback):
     def on_multirun_end(self, config: DictConfig, **kwargs: Any) -> None:
         failures = self._take_failures()
         try:
-            _summarize(Path(config.hydra.sweep.dir))
+            _summarize(Path(config.hydra.sweep.dir), config.get("logger", {}).get("mode", "auto"))
         except Exception as error:  # Hydra would make it a warning, and exit with 0.
             sys.exit(f"Error in the sweep's summary: {explain(error) or traceback.format_exc()}")
         if failures:
@@ -58,15 +58,15 @@ class SweepSummary(Callback):
         return count
 
 
-def _summarize(folder: Path) -> None:
+def _summarize(folder: Path, logger_mode: str = "auto") -> None:
     from strsbp.tracking.summary import summarize
     from strsbp.tracking.table import as_text
 
     summary = summarize(folder)
     summary.write()
     if any(len(group.runs) > 1 for group in summary.groups):
-        from strsbp.tracking.wandb_summary import log_repeats
+        from strsbp.tracking.wandb.summary import log_repeats
 
-        log_repeats(summary, print)
+        log_repeats(summary, print, logger_mode)
     print(f"\n{as_text(summary)}\n\nSweep folder: {folder}")
     print(f"For charts, run: strsbp report {shlex.quote(str(folder))}", flush=True)

@@ -7,7 +7,6 @@ import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from types import FrameType
 from typing import Any
 
 import hydra
@@ -24,7 +23,7 @@ from strsbp.cli.composition import (
 )
 from strsbp.cli.failures import explain, reported
 from strsbp.cli.train_help import help_text
-from strsbp.errors import InputError, Interrupted, Pruned
+from strsbp.errors import InputError, Pruned, interrupt
 from strsbp.parallel import available_cores
 from strsbp.tracking.identity import flatten, job_name, title
 from strsbp.tracking.run_folder import RunFolder
@@ -35,7 +34,7 @@ from strsbp.training.setup.choice import choose_setup
 
 def main(arguments: list[str] | None = None) -> None:
     os.environ["HYDRA_FULL_ERROR"] = "1"  # Hand errors on, so that they are worded here.
-    signal.signal(signal.SIGTERM, _interrupt)
+    signal.signal(signal.SIGTERM, interrupt)
     with reported(), hydra_errors_explained():
         given = sys.argv[1:] if arguments is None else arguments
         flags = [word for word in given if word in ("-m", "--multirun")]
@@ -80,7 +79,9 @@ def _sweep_job(config: dict[str, Any], sweep_dir: Path, parallel_jobs: int) -> f
         folder = sweep_dir / job_name(config)
         announce(reason)
         listeners = search.trial_listeners(sweep_dir)
-        result = run(config, folder, parallel_jobs=parallel_jobs, listeners=listeners)
+        result = run(
+            config, folder, parallel_jobs=parallel_jobs, in_multirun=True, listeners=listeners
+        )
     except Pruned as reason:
         print(reason)
         return None
@@ -109,7 +110,3 @@ def _parallel_jobs(launcher: Any) -> int:
     if "ray" in launcher:
         return max(int(cores // max(launcher.ray.remote.get("num_cpus", 1), 1)), 1)
     return max(cores // (launcher.get("cpus_per_task") or cores), 1)
-
-
-def _interrupt(signal_number: int, frame: FrameType | None) -> None:
-    raise Interrupted(signal_number)

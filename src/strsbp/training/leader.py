@@ -8,7 +8,7 @@ import torch
 
 from strsbp.tracking import plots
 from strsbp.tracking.run_folder import RunFolder
-from strsbp.tracking.wandb_log import WandbLog
+from strsbp.tracking.wandb.log import WandbLog
 from strsbp.training import console
 from strsbp.training.building import EVALUATION_BATCH
 from strsbp.training.distributed import followers

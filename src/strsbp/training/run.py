@@ -25,6 +25,7 @@ def run(
     path: Path,
     *,
     parallel_jobs: int = 1,
+    in_multirun: bool = False,
     listeners: Sequence[Callable[[dict[str, Any]], None]] = (),
 ) -> dict[str, Any]:
     """Train, resume or pass over the run in the folder `path`, and return its result.
@@ -47,7 +48,7 @@ def run(
         if result is not None:
             console.say("This run has finished already.")
         else:
-            result = _train(settings, config, data, folder, listeners, started)
+            result = _train(settings, config, data, folder, listeners, started, in_multirun)
     console.show_result(result, path)
     return result
 
@@ -114,9 +115,10 @@ def _train(
     folder: RunFolder,
     listeners: Sequence[Callable[[dict[str, Any]], None]],
     started: float,
+    in_multirun: bool,
 ) -> dict[str, Any]:
-    from strsbp.tracking.wandb_log import WandbLog
-    from strsbp.tracking.wandb_session import wandb_session
+    from strsbp.tracking.wandb.log import WandbLog
+    from strsbp.tracking.wandb.session import wandb_session
     from strsbp.training.fitting import Fitting
     from strsbp.training.leader import lead
 
@@ -124,7 +126,9 @@ def _train(
     group = settings.logger.group or group_name(config, data.fingerprint)
     details = {"config": config, "group": group, "name": f"{group}-seed{settings.seed}"}
     logger = settings.logger.model_dump()
-    with wandb_session(folder.path, logger, console.say, job_type="train", **details) as wandb_run:
+    with wandb_session(
+        folder.path, logger, console.say, in_multirun=in_multirun, job_type="train", **details
+    ) as wandb_run:
         log = WandbLog(wandb_run, console.warn)
         result = lead(fitting, folder, log, listeners)
         result |= {"group": group, "wall_seconds": time.perf_counter() - started}

@@ -83,7 +83,7 @@ class TrainerSettings(_Section):
 
 
 class LoggerSettings(_Section):
-    mode: Literal["auto", "offline", "disabled"]
+    mode: Literal["auto", "online", "offline", "disabled"]
     project: str
     entity: str | None
     group: str | None

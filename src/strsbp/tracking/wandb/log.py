@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import wandb
 
 from strsbp.tracking.run_folder import RunFolder
+
+if TYPE_CHECKING:
+    import wandb
 
 _SUMMARY = (
     "test_accuracy",
@@ -28,7 +30,7 @@ _TEST_SUMMARY = (
 class WandbLog:
     """With no run it does nothing. A failure is reported and ends the logging, not the training."""
 
-    def __init__(self, run: wandb.Run | None, warn: Callable[[str], None]) -> None:
+    def __init__(self, run: "wandb.Run | None", warn: Callable[[str], None]) -> None:
         self.run, self.warn = run, warn
         if run is not None:
             with self._tolerating_failure():
@@ -39,6 +41,8 @@ class WandbLog:
         """`row` is the line of `metrics.csv`. Each of `spreads` becomes a histogram."""
         if self.run is None:
             return
+        import wandb
+
         with self._tolerating_failure():
             histograms = {
                 name: wandb.Histogram(np_histogram=np.histogram(values.astype(np.float64), 64))
@@ -49,6 +53,8 @@ class WandbLog:
     def result(self, result: Mapping[str, Any], folder: RunFolder) -> None:
         if self.run is None:
             return
+        import wandb
+
         with self._tolerating_failure():
             self.run.log({"epoch": result["epochs"], **_test_views(result, folder)})
             self.run.summary.update(
@@ -73,6 +79,8 @@ class WandbLog:
 
 
 def _test_views(result: Mapping[str, Any], folder: RunFolder) -> dict[str, Any]:
+    import wandb
+
     classes, test = result["classes"], result["test"]
     predicted = [*classes, "undecided"]
     confusion = [

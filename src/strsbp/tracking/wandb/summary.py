@@ -2,21 +2,25 @@
 
 import json
 from collections.abc import Callable
-from typing import Any
-
-import wandb
+from typing import TYPE_CHECKING, Any
 
 from strsbp import atomic
 from strsbp.tracking.groups import Group
 from strsbp.tracking.summary import Summary
 from strsbp.tracking.table import tables
-from strsbp.tracking.wandb_session import wandb_session
+from strsbp.tracking.wandb.session import wandb_session
+
+if TYPE_CHECKING:
+    import wandb
 
 _SEED_COLUMNS = ["seed", "state", "best_epoch", "val_accuracy", "test_accuracy", "cause"]
 
 
-def log_repeats(summary: Summary, say: Callable[[str], None]) -> None:
-    """Each goes under `summaries/` in the folder, and is logged again only if it has changed."""
+def log_repeats(summary: Summary, say: Callable[[str], None], mode: str = "auto") -> None:
+    """Each goes under `summaries/` in the folder, and is logged again only if it has changed.
+
+    `mode` is this command's `logger.mode`, which may be stricter than that of earlier runs.
+    """
     for group, record in zip(summary.groups, summary.records(), strict=True):
         seeds = {str(run.seed) for run in group.runs}
         if len(seeds) < 2 or not group.results or "logger" not in group.config:
@@ -27,21 +31,27 @@ def log_repeats(summary: Summary, say: Callable[[str], None]) -> None:
         if receipt.exists() and receipt.read_bytes() == content:
             continue
         logger = group.config["logger"]
+        # Never "online": a summary is better kept offline than lost to an outage.
+        off = (strict for strict in ("disabled", "offline") if strict in (mode, logger["mode"]))
+        logger = logger | {"mode": next(off, "auto")}
         name = logger["group"] or group.name
         config = {key: value for key, value in group.config.items() if key != "seed"}
         details = {"config": config, "group": name, "name": f"{name}-summary"}
-        with wandb_session(folder, logger, say, job_type="summary", **details) as run:
-            if run is None:
-                continue
-            try:
-                _log(run, group, record, rows)
-            except Exception as error:
-                say(f"Logging the summary to W&B failed, which loses no local file: {error}")
-            else:
-                atomic.write_bytes(receipt, content)
+        session = wandb_session(
+            folder, logger, say, in_multirun=True, job_type="summary", **details
+        )
+        try:
+            with session as run:
+                if run is not None:
+                    _log(run, group, record, rows)
+                    atomic.write_bytes(receipt, content)
+        except Exception as error:
+            say(f"Logging the summary to W&B failed, which loses no local file: {error}")
 
 
-def _log(run: wandb.Run, group: Group, record: dict[str, Any], seeds: list[list[Any]]) -> None:
+def _log(run: "wandb.Run", group: Group, record: dict[str, Any], seeds: list[list[Any]]) -> None:
+    import wandb
+
     (table,) = tables([group])
     run.log(
         {

@@ -6,7 +6,8 @@ from typing import Any
 import wandb
 
 from strsbp.errors import InputError, import_extra
-from strsbp.tracking.wandb_session import offline_reason, server_url
+from strsbp.tracking.wandb.server import obstacle, request_seconds
+from strsbp.tracking.wandb.switches import turned_off, user_settings
 
 _REQUEST_SECONDS = 10
 
@@ -14,14 +15,20 @@ _REQUEST_SECONDS = 10
 def save_dashboard(entity: str | None, project: str, name: str, settings: Sequence[str]) -> str:
     """Add a view to `project`, and return its address. The sweep panels show `settings`."""
     import_extra("wandb_workspaces", "dashboard")
-    if reason := offline_reason("auto"):
+    if off := turned_off("auto"):
         raise InputError(
-            f"A dashboard is saved on the W&B server at {server_url()}, but W&B is offline "
-            f"({reason}). Check `wandb login`, WANDB_MODE and WANDB_BASE_URL. `strsbp report DIR` "
+            f"A dashboard is saved on the W&B server, but W&B is {off}. Run `wandb enabled`, and "
+            "unset WANDB_MODE and WANDB_DISABLED. `strsbp report DIR` needs no server."
+        )
+    server = user_settings().base_url
+    if reason := obstacle(user_settings()):
+        raise InputError(
+            f"A dashboard is saved on the W&B server at {server}, but W&B is offline "
+            f"({reason}). Check `wandb login` and WANDB_BASE_URL. `strsbp report DIR` "
             "needs no server."
         )
     try:
-        api = wandb.Api(timeout=_REQUEST_SECONDS)
+        api = wandb.Api(timeout=request_seconds(_REQUEST_SECONDS))
         entity = entity or api.default_entity
         if not entity:
             raise InputError("This W&B account has no default entity. Give --entity.")
@@ -30,7 +37,7 @@ def save_dashboard(entity: str | None, project: str, name: str, settings: Sequen
         raise
     except Exception as error:  # W&B's errors have no common base.
         raise InputError(
-            f"{server_url()} did not save the dashboard: {error}\nCheck `wandb login`, --entity "
+            f"{server} did not save the dashboard: {error}\nCheck `wandb login`, --entity "
             f"and --project. The project {project} must exist; its first synced run creates it."
         ) from error
 
