@@ -5,7 +5,7 @@ defaults:
 
 dataset:
   name: shd
-  path: null  # The folder of shd_train.h5 and shd_test.h5. null: shd in data_dir.
+  path: null  # The folder of shd_train.h5 and shd_test.h5, gzipped or not. null: shd in data_dir.
   max_train: null
   max_test: null
   skip_bad: false  # Go on without unusable samples, and record which they were.

@@ -5,7 +5,7 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 
 from strsbp.data.pipeline.preparation import prepare_data
-from strsbp.data.readers import readers
+from strsbp.data.readers import download, readers
 from tests.data.builders import ENCODERS
 
 
@@ -28,6 +28,19 @@ def prepare(tmp_path):
 
 
 class Handler(SimpleHTTPRequestHandler):
+    def do_GET(self):
+        self.server.requests.append(self.path)
+        self.server.on_request()
+        if not self.server.faults:
+            return super().do_GET()
+        if fault := self.server.faults.pop(0):  # None hangs up without an answer.
+            status, headers = fault
+            self.send_response(status)
+            for header in headers.items():
+                self.send_header(*header)
+            self.end_headers()
+        return None
+
     def copyfile(self, source, output):
         content = source.read()
         output.write(content[: len(content) // 2] if self.server.hangs_up else content)
@@ -38,13 +51,18 @@ class Handler(SimpleHTTPRequestHandler):
 
 @pytest.fixture
 def server(tmp_path, monkeypatch):
-    """Serves `server.folder` at `server.url`, on this machine."""
+    """Serves `server.folder` at `server.url`, on this machine.
+
+    Its first answers are the `faults`. A download's `waits` are recorded, and take no time.
+    """
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     folder = tmp_path / "served"
     folder.mkdir()
     with ThreadingHTTPServer(("127.0.0.1", 0), partial(Handler, directory=folder)) as server:
         server.folder, server.url = folder, f"http://127.0.0.1:{server.server_port}/"
-        server.hangs_up = False
+        server.hangs_up, server.on_request = False, lambda: None
+        server.faults, server.requests, server.waits = [], [], []
+        monkeypatch.setattr(download, "sleep", server.waits.append)
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield server
         server.shutdown()

@@ -1,14 +1,18 @@
 import gzip
 import hashlib
 import shutil
+import threading
 import zipfile
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 import torchvision
+from filelock import FileLock, Timeout
 from torchvision.datasets import MNIST
 
-from strsbp.data.readers import fsdd, mnist
+from strsbp.data.readers import fsdd, mnist, reader_from_config
 from strsbp.errors import InputError
 from tests.data.builders import (
     IMAGES,
@@ -97,6 +101,40 @@ def test_fsdd_is_downloaded_and_unpacked(prepare, fsdd_archive, tmp_path):
     data = prepare("fsdd")
     assert data.test.names == ["0_ann_3.wav", "0_ann_4.wav", "1_ann_3.wav", "1_ann_4.wav"]
     assert len(files_in(tmp_path / "data/fsdd/recordings")) == 10
+
+
+def test_mnist_outlasts_a_busy_mirror_and_asks_a_missing_one_once(prepare, mnist_server):
+    mnist_server.faults = [(404, {}), (503, {}), (502, {})]
+    assert sizes_of(prepare("mnist")) == (45, 5, 20)
+    first = f"/{mnist.FILES[0]}.gz"
+    assert mnist_server.requests[:4] == [f"/gone{first}", first, first, first]
+    assert mnist_server.waits == [1, 3]
+
+
+@pytest.mark.parametrize("name", ["mnist", "fsdd"])
+def test_parallel_jobs_download_and_unpack_once(
+    mnist_server, fsdd_archive, monkeypatch, tmp_path, capsys, name
+):
+    waiting, acquire, read = threading.Event(), FileLock.acquire, zipfile.ZipFile.read
+    members = []
+
+    def noting_a_wait(lock, **options):
+        try:
+            return acquire(lock, **options)
+        except Timeout:
+            waiting.set()
+            raise
+
+    monkeypatch.setattr(FileLock, "acquire", noting_a_wait)
+    monkeypatch.setattr(zipfile.ZipFile, "read", lambda *of: members.append(of[1]) or read(*of))
+    mnist_server.on_request = lambda: waiting.wait(5)  # No answer until the jobs have met.
+    reader = reader_from_config({"name": name})
+    with ThreadPoolExecutor(3) as pool:
+        corpora = list(pool.map(reader.read, [tmp_path / "data"] * 3, [True] * 3))
+    assert [len(corpus.names) for corpus in corpora] == [{"mnist": 70, "fsdd": 10}[name]] * 3
+    assert set(Counter(mnist_server.requests + members).values()) == {1}
+    assert "Waiting for another job to download" in capsys.readouterr().err
+    assert not list(tmp_path.rglob("*.lock"))
 
 
 def test_an_incomplete_fsdd_archive_is_not_unpacked(prepare, fsdd_archive, monkeypatch, tmp_path):

@@ -1,3 +1,4 @@
+import gzip
 import hashlib
 import zipfile
 
@@ -74,6 +75,21 @@ def test_shd_keeps_its_class_order_and_can_be_pooled(prepare, tmp_path):
     assert by_speaker.test.names == [f"train/{row:05}" for row in range(8, 12)]
 
 
+def test_shd_is_read_gzipped(prepare, server, monkeypatch, tmp_path):
+    monkeypatch.setattr(event_files, "SHD_URL", server.url)
+    folder = write_shd(tmp_path / "data/shd")
+    expected = prepare("shd").fingerprint
+    train, test = (path.rename(f"{path}.gz") for path in sorted(folder.iterdir(), reverse=True))
+    train.write_bytes(packed := gzip.compress(train.read_bytes()))  # `test` is so only by name.
+    for path in (None, folder, train):
+        assert prepare("shd", path=path).fingerprint == expected
+    assert (set(folder.iterdir()), server.requests) == ({train, test}, [])
+    for damaged in (packed[:-20], packed[:30] + bytes(20) + packed[50:]):
+        train.write_bytes(damaged)
+        with pytest.raises(InputError, match=r"shd_train\.h5\.gz is truncated"):
+            prepare("shd")
+
+
 def test_both_are_downloaded(prepare, server, monkeypatch):
     def md5(path):
         return hashlib.md5(path.read_bytes()).hexdigest()
@@ -88,6 +104,7 @@ def test_both_are_downloaded(prepare, server, monkeypatch):
         with zipfile.ZipFile(path := server.folder / f"shd_{part}.h5.zip", "w") as archive:
             archive.write(server.folder / path.stem, path.stem)
         monkeypatch.setitem(event_files.SHD_MD5, part, md5(path))
+    server.faults = [(503, {})]
     assert (sizes_of(prepare("ntidigits")), sizes_of(prepare("shd"))) == ((11, 1, 6), (11, 1, 4))
 
 

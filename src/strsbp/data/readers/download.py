@@ -2,7 +2,9 @@
 
 import hashlib
 import http.client
+import itertools
 import shutil
+import sys
 import urllib.request
 import uuid
 import zipfile
@@ -10,11 +12,15 @@ import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
+from time import sleep
+from urllib.error import HTTPError
 
 from tqdm import tqdm
 
 from strsbp.atomic import PARTIAL_SUFFIX, replacing
 from strsbp.data.listing import is_clutter
+from strsbp.data.readers.retries import seconds_asked, seconds_to_wait
+from strsbp.data.readers.turns import turn_at
 from strsbp.errors import AbsentCorpusError, InputError
 
 TIMEOUT_SECONDS = 10
@@ -22,19 +28,43 @@ _CHUNK = 1 << 16
 
 
 def download(urls: Sequence[str], target: Path, md5: str | None, *, progress: bool) -> None:
-    """Save the first of `urls` that works as `target`."""
-    failures = []
-    for url in urls:
-        try:
-            return _fetch(url, target, md5, progress)
-        except (OSError, http.client.HTTPException) as error:
-            failures.append(f"  {url}: {getattr(error, 'reason', error)}")
+    """Save the first of `urls` that works as `target`, unless another job does so first."""
+    with turn_at(target, announce=progress):
+        if not target.is_file():
+            _fetch_any(urls, target, md5, progress)
+
+
+def _fetch_any(urls: Sequence[str], target: Path, md5: str | None, progress: bool) -> None:
+    """Every mirror is asked before any is waited for."""
+    failures = {}
+    for retries in itertools.count():
+        waits = {}
+        for url in urls:
+            try:
+                return _fetch(url, target, md5, progress)
+            except (OSError, http.client.HTTPException) as error:
+                failures[url] = _reason(error) + f" (tried {retries + 1} times)" * (retries > 0)
+                if (seconds := seconds_to_wait(error, retries)) is not None:
+                    waits[url] = seconds
+        if not waits:
+            break
+        urls, seconds = list(waits), max(waits.values())
+        if progress:
+            print(f"{urls[0]}: {failures[urls[0]]}. Again in {seconds:.0f} s.", file=sys.stderr)
+        sleep(seconds)
     raise AbsentCorpusError(
         f"The data is not in {target.parent}, and downloading it failed:\n"
-        + "\n".join(failures)
-        + f"\nCheck the connection, or save that file as {target}, "
+        + "".join(f"  {url}: {reason}\n" for url, reason in failures.items())
+        + f"Check the connection or try later, or save that file as {target}, "
         "or set data_dir= or dataset.path= to a folder that has the data."
     )
+
+
+def _reason(error: Exception) -> str:
+    reason, asked = str(getattr(error, "reason", error)), seconds_asked(error)
+    if isinstance(error, HTTPError):
+        reason = f"{error.code} {reason}"
+    return f"{reason}; the server asks for a wait of {asked:,.0f} s" if asked else reason
 
 
 def _fetch(url: str, target: Path, md5: str | None, progress: bool) -> None:
@@ -54,7 +84,7 @@ def _fetch(url: str, target: Path, md5: str | None, progress: bool) -> None:
                 digest.update(chunk)
                 bar.update(len(chunk))
         if size is not None and file.tell() != size:
-            raise OSError(f"the connection closed after {file.tell():,} of {size:,} bytes")
+            raise ConnectionError(f"the connection closed after {file.tell():,} of {size:,} bytes")
         if md5 and digest.hexdigest() != md5:
             raise OSError(f"its MD5 checksum is {digest.hexdigest()}, not {md5}")
         if target.suffix == ".zip":
@@ -65,7 +95,9 @@ def _fetch(url: str, target: Path, md5: str | None, progress: bool) -> None:
 
 def unpack_file(archive: Path, target: Path) -> None:
     """Extract the member that has `target`'s name."""
-    with _opened(archive) as opened:
+    with turn_at(target), _opened(archive) as opened:
+        if target.is_file():
+            return
         members = [name for name in opened.namelist() if PurePosixPath(name).name == target.name]
         if not members:
             raise zipfile.BadZipFile(f"it holds no {target.name}")
@@ -107,6 +139,14 @@ def _files(opened: zipfile.ZipFile) -> list[PurePosixPath]:
 
 
 def _unpack(
+    opened: zipfile.ZipFile, names: dict[PurePosixPath, str], target: Path, suffix: str
+) -> None:
+    with turn_at(target):
+        if not any(target.rglob(f"*{suffix}")):
+            _extract(opened, names, target, suffix)
+
+
+def _extract(
     opened: zipfile.ZipFile, names: dict[PurePosixPath, str], target: Path, suffix: str
 ) -> None:
     staging = target.with_name(f".{uuid.uuid4().hex}{PARTIAL_SUFFIX}")

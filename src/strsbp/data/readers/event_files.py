@@ -1,10 +1,15 @@
 """N-TIDIGITS and SHD: the events of a silicon or simulated cochlea, in HDF5 files."""
 
+import errno
+import gzip
 import re
+import shutil
+import tempfile
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Literal
+from typing import IO, Any, Literal
 
 import numpy as np
 
@@ -108,14 +113,14 @@ class Shd(SpeakerReader):
     def _locate(self, part: str, data_dir: Path, progress: bool) -> Path:
         given, name = self.given_path(), f"shd_{part}.h5"
         root = (given.parent if given.is_file() else given) if given else data_dir
-        if found := _find(root, self.name, name):
+        if found := _find(root, self.name, name) or _find(root, self.name, f"{name}.gz"):
             return found
         archive = _find(root, self.name, f"{name}.zip")
         if archive is None:
             if given:
                 raise InputError(
-                    f"dataset.path={given} holds no {name} or {name}.zip. Set it to the folder "
-                    "of SHD's two files, or leave it out to download them."
+                    f"dataset.path={given} holds no {name}, {name}.gz or {name}.zip. Set it to the "
+                    "folder of SHD's two files, or leave it out to download them."
                 )
             archive = data_dir / self.name / f"{name}.zip"
             download([SHD_URL + archive.name], archive, SHD_MD5[part], progress=progress)
@@ -134,12 +139,30 @@ def _hdf5(path: Path, corpus: str) -> Iterator[Any]:
 
     try:
         # Nothing writes to these files, and locks fail on some cluster file systems.
-        with h5py.File(path, "r", locking=False) as file:
+        with _unzipped(path) as source, h5py.File(source, "r", locking=False) as file:
             yield file
-    except (OSError, LookupError, ValueError, TypeError) as error:
+    except (OSError, EOFError, zlib.error, LookupError, ValueError, TypeError) as error:
+        if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):
+            raise InputError(
+                f"{tempfile.gettempdir()} has no room to unpack {path}. Unpack it with gunzip."
+            ) from error
         raise InputError(
             f"{path} is truncated or is not laid out as {corpus}: {error}. Get the file again."
         ) from error
+
+
+@contextmanager
+def _unzipped(path: Path) -> Iterator[Path | IO[bytes]]:
+    """Into a temporary file, because HDF5 seeks and the corpus's folder may be read-only."""
+    with path.open("rb") as file:
+        is_gzipped = file.read(2) == b"\x1f\x8b"  # Browsers may unpack it and keep the name.
+    if not is_gzipped:
+        yield path
+        return
+    with gzip.open(path) as packed, tempfile.TemporaryFile() as plain:
+        shutil.copyfileobj(packed, plain)
+        plain.flush()
+        yield plain
 
 
 def _texts(dataset: Any) -> list[str]:
