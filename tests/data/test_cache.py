@@ -5,8 +5,9 @@ import sys
 import numpy as np
 import pytest
 
+from strsbp.data.formats import sphere
 from strsbp.data.pipeline import corpus_encoding
-from tests.data.builders import dense, spikes_by_name, word, write_audio_folder, write_sound
+from tests.data.builders import RATE, dense, spikes_by_name, word, write_audio_folder, write_sound
 
 # Prepares `words`. Given a number, it dies between writing and renaming that entry.
 RUN = """
@@ -82,6 +83,23 @@ def test_other_delays_need_no_new_encoding(load):
     (plain, _), (delayed, encoded) = load(), load(encoder={"delays": [0, 9]})
     assert encoded == 0
     assert np.array_equal(dense(delayed.train)[:, 9:, 78:], dense(plain.train)[:, :-9])
+
+
+def test_only_a_sphere_file_whose_surplus_was_cached_as_sound_is_encoded_again(
+    load, tmp_path, monkeypatch
+):
+    exact, padded = sorted((tmp_path / "words").rglob("*.wav"))[:2]
+    exact.write_bytes(sphere.to_bytes(word(3), RATE))
+    content = sphere.to_bytes(word(4), RATE)
+    padded.write_bytes(content + b"\x7f" * 400)
+    with monkeypatch.context() as earlier_release:
+        earlier_release.setattr(sphere, "without_surplus", lambda content: content)
+        misread, _ = load()
+    corrected, encoded = load()
+    assert (encoded, corrected.fingerprint == misread.fingerprint) == (1, False)
+    padded.write_bytes(content)
+    (tmp_path / "cache").rename(tmp_path / "first cache")
+    assert_same(corrected, load()[0])
 
 
 def test_damaged_entries_are_encoded_again(load, tmp_path):

@@ -7,6 +7,7 @@ import soundfile
 from scipy.signal import resample_poly
 
 from strsbp.data.formats import sphere
+from strsbp.data.formats.sound import read_recording
 from strsbp.data.samples import encode_sample, recording_cochleagram
 from strsbp.encoding.speech import LyonBsaEncoder
 from strsbp.errors import InputError
@@ -137,6 +138,30 @@ def test_our_sphere_files_are_read_by_libsndfile(big_endian):
     audio, rate = soundfile.read(io.BytesIO(sphere.to_bytes(WORD, RATE, big_endian=big_endian)))
     assert rate == RATE
     np.testing.assert_allclose(audio, WORD, atol=2**-16)
+
+
+@pytest.mark.parametrize("channels", [1, 2])
+@pytest.mark.parametrize("subtype", ["PCM_16", "PCM_24", "ULAW"])
+@pytest.mark.parametrize("header_bytes", [1024, 2048])
+def test_sphere_bytes_beyond_the_count_are_not_sound(channels, subtype, header_bytes):
+    file = io.BytesIO()
+    soundfile.write(file, np.tile(WORD[:, None], channels), RATE, subtype, format="NIST")
+    whole = file.getvalue()
+    header = whole[:1024].replace(b"   1024", b"%7d" % header_bytes).ljust(header_bytes)
+    expected = soundfile.read(io.BytesIO(whole), dtype="float32", always_2d=True)[0]
+    padded = header + whole[1024:] + b"\x1a" * 601
+    assert np.array_equal(read_recording(padded).samples, expected)
+
+
+@pytest.mark.parametrize("count", [0, 2 * len(WORD)], ids=["unknown", "of both channels"])
+def test_other_sphere_counts_lose_no_sound(count):
+    file = io.BytesIO()
+    soundfile.write(file, np.column_stack([WORD, WORD]), RATE, format="NIST")
+    header, sound = file.getvalue()[:1024], file.getvalue()[1024:]
+    header = header.replace(b"sample_count -i %d" % len(WORD), b"sample_count -i %d" % count)
+    content = header.ljust(1024)[:1024] + sound
+    assert sphere.header(content)["sample_count"] == str(count)
+    assert read_recording(content).samples.shape == (len(WORD), 2)
 
 
 @pytest.mark.parametrize(

@@ -18,6 +18,7 @@ _MP3_PADDING = 3 * 1152  # Samples that an encoder adds, and that its header lea
 
 def read_recording(content: bytes) -> Recording:
     sphere.check(content)
+    content = sphere.without_surplus(content)
     try:
         file = soundfile.SoundFile(io.BytesIO(wav.with_true_length(content)))
     except soundfile.LibsndfileError:

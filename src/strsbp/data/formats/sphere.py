@@ -38,6 +38,21 @@ def check(content: bytes) -> None:
         raise InputError("is truncated; copy it again")
 
 
+def without_surplus(content: bytes) -> bytes:
+    """`content` up to its last stated sample. libsndfile would read on to the end of the file."""
+    fields = header(content)
+    sizes = (
+        content[len(_MAGIC) : 16].decode("latin-1").strip(),
+        fields.get("sample_count", ""),
+        fields.get("channel_count", "1"),
+        fields.get("sample_n_bytes", "1" if "law" in fields.get("sample_coding", "") else ""),
+    )
+    if not all(size.isdecimal() and int(size) for size in sizes):  # A pipe leaves a count of 0.
+        return content
+    start, count, channels, width = map(int, sizes)
+    return content[: start + count * channels * width]
+
+
 def to_bytes(audio: np.ndarray, rate: int, *, big_endian: bool = False, **texts: str) -> bytes:
     """A mono 16-bit file of `audio` at full scale ±1, with `texts` as further header fields."""
     numbers = {

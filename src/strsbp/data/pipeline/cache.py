@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from strsbp import atomic
+from strsbp.data.formats import sphere
 from strsbp.data.samples import Sample
 from strsbp.encoding.base import Encoder
 from strsbp.encoding.mel import MelEncoder
@@ -41,7 +42,8 @@ class SampleCache:
         self._shape = encoder.input_shape if isinstance(encoder, PoissonEncoder) else (-1,)
 
     def entry_for(self, content: bytes) -> Path:
-        key = hashlib.sha256(content).hexdigest()
+        # Earlier releases took a SPHERE file's surplus for sound, and keyed that by the whole file.
+        key = hashlib.sha256(sphere.without_surplus(content)).hexdigest()
         return self.folder.joinpath(key[:2], key[2:32])
 
     def load(self, entry: Path, confirm: Callable[[Sample], bool]) -> Sample | None:
