@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 import wandb
 
-from tests.tracking.wandb_doubles import MADE_UP_KEY
+from tests.tracking.wandb_doubles import MADE_UP_KEY, wandb_server
 
 
 @pytest.fixture(scope="session")
@@ -37,6 +37,7 @@ def go_online(monkeypatch, tmp_path):
 
     def point_at(url, key=MADE_UP_KEY):
         wandb.teardown()
+        monkeypatch.chdir(tmp_path)  # W&B reads wandb/settings here.
         monkeypatch.setenv("WANDB_BASE_URL", url)
         monkeypatch.setenv("WANDB_MODE", "online")
         monkeypatch.setenv("WANDB_SILENT", "true")
@@ -47,3 +48,13 @@ def go_online(monkeypatch, tmp_path):
 
     yield point_at
     wandb.teardown()
+
+
+@pytest.fixture
+def server(go_online, monkeypatch):
+    """A willing server, for a user who has a key and has set no mode."""
+    with wandb_server() as mock:
+        go_online(mock.url)
+        monkeypatch.delenv("WANDB_MODE")
+        yield mock
+        wandb.teardown()

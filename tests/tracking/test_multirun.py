@@ -29,6 +29,7 @@ def sweep(tmp_path_factory, train, tiny):
         "WANDB_MODE": "online",
         "WANDB_BASE_URL": closed_port_url(),
         "WANDB_API_KEY": MADE_UP_KEY,
+        "WANDB_RUN_ID": "shared",
     }
     ended = train("-m", "seed=0,1,-1,2,3,4", "model=R60", *tiny, f"run_dir={folder}", **unreachable)
     return folder, ended

@@ -9,6 +9,7 @@ from strsbp.tracking.wandb import session as sessions
 from strsbp.tracking.wandb import starting
 from strsbp.tracking.wandb.log import WandbLog
 from tests.tracking.wandb_doubles import (
+    REFUSAL,
     closed_port_url,
     files_holding_key,
     offline_runs,
@@ -40,7 +41,7 @@ def log_an_epoch(folder, meanwhile=lambda: None):
         (503, 503, "does not answer"),
         ("stall", "stall", "does not answer"),
         ("garble", "garble", "does not answer"),
-        (200, 401, "took no run"),
+        (200, 401, f"took no run: {REFUSAL}"),
         (200, 500, "took no run"),
         (200, "stall", "took no run"),
     ],
@@ -68,6 +69,7 @@ def test_a_server_that_stalls_during_the_run_does_not_hold_it(tmp_path, go_onlin
         said = log_an_epoch(tmp_path, meanwhile=lambda: setattr(server, "post", "stall"))
     assert said.startswith(f"W&B: {server.url}/team/strsbp/runs/")
     (log,) = tmp_path.glob("wandb/run-*/*.wandb")
+    assert said.endswith(f"given up. To complete it: wandb sync {log.parent}")
     assert b"val_accuracy" in log.read_bytes()
     assert not files_holding_key(tmp_path)
 

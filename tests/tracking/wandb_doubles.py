@@ -3,6 +3,7 @@
 import gzip
 import json
 import socket
+import ssl
 import struct
 import threading
 from contextlib import contextmanager
@@ -12,6 +13,7 @@ from types import SimpleNamespace
 from wandb.proto.wandb_internal_pb2 import Record
 
 MADE_UP_KEY = "0123456789abcdef" * 2 + "feedc0de"
+REFUSAL = "this account is over its quota"
 _FILE_HEADER, _CHUNK_HEADER, _BLOCK = 7, 7, 32768
 _WHOLE, _LAST = 1, 4
 
@@ -29,6 +31,10 @@ def files_holding_key(folder):
 
 
 class _Handler(BaseHTTPRequestHandler):
+    def setup(self):
+        self.server.connections += 1
+        super().setup()
+
     def do_HEAD(self):
         self._answer(self.server.head, {})
 
@@ -38,15 +44,21 @@ class _Handler(BaseHTTPRequestHandler):
             body = gzip.decompress(body)
         request = json.loads(body or "{}")
         self.server.requests.append(request)
+        if "upsertBucket" in request.get("query", ""):
+            if (run := request["variables"]).get("name") in self.server.deleted:
+                message = f"run {run['name']} was previously created and deleted; try a new run id"
+                self._answer(410, {}, message)
+                return
+            self.server.runs.setdefault(run.get("name"), run)
         self._answer(self.server.post, {"data": _data(request)} if "query" in request else {})
 
-    def _answer(self, status, content):
+    def _answer(self, status, content, refusal=REFUSAL):
         if status == "stall":
             self.server.closing.wait()
         elif status == "garble":
             self.wfile.write(b"not HTTP\r\n")
         else:
-            body = json.dumps(content if status == 200 else {"errors": [{"message": "no"}]})
+            body = json.dumps(content if status == 200 else {"errors": [{"message": refusal}]})
             self.send_response(status)
             self.send_header("Content-Type", "application/json")
             self.send_header("Content-Length", str(len(body)))
@@ -73,11 +85,19 @@ def _data(request):
 
 
 @contextmanager
-def wandb_server(head=200, post=200):
-    """`head` and `post` are a status, "stall" or "garble", and may be changed while it runs."""
+def wandb_server(head=200, post=200, certificate=None):
+    """`head` and `post` are a status, "stall" or "garble", and may be changed while it runs.
+
+    It also serves as a proxy to itself. With the file `certificate`, it speaks HTTPS.
+    """
     with ThreadingHTTPServer(("127.0.0.1", 0), _Handler) as server:
         server.head, server.post, server.requests = head, post, []
-        server.url = f"http://127.0.0.1:{server.server_port}"
+        server.connections, server.runs, server.deleted = 0, {}, set()
+        server.url = f"{'https' if certificate else 'http'}://127.0.0.1:{server.server_port}"
+        if certificate:
+            context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+            context.load_cert_chain(certificate)
+            server.socket = context.wrap_socket(server.socket, server_side=True)
         server.closing = threading.Event()
         threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
         try:

@@ -14,12 +14,12 @@ _REQUEST_SECONDS = 10
 
 def save_dashboard(entity: str | None, project: str, name: str, settings: Sequence[str]) -> str:
     """Add a view to `project`, and return its address. The sweep panels show `settings`."""
-    import_extra("wandb_workspaces", "dashboard")
     if off := turned_off("auto"):
         raise InputError(
             f"A dashboard is saved on the W&B server, but W&B is {off}. Run `wandb enabled`, and "
             "unset WANDB_MODE and WANDB_DISABLED. `strsbp report DIR` needs no server."
         )
+    import_extra("wandb_workspaces", "dashboard")
     server = user_settings().base_url
     if reason := obstacle(user_settings()):
         raise InputError(
