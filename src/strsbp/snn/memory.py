@@ -2,15 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from pathlib import Path
 
 import psutil
 
 from strsbp.errors import InputError
+from strsbp.snn import cgroups
 from strsbp.snn.notation import Plan
 from strsbp.snn.wiring import expected_synapses
 
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _BYTES_A_RECURRENT_SYNAPSE = 44  # Its weight, its two ends, and the tables made from them.
 
 
@@ -37,8 +36,4 @@ def require_memory(needed: int, what: str, fix: str, available: int | None = Non
 
 
 def available_memory() -> int:
-    limits = [psutil.virtual_memory().available]
-    for path in map(Path, _CONTAINER_LIMITS):
-        if path.is_file() and (limit := path.read_text().strip()).isdigit():
-            limits.append(int(limit))
-    return min(limits)
+    return min([psutil.virtual_memory().available, *cgroups.memory_left()])
