@@ -1,3 +1,4 @@
+import os
 import shlex
 import signal
 
@@ -60,6 +61,15 @@ def test_lagging_trials_are_pruned_and_failed_ones_do_not_end_the_search(tmp_pat
     assert [t.state.name[0] for t in trials] == list("FCCCCCPC")
     assert best.number == 7
     assert len({trial.params["lr"] for trial in trials}) == 8
+
+
+def test_a_search_needs_no_symbolic_links(tmp_path, monkeypatch):
+    def refuse(*_):
+        raise OSError("A required privilege is not held by the client")
+
+    monkeypatch.setattr(os, "symlink", refuse)
+    best = search.search(tmp_path, SPACE, [], lambda batch: [0.5], trials=1, parallel=1, seed=0)
+    assert best.value == 0.5
 
 
 def test_another_search_in_the_same_folder_is_refused(tmp_path):

@@ -75,7 +75,10 @@ def trial_listeners(folder: Path) -> list[Callable[[dict[str, Any]], None]]:
 def _open_study(folder: Path) -> Any:
     optuna = import_extra("optuna", "search")
     optuna.logging.set_verbosity(optuna.logging.ERROR)
-    journal = optuna.storages.journal.JournalFileBackend(str(folder / "study.log"))
+    path = str(folder / "study.log")
+    # The default lock is a symbolic link, which takes privileges on Windows.
+    lock = optuna.storages.journal.JournalFileOpenLock(path)
+    journal = optuna.storages.journal.JournalFileBackend(path, lock)
     return optuna.create_study(
         study_name="strsbp",
         storage=optuna.storages.JournalStorage(journal),
