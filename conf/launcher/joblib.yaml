@@ -8,5 +8,6 @@ trainer:
 
 hydra:
   launcher:
+    _target_: hydra_plugins.strsbp_launchers.Joblib
     n_jobs: -1
     batch_size: 1

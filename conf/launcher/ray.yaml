@@ -8,6 +8,7 @@ trainer:
 
 hydra:
   launcher:
+    _target_: hydra_plugins.strsbp_launchers.Ray
     ray:
       init:
         include_dashboard: false

@@ -8,5 +8,6 @@ trainer:
 
 hydra:
   launcher:
+    _target_: hydra_plugins.strsbp_launchers.SubmititLocal
     cpus_per_task: 1
     timeout_min: 240

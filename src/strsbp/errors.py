@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
-from types import ModuleType
+from types import FrameType, ModuleType
 
 
 class InputError(ValueError):
@@ -26,16 +26,21 @@ class Pruned(Exception):
     """A search gave up on the run, because its validation accuracy lags."""
 
 
+def interrupt(signal_number: int, frame: FrameType | None) -> None:
+    """A signal handler."""
+    raise Interrupted(signal_number)
+
+
 @contextmanager
 def interrupts_kept() -> Iterator[None]:
-    """Clean-up that fails after an interrupt, as Optuna's lock can, must not replace it."""
+    """Clean-up that fails after an interrupt or exit, as Optuna's lock can, must not replace it."""
     try:
         yield
     except Exception as error:
         earlier = error.__context__
         while isinstance(earlier, Exception):
             earlier = earlier.__context__
-        if isinstance(earlier, KeyboardInterrupt):
+        if isinstance(earlier, KeyboardInterrupt | SystemExit):
             raise earlier from None
         raise
 

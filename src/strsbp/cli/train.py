@@ -93,6 +93,13 @@ def _sweep_job(config: dict[str, Any], sweep_dir: Path, parallel_jobs: int) -> f
     return float(result["val_accuracy"])
 
 
+def job_folder(config: dict[str, Any], sweep_dir: Path) -> tuple[dict[str, Any], Path]:
+    """The config with its set-up chosen, and the folder that its job has."""
+    with suppress(InputError):
+        config = choose_setup(config, _earlier_jobs(config, sweep_dir)).config
+    return config, sweep_dir / job_name(config)
+
+
 def _earlier_jobs(config: dict[str, Any], sweep_dir: Path) -> Iterator[dict[str, Any]]:
     """The configs of the sweep's runs on the same data set."""
     for path in sweep_dir.glob("*/config.yaml"):
