@@ -255,6 +255,12 @@ def test_each_format_has_a_limit(name, monkeypatch):
         read_as(kind, content, name[name.index(".") :])
 
 
+def test_an_aedat_4_description_that_is_not_text_does_not_reach_the_library():
+    content = build.aedat4(EVENTS).replace(b"outInfo", b"out\xf0nfo")
+    with pytest.raises(InputError, match=r"damaged.*can't decode byte 0xf0"):
+        read_as("events", content, ".aedat4")
+
+
 def test_an_array_that_claims_terabytes_is_refused_from_its_header():
     content = WHOLE["a.npy"][1].replace(b"(4, 2), }" + b" " * 11, b"(400000000000, 2), }")
     with pytest.raises(InputError, match="is truncated"):

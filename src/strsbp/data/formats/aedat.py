@@ -86,6 +86,7 @@ def _version_4(content: bytes) -> CameraEvents:
         path = Path(folder, "events.aedat4")
         path.write_bytes(content)
         try:
+            _check_description(content)
             decoder = aedat.Decoder(path)
             streams = decoder.id_to_stream()
             own = min(key for key, stream in streams.items() if stream["type"] == "events")
@@ -102,6 +103,20 @@ def _version_4(content: bytes) -> CameraEvents:
     return events_from_columns(
         {name: events[name] for name in events.dtype.names or ()}, _TICK, sensor
     )
+
+
+def _check_description(content: bytes) -> None:
+    """The library takes it for UTF-8 unchecked, and can abort the process if it is not."""
+
+    def number(layout: str, place: int) -> int:
+        return struct.unpack_from(layout, content, place)[0]
+
+    # A FlatBuffer after the first line and its own length. The text is its table's third field.
+    root = len(b"#!AER-DAT4.0\r\n") + 4
+    table = root + number("<I", root)
+    field = table + number("<H", table - number("<i", table) + 8)
+    text = field + number("<I", field)
+    content[text + 4 : text + 4 + number("<I", text)].decode()
 
 
 FORMATS = [Format("events", (".aedat", ".aedat4"), read_events)]
