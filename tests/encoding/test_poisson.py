@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-import torch
 
 from strsbp.encoding.poisson import PoissonEncoder
 from strsbp.encoding.randomness import Purpose, draw_seeds
@@ -12,20 +11,12 @@ def seeds(count, draw=0):
     return draw_seeds(draw, np.arange(count), Purpose.SPIKES)
 
 
-def by_gaps(encoder, images, seeds):
+def draw(encoder, images, seeds):
     return encoder.encode(images, seeds).to_dense()
 
 
-def by_torch(encoder, images, seeds):
-    return encoder.encode_with_torch(images, seeds, torch.Generator()).numpy()
-
-
-each_method = pytest.mark.parametrize("draw", [by_gaps, by_torch])
-
-
-@each_method
 @pytest.mark.parametrize("peak_rate", [1 / 5.5, 0.9])
-def test_pixels_fire_at_their_rate_from_step_one(draw, peak_rate):
+def test_pixels_fire_at_their_rate_from_step_one(peak_rate):
     encoder = PoissonEncoder(steps=401, peak_rate=peak_rate, shape=(1, 1, 5))
     spikes = draw(encoder, RAMP.repeat(2000, axis=0), seeds(2000))[:, :, 0, 0]
     rates = RAMP.ravel() / 255 * peak_rate
@@ -35,16 +26,14 @@ def test_pixels_fire_at_their_rate_from_step_one(draw, peak_rate):
         assert np.all(np.abs(part.mean(axis=(0, 1)) - rates) <= 4 * error)
 
 
-@each_method
-def test_spikes_are_independent_across_steps_pixels_and_samples(draw):
+def test_spikes_are_independent_across_steps_pixels_and_samples():
     encoder = PoissonEncoder(steps=201, peak_rate=0.3, shape=(1, 1, 70))
     spikes = draw(encoder, np.full((100, 1, 1, 70), 255, np.uint8), seeds(100))[:, 1:]
     for axis in (0, 1, 4):
         assert np.mean(spikes & np.roll(spikes, 1, axis)) == pytest.approx(0.09, abs=0.002)
 
 
-@each_method
-def test_a_sample_depends_on_its_seed_and_not_its_batch(draw):
+def test_a_sample_depends_on_its_seed_and_not_its_batch():
     encoder = PoissonEncoder(steps=50, peak_rate=0.5, shape=(1, 1, 5))
     batch = draw(encoder, RAMP.repeat(3, axis=0), seeds(3))
     assert np.array_equal(batch[2], draw(encoder, RAMP, seeds(3)[2:])[0])
@@ -67,9 +56,8 @@ def test_extreme_rates_and_lengths(peak_rate, steps, count):
     assert encoder.encode(RAMP).to_dense()[..., 4].sum() == count
 
 
-@each_method
 @pytest.mark.parametrize(("train_steps", "drawn"), [(None, 40), (10, 10), (99, 40)])
-def test_train_steps_shortens_training_draws_only(draw, train_steps, drawn):
+def test_train_steps_shortens_training_draws_only(train_steps, drawn):
     encoder = PoissonEncoder(steps=40, train_steps=train_steps, peak_rate=1, shape=(1, 1, 5))
     assert draw(encoder, RAMP, seeds(1)).shape[1] == drawn
     assert encoder.encode(RAMP).to_dense()[0, :, 0, 0, -1].sum() == 39

@@ -9,29 +9,39 @@ import triton
 from triton.backends.compiler import GPUTarget
 from triton.compiler import ASTSource
 
-from strsbp.kernels.triton import backend, kernels
+from strsbp.kernels.triton import backend, kernels, solve
 
 TYPES = {
     **dict.fromkeys(["drive", "state", "weights", "z", "credit"], "*fp32"),
-    **dict.fromkeys(["alpha", "beta", "gain", "threshold"], "fp32"),
-    **dict.fromkeys(["steps", "neurons", "fan_in"], "i32"),
+    **dict.fromkeys(["omega", "theta", "delta"], "*fp32"),
+    **dict.fromkeys(["alpha", "beta", "gain", "threshold", "tolerance"], "fp32"),
+    **dict.fromkeys(["steps", "neurons", "refractory"], "i32"),
+    **dict.fromkeys(["fan_in", "fan_out", "count", "most_rounds"], "i32"),
+    **dict.fromkeys(["sources", "synapses", "targets", "incoming", "outgoing"], "*i32"),
     "spikes": "*u8",
-    "sources": "*i32",
+    "scratch": "*fp64",
 }
+WIDE = {"block": backend.RECURRENT_BLOCK, "depth": backend.RECURRENT_DEPTH}
 TILES = {
-    "forward_scan": {"block": backend.BLOCK},
-    "credit_scan": {"block": backend.BLOCK},
-    "recurrent_scan": {"block": backend.RECURRENT_BLOCK, "depth": backend.RECURRENT_DEPTH},
+    kernels.forward_scan: {"block": backend.BLOCK},
+    kernels.credit_scan: {"block": backend.BLOCK},
+    kernels.recurrent_scan: WIDE,
+    solve.solve: WIDE,
 }
 
 built = []
-for name, tile in TILES.items():
-    kernel = getattr(kernels, name)
-    signature = {argument: TYPES.get(argument, "constexpr") for argument in kernel.arg_names}
-    # Triton turns an integer argument of 1 into a constant, which must compile too.
-    for capability, constants in (80, {}), (90, {}), (90, {"neurons": 1, "refractory": 0}):
-        fixed = {"refractory": 2, **tile, **constants}
-        source = ASTSource(kernel, signature | dict.fromkeys(fixed, "constexpr"), fixed)
-        code = triton.compile(source, GPUTarget("cuda", capability, 32), backend.OPTIONS).asm
-        built.append([name, capability, len(code["cubin"]), "fma." in code["ptx"]])
+for kernel, tile in TILES.items():
+    signature = {name: "constexpr" if name in tile else TYPES[name] for name in kernel.arg_names}
+    sizes = [each for each in kernel.params if signature[each.name] == "i32"]
+    for capability in 80, 90:
+        target = GPUTarget("cuda", capability, 32)
+        code = triton.compile(ASTSource(kernel, signature, tile), target, backend.OPTIONS).asm
+        built.append(
+            {
+                "kernel": [kernel.__name__, capability],
+                "size": len(code["cubin"]),
+                "fuses_rounding": "fma.rn.f32" in code["ptx"],
+                "compiled_anew_for": [size.name for size in sizes if not size.do_not_specialize],
+            }
+        )
 print(json.dumps(built))

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 import strsbp
 from strsbp import InputError
 from strsbp.kernels.circuit import Pattern
+from strsbp.kernels.interface import solve_directly
 from strsbp.kernels.selection import select_backend
 from strsbp.snn.wiring import WIRINGS, wire
 from tests import synapse_by_synapse as plain
@@ -54,13 +55,19 @@ def test_numba_agrees_with_torch(shape, filters, window, pool, tail, seed, **set
 
 @pytest.mark.parametrize("backend", BACKENDS[2:])
 @pytest.mark.parametrize(
-    ("spec", "wiring", "refractory"),
-    [("130-R300", "lattice", 2), ("R35-R1", "full", 0), ("R40", "one_way", 3)],
+    ("spec", "wiring", "refractory", "threshold"),
+    [
+        # At a lower threshold this system is nearly singular, and takes the interpreter a minute.
+        ("130-R300", "lattice", 2, [1.1, 12, 1.1]),
+        ("R35-R1", "full", 0, 1.1),
+        ("R40", "one_way", 3, 1.1),
+    ],
 )
-def test_the_other_back_ends_agree_with_torch(backend, spec, wiring, refractory):
-    settings = {"wiring": wiring, "refractory": refractory, "threshold": 1.1}
+def test_the_other_back_ends_agree_with_torch(backend, spec, wiring, refractory, threshold):
+    settings = {"wiring": wiring, "refractory": refractory, "threshold": threshold}
     trains = assert_agrees_with_torch(backend, spec, (9,), random_spikes(2, 25, (9,)), **settings)
     assert trains[0].any()
+    assert spec == "R35-R1" or trains[-2].any()
 
 
 @pytest.mark.parametrize("tau_m", [2, 500])
@@ -93,7 +100,7 @@ def test_total_psp_equals_the_membrane_at_the_spikes(backend, neurons, **setting
     np.testing.assert_allclose(total[0], at_spikes, rtol=1e-4, atol=1e-4)
 
 
-@pytest.mark.parametrize("backend", CPU_BACKENDS)
+@pytest.mark.parametrize("backend", BACKENDS)
 @pytest.mark.parametrize("strength", [0.02, 3], ids=["sweeps converge", "sweeps diverge"])
 @pytest.mark.parametrize("wiring", WIRINGS)
 def test_the_solve_leaves_a_small_residual(backend, strength, wiring):
@@ -101,13 +108,30 @@ def test_the_solve_leaves_a_small_residual(backend, strength, wiring):
     pattern = wire(20, wiring, 0.3)
     omega, delta = torch.rand(3, 20) + 0.5, torch.randn(3, 20)
     theta = strength * torch.randn(3, len(pattern.pre))
-    kernels = select_backend(backend, CPU, torch.float32)
-    z = torch.as_tensor(kernels.solve(pattern, *map(kernels.view, (omega, theta, delta))))
+    name, _, device = backend.partition(":")
+    device = torch.device(device or "cpu")
+    kernels = select_backend(name, device, torch.float32)
+    there = Pattern(20, pattern.pre.to(device), pattern.post.to(device))
+    parts = (kernels.view(part.to(device)) for part in (omega, theta, delta))
+    z = torch.as_tensor(kernels.solve(there, *parts)).cpu()
     system = (torch.diag_embed(omega) - pattern.to_matrix(theta)).double()
     residual = (system.mT @ z.double().unsqueeze(2)).squeeze(2) - delta
     # Storing even the exact z in float32 leaves this much, which counts if the system is singular.
     rounding = 2.0**-24 * (system.mT.abs() @ z.double().abs().unsqueeze(2)).norm(dim=(1, 2))
     assert (residual.norm(dim=1) <= 1e-5 * delta.norm(dim=1) + rounding).all()
+
+
+def test_a_batch_of_large_systems_is_solved_on_several_threads():
+    torch.manual_seed(0)
+    pattern, threads = wire(300, "lattice", 0.3), torch.get_num_threads()
+    omega, delta = torch.ones(2, 300), torch.randn(2, 300)
+    theta = torch.randn(2, len(pattern.pre)) / 20
+    torch.set_num_threads(2)
+    try:
+        z = solve_directly(pattern, omega, theta, delta)
+    finally:
+        torch.set_num_threads(threads)
+    torch.testing.assert_close(z.index_add(1, pattern.pre, -theta * z[:, pattern.post]), delta)
 
 
 @pytest.mark.parametrize("backend", BACKENDS)

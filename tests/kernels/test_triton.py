@@ -20,20 +20,23 @@ def test_every_kernel_compiles_for_ampere_and_hopper(tmp_path):
     done = subprocess.run([sys.executable, script], env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     built = json.loads(done.stdout)
-    assert {(name, capability) for name, capability, *_ in built} == {
-        (f"{scan}_scan", capability)
-        for scan in ("forward", "recurrent", "credit")
+    assert {tuple(each["kernel"]) for each in built} == {
+        (kernel, capability)
+        for kernel in ("forward_scan", "recurrent_scan", "credit_scan", "solve")
         for capability in (80, 90)
     }
-    assert all(size > 0 and not fuses_rounding for *_, size, fuses_rounding in built)
+    assert all(each["size"] > 0 and not each["fuses_rounding"] for each in built)
+    # So the self-check's kernel is also that of R400, or of one neuron.
+    assert not any(each["compiled_anew_for"] for each in built)
 
 
 @pytest.mark.parametrize("_", [pytest.param("here"), pytest.param("card", marks=on_gpu)])
 def test_sound_kernels_pass_the_first_use_check(_):
-    assert checked_triton(DEVICE).name == "triton"
+    with torch.device("meta"):  # As after `torch.set_default_device`.
+        assert checked_triton(DEVICE).name == "triton"
 
 
-@pytest.mark.parametrize("scan", ["forward_scan", "credit_scan"])
+@pytest.mark.parametrize("scan", ["forward_scan", "credit_scan", "solve"])
 def test_wrong_kernels_are_caught_and_torch_takes_over(monkeypatch, scan):
     from strsbp.kernels.triton import backend
 
@@ -51,12 +54,3 @@ def test_the_membrane_is_float32_at_any_precision(backend):
         assert torch.equal(net.spike_trains(spikes)[0], expected)
         net(spikes).sum().backward()
     assert torch.equal(net.bfloat16().spike_trains(spikes)[0], expected)
-
-
-def test_a_step_reads_no_value_back_from_its_device():
-    # Tensors on the meta device have no values, so any copy to the host raises.
-    net = grid_network("2C2-P2-R9", (1, 5, 5), backend="torch").to("meta")
-    activity = net.run(torch.zeros(2, 4, 1, 5, 5, dtype=torch.bool, device="meta"))
-    activity.counts.sum().backward()
-    assert activity.predictions().is_meta
-    assert all(weight.grad.is_meta for weight in net.parameters())

@@ -1,7 +1,7 @@
 """Rate coding: from step 1 on, a pixel fires with probability (value / 255) · peak rate."""
 
 import math
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 from pydantic import Field, PositiveInt
@@ -11,9 +11,6 @@ from strsbp.encoding.base import Encoder
 from strsbp.encoding.randomness import content_seeds, random_bits
 from strsbp.packed import PackedSpikes, words_for
 from strsbp.parallel import map_ranges
-
-if TYPE_CHECKING:
-    import torch
 
 WHITE = 255
 _TABLE_BITS = 12
@@ -68,22 +65,6 @@ class PoissonEncoder(Encoder):
 
         map_ranges(draw, len(pixels))
         return PackedSpikes(bits, self.shape)
-
-    def encode_with_torch(
-        self, images: np.ndarray, seeds: np.ndarray, generator: "torch.Generator"
-    ) -> "torch.Tensor":
-        """Draw boolean `[batch, time, *shape]` on the generator's device, saving the transfer."""
-        import torch
-
-        device = generator.device
-        rates = torch.tensor(images, device=device) * (self.peak_rate / WHITE)
-        noise = torch.empty((self.steps_in_training, *self.shape), device=device)
-        spikes = torch.empty((len(images), *noise.shape), dtype=torch.bool, device=device)
-        for sample, seed in enumerate(seeds.tolist()):
-            noise.uniform_(generator=generator.manual_seed(seed))
-            torch.lt(noise, rates[sample], out=spikes[sample])
-        spikes[:, 0] = False
-        return spikes
 
     def expected_spikes(self, images: np.ndarray) -> np.ndarray:
         """The mean number of spikes that each image gives."""

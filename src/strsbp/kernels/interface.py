@@ -15,6 +15,7 @@ from strsbp.kernels.circuit import Circuit, Pattern
 from strsbp.packed import PackedSpikes
 
 AUTHORS_SILENT_SLOPE = 0.5
+RELATIVE_RESIDUAL = 5e-6  # At which an iterative `Backend.solve` stops.
 
 # A tensor or a NumPy array, as the back end likes: a small NumPy operation costs a third as much.
 # The rules use only what the two spell alike.
@@ -95,8 +96,11 @@ AnyBackend = Backend[Any]
 
 
 def solve_directly(pattern: Pattern, omega: Tensor, theta: Tensor, delta: Tensor) -> Tensor:
-    """`Backend.solve` by dense LU. It never waits for the host, so it suits a GPU."""
+    """`Backend.solve` by dense LU."""
     exact = torch.float32 if delta.is_mps else torch.float64  # Apple's GPUs have no float64.
     system = torch.diag_embed(omega.to(exact)) - pattern.to_matrix(theta.to(exact))
-    z, _ = torch.linalg.solve_ex(system.mT, delta.to(exact).unsqueeze(2))
+    # One at a time on the CPU, where MKL's batched LU can give wrong pivots on several threads.
+    size = 1 if delta.is_cpu else max(len(delta), 1)
+    pairs = zip(system.mT.split(size), delta.to(exact).unsqueeze(2).split(size), strict=True)
+    z = torch.cat([torch.linalg.solve_ex(*pair).result for pair in pairs])
     return z.squeeze(2).to(delta.dtype)

@@ -40,19 +40,36 @@ def _fastest(device: torch.device, dtype: torch.dtype) -> AnyBackend:
 
 def checked_triton(device: torch.device) -> AnyBackend:
     """The Triton back end if its kernels agree with torch on this device, else torch."""
+    if fault := triton_fault(device):
+        warnings.warn(
+            f"The Triton kernels failed their check on {device}, so the torch back end is used. It "
+            "loops over time in Python, and is usually far slower than the CPU's own back end. Set "
+            f"backend=torch to skip the check. {fault}",
+            stacklevel=2,
+        )
+        return TorchBackend()
+    return _triton(device)
+
+
+def triton_fault(device: torch.device) -> str | None:
+    """Why the Triton kernels cannot be trusted on this device, and what would fix that."""
+    if find_spec("triton") is None:
+        return (
+            "The triton package is missing. It comes with torch's CUDA build for Linux; on "
+            "Windows, install triton-windows or use WSL."
+        )
     try:
-        backend = _triton(device)
+        _triton(device)
         from strsbp.kernels.triton.self_check import check_against_torch
 
         check_against_torch(device)
     except Exception as error:  # A driver or compiler can fail in any way.
-        warnings.warn(
-            f"The Triton kernels failed their check on {device}, so the slower torch back end is "
-            f"used. Set backend=torch to skip the check. The cause: {error}",
-            stacklevel=2,
+        cause = " ".join(str(error).split())[:300].rstrip(".")
+        return (
+            f"Triton says: {cause}. It needs a recent card and driver, a C compiler and Python's "
+            "headers (on Debian, build-essential and python3-dev)."
         )
-        return TorchBackend()
-    return backend
+    return None
 
 
 def _numba(device: torch.device) -> AnyBackend:

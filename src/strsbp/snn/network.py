@@ -16,7 +16,7 @@ from strsbp.packed import PackedSpikes, words_for
 from strsbp.snn import notation
 from strsbp.snn.layers import Integrator, Layer
 from strsbp.snn.memory import network_bytes, require_memory
-from strsbp.snn.precision import without_autocast
+from strsbp.snn.precision import full_precision
 from strsbp.snn.rules import RULES, Rule
 from strsbp.snn.rules.base import Activity, simulate
 from strsbp.snn.wiring import all_others, check_wiring, wire
@@ -119,7 +119,7 @@ class Network(nn.Module):
         """`forward`, with every layer's activity beside the counts."""
         spikes, circuits = self.checked(spikes), self.circuits()
         backend, readout = self.backend_in_use(), self.layers[-1]
-        with without_autocast(circuits[-1].weight.device):
+        with full_precision(circuits[-1].weight.device):
             if torch.is_grad_enabled():
                 activity = self.rule.run(backend, circuits, spikes)
             else:

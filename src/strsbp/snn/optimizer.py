@@ -1,5 +1,6 @@
 """Adam with the paper's exponential regularisation, compiled for the CPU."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from functools import partial
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 import torch
 from torch import Tensor
+from torch.optim.adam import adam
 
 from strsbp.kernels.numba.adam import BETAS, EPSILON, adam_step, column_mean_squares
 from strsbp.parallel import map_ranges
@@ -29,19 +31,25 @@ class Adam(torch.optim.Optimizer):
         super().__init__(parameters, {"lr": lr, "regularization": regularization})
 
     def step(self, closure: None = None) -> None:  # type: ignore[override]
-        for group in self.param_groups:
-            for weight in group["params"]:
-                self.step_one(weight, group)
+        self.step_some([(w, group) for group in self.param_groups for w in group["params"]])
 
-    def step_one(self, weight: Tensor, group: dict[str, Any]) -> None:
-        state = self.state[weight]
-        if not state:
-            zeros = partial(torch.zeros_like, weight)
-            state.update(step=0, mean=zeros(), square=zeros())
-        state["step"] += 1
-        strength = group["regularization"] if weight.ndim > 1 else 0
-        update = _compiled_update if _suits_kernel(weight, state) else _torch_update
-        update(weight, group["lr"], strength, **state)
+    def step_some(self, weights: Iterable[tuple[Tensor, dict[str, Any]]]) -> None:
+        """Update these weights, each by its group's settings."""
+        fused = defaultdict(list)
+        for weight, group in weights:
+            state = self.state[weight]
+            if not state:
+                zeros = partial(torch.zeros_like, weight)
+                state.update(step=0, mean=zeros(), square=zeros())
+            state["step"] += 1
+            strength = group["regularization"] if weight.ndim > 1 else 0
+            if _suits_kernel(weight, state):
+                _compiled_update(weight, group["lr"], strength, **state)
+            else:
+                alike = group["lr"], state["step"], weight.device
+                fused[alike].append(_as_stored(weight, strength, state))
+        for alike, tensors in fused.items():
+            _fused_update(tensors, *alike)
 
 
 def _decays(mean_squares: Any, strength: float, exp: Any) -> Any:
@@ -60,15 +68,33 @@ def regularized_gradient(weight: Tensor, strength: float) -> Tensor:
     return gradient.addcmul(weight, _decays(mean_squares, strength, torch.exp))
 
 
-@torch.no_grad()
-def _torch_update(
-    weight: Tensor, lr: float, strength: float, step: int, mean: Tensor, square: Tensor
-) -> None:
-    gradient = regularized_gradient(weight, strength)
-    mean.lerp_(gradient, 1 - BETAS[0])
-    square.lerp_(gradient.square(), 1 - BETAS[1])
-    spread = (square / (1 - BETAS[1] ** step)).sqrt_().add_(EPSILON)
-    weight.addcdiv_(mean, spread, value=-lr / (1 - BETAS[0] ** step))
+def _as_stored(weight: Tensor, strength: float, state: dict[str, Any]) -> list[Tensor]:
+    """Weight, gradient and moments with their axes in memory's order, as a fused kernel needs."""
+    order = sorted(range(weight.ndim), key=weight.stride, reverse=True)
+    for name in ("mean", "square"):
+        if state[name].stride() != weight.stride():  # As another layout's checkpoint leaves them.
+            state[name] = torch.empty_like(weight).copy_(state[name])
+    parts = weight.detach(), regularized_gradient(weight, strength), state["mean"], state["square"]
+    weights, gradient, mean, square = (part.permute(order) for part in parts)
+    return [weights, gradient.contiguous(), mean, square]
+
+
+def _fused_update(tensors: list[list[Tensor]], lr: float, step: int, device: torch.device) -> None:
+    """One launch for all the weights, where a card would wait for seven of each."""
+    weights, gradients, means, squares = map(list, zip(*tensors, strict=True))
+    steps = torch.full((len(weights),), step - 1, dtype=torch.float32, device=device)
+    adam(
+        *(weights, gradients, means, squares, [], list(steps.unbind())),
+        fused=True,
+        amsgrad=False,
+        beta1=BETAS[0],
+        beta2=BETAS[1],
+        lr=lr,
+        weight_decay=0,
+        eps=EPSILON,
+        maximize=False,
+    )
+    torch.autograd.graph.increment_version(weights)
 
 
 def _suits_kernel(weight: Tensor, state: dict[str, Any]) -> bool:

@@ -1,12 +1,31 @@
-"""Keeping the simulation out of mixed precision, where spikes would shift."""
+"""Keeping the simulation in full float32. With fewer bits, spikes would shift."""
 
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from typing import Any
 
 import torch
 
 
-def without_autocast(device: torch.device) -> AbstractContextManager[Any]:
-    if torch.amp.is_autocast_available(device.type) and torch.is_autocast_enabled(device.type):
-        return torch.autocast(device.type, enabled=False)
-    return nullcontext()
+def full_precision(device: torch.device) -> AbstractContextManager[Any]:
+    mixed = torch.amp.is_autocast_available(device.type) and torch.is_autocast_enabled(device.type)
+    if device.type == "cpu" and not mixed:
+        return nullcontext()
+    stack = ExitStack()
+    if mixed:
+        stack.enter_context(torch.autocast(device.type, enabled=False))
+    if device.type != "cpu":
+        stack.enter_context(_exact_convolutions())
+    return stack
+
+
+@contextmanager
+def _exact_convolutions() -> Iterator[None]:
+    """Left to itself, cuDNN rounds to TF32's ten bits, and sums gradients in any order."""
+    cudnn: Any = torch.backends.cudnn
+    chosen = cudnn.conv.fp32_precision, cudnn.deterministic, cudnn.benchmark
+    cudnn.conv.fp32_precision, cudnn.deterministic, cudnn.benchmark = "ieee", True, False
+    try:
+        yield
+    finally:
+        cudnn.conv.fp32_precision, cudnn.deterministic, cudnn.benchmark = chosen

@@ -31,13 +31,14 @@ class Whitened(Adam):
     """
 
     def step(self, closure: None = None) -> None:  # type: ignore[override]
-        whitened = []
+        whitened, others = [], []
         for group in self.param_groups:
             for weight in group["params"]:
                 if group["whiten"] and weight.ndim > 1:
                     whitened.append((weight, group, self.state[weight]))
                 else:
-                    self.step_one(weight, group)
+                    others.append((weight, group))
+        self.step_some(others)
 
         def update(start: int, stop: int) -> None:
             for job in whitened[start:stop]:

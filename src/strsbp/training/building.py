@@ -29,20 +29,6 @@ DERIVED_RATE = 1 / 16  # Spikes a neuron and step to start from, under the deriv
 _WEIGHT_COPIES = 10
 
 
-def choose_device(settings: Settings) -> torch.device:
-    """A CUDA card if there is one, unless the settings ask for something else."""
-    wanted, devices = settings.trainer.accelerator, settings.trainer.devices
-    if wanted == "auto":
-        wanted = "cuda" if torch.cuda.is_available() and settings.backend != "numba" else "cpu"
-    found = {"cuda": torch.cuda.device_count, "mps": torch.mps.device_count}.get(wanted)
-    if found and found() < devices:
-        raise InputError(
-            f"trainer.accelerator={wanted} with trainer.devices={devices} cannot run: torch finds "
-            f"{found()} here. Use fewer devices, or trainer.accelerator=cpu."
-        )
-    return torch.device(wanted) if wanted == "cpu" else torch.device(wanted, 0)
-
-
 def probe_spikes(data: PreparedData) -> tuple[PackedSpikes | torch.Tensor, torch.Tensor]:
     """A few training samples and their labels, the same for every seed."""
     indices = np.random.default_rng(0).permutation(len(data.train))[:PROBE_SAMPLES]
@@ -100,21 +86,23 @@ def check_feasible(settings: Settings, data: PreparedData, device: torch.device)
     # The tensor back ends hold a byte a slot, and a few floats a slot of the layer in hand.
     squares = sum(plan.neurons**2 for plan in plans if plan.item.kind in ("recurrent", "readout"))
     as_tensors = data.steps * (sum(widths) + 16 * max(widths)) + 28 * squares
-    per_sample = as_bits if backend == "numba" else as_tensors
+    per_sample = in_evaluation = as_bits if backend == "numba" else as_tensors
     if settings.rule.name == "bptt":
         per_sample = 24 * data.steps * sum(widths)
     batch = min(settings.batch_size, len(data.train))
+    evaluated = min(EVALUATION_BATCH, max(len(data.val), len(data.test)))
     needed = memory.network_bytes(
         plans, model.wiring, model.density, _WEIGHT_COPIES + thread_count()
     )
     if settings.optim.name == "whitened":
         inputs = [math.prod(plan.weight_shape[1:]) for plan in plans[:-1]]
         needed += 4 * _WEIGHT_COPIES * sum(count * min(count, WIDEST_BLOCK) for count in inputs)
-    needed += max(batch * per_sample, PROBE_SAMPLES * as_bits)
+    needed += max(batch * per_sample, evaluated * in_evaluation, PROBE_SAMPLES * as_bits)
     on_card = device.type == "cuda"
     memory.require_memory(
         needed if on_card else needed * settings.trainer.devices,
-        f"Training model={model.spec} at batch_size={batch} for {data.steps} steps",
+        f"Training model={model.spec} at batch_size={batch} (and {evaluated} in evaluation) for "
+        f"{data.steps} steps",
         "Use smaller layers, a smaller batch_size or fewer encoder.steps.",
         torch.cuda.mem_get_info(device)[0] if on_card else None,
     )

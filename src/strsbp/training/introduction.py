@@ -24,6 +24,10 @@ def introduce(fitting: Fitting) -> None:
     splits = f"Test set: {data.description['test']}. Validation set: {data.description['val']}."
     for line in _classes(data), splits, *data.notes, *_epoch_choice(settings, data):
         console.say(one_line(line))
+    if fitting.placement.reason:
+        console.say(fitting.placement.reason)
+    if fitting.placement.warning:
+        console.warn(fitting.placement.warning)
     weights = f"{network.spec}: {trainable_synapses(network):,} trained weights"
     where = f"{fitting.backend} ({fitting.device}, threads={thread_count()})"
     if not isinstance(network, Network):

@@ -12,7 +12,9 @@ from lightning.pytorch import LightningModule
 from torch import Tensor
 
 from strsbp.data.pipeline.module import Chunk
-from strsbp.snn.precision import without_autocast
+from strsbp.kernels.torch.backend import unpacked
+from strsbp.packed import PackedSpikes
+from strsbp.snn.precision import full_precision
 from strsbp.snn.readout import decide, highest
 from strsbp.snn.rules.base import Activity
 from strsbp.snn.tally import Tally
@@ -84,8 +86,16 @@ class SpikingClassifier(LightningModule):
         ]
         self._distributed = self.trainer.world_size > 1
 
+    def transfer_batch_to_device(self, chunk: Chunk, device: torch.device, _: int) -> Chunk:
+        """Once a chunk, so that no step waits for the host."""
+        if device.type == "cpu":
+            return chunk
+        spikes = chunk.spikes
+        spikes = unpacked(spikes, device) if isinstance(spikes, PackedSpikes) else spikes.to(device)
+        return Chunk(spikes, chunk.labels.to(device), chunk.indices.to(device), chunk.batches)
+
     def training_step(self, chunk: Chunk) -> None:
-        with torch.no_grad(), without_autocast(self.device):
+        with torch.no_grad(), full_precision(self.device):
             targets = self.loss.targets(chunk.labels, self.network.classes)
             if batches := list(self._optimize(chunk, targets)):
                 counts = torch.cat([batch.counts for batch in batches])
@@ -148,8 +158,7 @@ class SpikingClassifier(LightningModule):
         losses, wrong = self._summed(self._losses), self._summed(self._wrong)
         self.train_loss, self.train_accuracy = float(losses.mean()), 1 - float(wrong.mean())
         if self.settings.optim.boosting:
-            labels = self.train_labels.to(self.device)
-            self.sample_weights = boosted(self.sample_weights, wrong, labels)
+            self.sample_weights = boosted(self.sample_weights, wrong, self.train_labels)
         self.epochs_done += 1
 
     def _sum_gradients_over_processes(self) -> None:

@@ -60,5 +60,7 @@ def balancing_weights(labels: Tensor) -> Tensor:
 
 def boosted(weights: Tensor, wrong: Tensor, labels: Tensor) -> Tensor:
     """Raise each misclassified sample's weight by exp(ε/20), ε being its class's weighted error."""
-    error_rates = labels.bincount(weights * wrong) / labels.bincount(weights)
-    return weights * torch.exp(BOOSTING_RATE * error_rates[labels] * wrong).to(weights.dtype)
+    # On the CPU, since a card's `bincount` sums in any order, and a resumed run would differ.
+    own, wrong, labels = weights.cpu(), wrong.cpu(), labels.cpu()
+    error_rates = labels.bincount(own * wrong) / labels.bincount(own)
+    return weights * torch.exp(BOOSTING_RATE * error_rates[labels] * wrong).to(weights)

@@ -38,7 +38,6 @@ class Chunks:
     batch_size: int
     batches_a_chunk: int
     draw: int | None
-    device: torch.device
     rank: int
     processes: int
 
@@ -57,7 +56,7 @@ class Chunks:
                 filled += share
             indices = np.ascontiguousarray(taken[self.rank :: self.processes])
             # A last, small batch may leave this process nothing, and then any sample will do.
-            spikes = self.samples.batch(indices if len(indices) else taken, self.draw, self.device)
+            spikes = self.samples.batch(indices if len(indices) else taken, self.draw)
             labels = torch.from_numpy(self.samples.labels[indices])
             yield Chunk(spikes, labels, torch.from_numpy(indices), batches)
 
@@ -98,20 +97,11 @@ class SpikeDataModule(LightningDataModule):
         sets = [self.data.val, self.data.test] if self.watch_test_set else [self.data.val]
         return [self._chunks(s, np.arange(len(s)), self.evaluation_batch_size, None) for s in sets]
 
-    def transfer_batch_to_device(self, chunk: Chunk, device: torch.device, _: int) -> Chunk:
-        if device.type == "cpu":
-            return chunk
-        spikes = chunk.spikes
-        if isinstance(spikes, PackedSpikes):
-            spikes = torch.from_numpy(spikes.to_dense())
-        labels, indices = chunk.labels.to(device), chunk.indices.to(device)
-        return Chunk(spikes.to(device), labels, indices, chunk.batches)
-
     def _chunks(
         self, samples: SpikeSet, order: np.ndarray, batch_size: int, draw: int | None
     ) -> Chunks:
         assert self.trainer is not None
         slots = self.data.steps * int(np.prod(self.data.input_shape))
         batches = max(min(CHUNK_SAMPLES, CHUNK_SLOTS // slots) // batch_size, 1)
-        place = self.trainer.strategy.root_device, self.trainer.global_rank, self.trainer.world_size
+        place = self.trainer.global_rank, self.trainer.world_size
         return Chunks(samples, order, batch_size, batches, draw, *place)

@@ -29,14 +29,11 @@ class SpikeSet(ABC):
         return len(self.labels)
 
     @abstractmethod
-    def batch(
-        self, indices: np.ndarray, draw: int | None = None, device: "torch.device | None" = None
-    ) -> "PackedSpikes | torch.Tensor":
+    def batch(self, indices: np.ndarray, draw: int | None = None) -> "PackedSpikes | torch.Tensor":
         """The spikes of the samples at `indices`.
 
         Without `draw`, they depend on each sample's content alone. With it (0 ≤ draw < 2⁶³), they
         are augmented and drawn afresh, as a function of the draw and the sample's index alone.
-        Only a Poisson draw for a `device` other than the CPU comes as a boolean tensor.
         """
 
     @abstractmethod
@@ -87,19 +84,12 @@ class ImageSet(SpikeSet):
         super().__init__(names, labels)
         self.images, self._encoder, self._distortion = images, encoder, distortion
 
-    def batch(
-        self, indices: np.ndarray, draw: int | None = None, device: "torch.device | None" = None
-    ) -> "PackedSpikes | torch.Tensor":
+    def batch(self, indices: np.ndarray, draw: int | None = None) -> PackedSpikes:
         indices = np.asarray(indices, np.int64)
         images = self._drawn(indices, draw)
         if draw is None:
             return self._encoder.encode(images)
-        seeds = draw_seeds(draw, indices, Purpose.SPIKES)
-        if device is None or device.type == "cpu":
-            return self._encoder.encode(images, seeds)
-        import torch
-
-        return self._encoder.encode_with_torch(images, seeds, torch.Generator(device))
+        return self._encoder.encode(images, draw_seeds(draw, indices, Purpose.SPIKES))
 
     def spike_counts(self) -> np.ndarray:
         return self._encoder.expected_spikes(self.images)
@@ -128,9 +118,7 @@ class FrameSet(SpikeSet):
         super().__init__(names, labels)
         self.frames, self._encoder, self._variation = frames, encoder, variation
 
-    def batch(
-        self, indices: np.ndarray, draw: int | None = None, device: "torch.device | None" = None
-    ) -> PackedSpikes:
+    def batch(self, indices: np.ndarray, draw: int | None = None) -> PackedSpikes:
         return self._encoder.pack([self.frames[k] for k in indices], *self._drawn(indices, draw))
 
     def spike_counts(self) -> np.ndarray:
@@ -159,9 +147,7 @@ class StoredSet(SpikeSet):
         super().__init__(names, labels)
         self.trains, self._retiming = trains, retiming
 
-    def batch(
-        self, indices: np.ndarray, draw: int | None = None, device: "torch.device | None" = None
-    ) -> PackedSpikes:
+    def batch(self, indices: np.ndarray, draw: int | None = None) -> PackedSpikes:
         indices = np.asarray(indices, np.int64)
         if draw is None:
             return self.trains.pack(indices)
@@ -187,9 +173,7 @@ class FeatureSet(SpikeSet):
         super().__init__(source.names, source.labels)
         self._source = source
 
-    def batch(
-        self, indices: np.ndarray, draw: int | None = None, device: "torch.device | None" = None
-    ) -> "torch.Tensor":
+    def batch(self, indices: np.ndarray, draw: int | None = None) -> "torch.Tensor":
         import torch
 
         return torch.from_numpy(self.features(indices, draw))

@@ -3,8 +3,8 @@
 import numpy as np
 
 from strsbp.compiled import compiled, inlined
+from strsbp.kernels.interface import RELATIVE_RESIDUAL
 
-RELATIVE_RESIDUAL = 5e-6
 MOST_SWEEPS = 60
 
 

@@ -4,13 +4,28 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
 import torch
 from torch import Tensor
 
-from strsbp.kernels.circuit import Circuit, Neuron, Recurrence
+from strsbp.kernels.circuit import Circuit, Neuron, Pattern, Recurrence
 from strsbp.kernels.interface import AUTHORS_SILENT_SLOPE, solve_directly
 from strsbp.kernels.torch import scans
 from strsbp.packed import PackedSpikes
+
+
+def unpacked(spikes: PackedSpikes, device: torch.device) -> Tensor:
+    """Boolean `[batch, time, *shape]` on `device`. They travel as bits, an eighth of the bytes."""
+    if device.type == "cpu":
+        return torch.from_numpy(spikes.to_dense())
+    octets = torch.from_numpy(np.ascontiguousarray(spikes.bits).view(np.uint8)).to(device)
+    return bits_of(octets)[..., : spikes.neurons].unflatten(2, spikes.shape).contiguous()
+
+
+def bits_of(octets: Tensor) -> Tensor:
+    """The eight bits of each byte along the last axis, lowest first."""
+    places = torch.arange(8, dtype=torch.uint8, device=octets.device)
+    return (octets.unsqueeze(-1) >> places).bitwise_and_(1).flatten(-2).view(torch.bool)
 
 
 @dataclass(frozen=True)
@@ -38,33 +53,32 @@ class DenseTrains:
         return self.spikes.flatten(0, 1).to(self.counts.dtype)
 
     def last_spike_times(self) -> Tensor:
-        return (self.spikes * self._times()).amax(1)
+        times = torch.arange(self.steps, dtype=torch.int32, device=self.spikes.device)
+        return (self.spikes * times.unsqueeze(1)).amax(1)
 
     def with_regular_spikes(self, silent: Tensor, period: int) -> "DenseTrains":
-        regular = (self._times() % period == 0) & (self._times() > 0)
-        return self.counted(self.spikes | (silent.unsqueeze(1) & regular), self.counts.dtype)
-
-    def _times(self) -> Tensor:
-        return torch.arange(self.steps, device=self.spikes.device).unsqueeze(1)
+        spikes = self.spikes.clone()
+        spikes[:, period::period].bitwise_or_(silent.unsqueeze(1))
+        return self.counted(spikes, self.counts.dtype)
 
 
 class TorchBackend:
     name = "torch"
-    solve = staticmethod(solve_directly)
 
     def __init__(
         self,
         forward_scan: Callable[[Neuron, Tensor, Recurrence | None], Tensor] = scans.forward_scan,
         credit_scan: Callable[[Neuron, Tensor, Tensor], Tensor] = scans.credit_scan,
+        solve: Callable[[Pattern, Tensor, Tensor, Tensor], Tensor] = solve_directly,
     ) -> None:
-        self.forward_scan, self.credit_scan = forward_scan, credit_scan
+        self.forward_scan, self.credit_scan, self._solve = forward_scan, credit_scan, solve
 
     def view(self, tensor: Tensor) -> Tensor:
         return tensor.detach()
 
     def take(self, spikes: Tensor | PackedSpikes, like: Tensor) -> DenseTrains:
         if isinstance(spikes, PackedSpikes):
-            spikes = torch.from_numpy(spikes.to_dense())
+            spikes = unpacked(spikes, like.device)
         return DenseTrains.counted(spikes.to(like.device).flatten(2), like.dtype)
 
     def delay(self, trains: DenseTrains, delays: Tensor) -> DenseTrains:
@@ -77,9 +91,8 @@ class TorchBackend:
 
     def count_drive(self, circuit: Circuit, inputs: DenseTrains, own: DenseTrains) -> Tensor:
         drive = circuit.map.apply(inputs.counts, circuit.weight)
-        return (
-            drive + own.counts @ circuit.recurrence.to_matrix().t() if circuit.recurrence else drive
-        )
+        loops = circuit.recurrence
+        return drive.addmm(own.counts, loops.to_matrix().t()) if loops else drive
 
     def spsp_products(
         self,
@@ -99,11 +112,12 @@ class TorchBackend:
         if for_inputs:
             to_inputs = partial(circuit.map.transpose, weight=circuit.weight)
             by_active = (to_inputs(credit).view(inputs.spikes.shape) * inputs.spikes).sum(1)
-            by_silent = to_inputs(silent_slope * z * (own.counts == 0))
             n = inputs.counts
-            input_product = torch.where(
-                n > 0, by_active / n + by_silent, to_inputs(silent_slope * z)
-            )
+            if not silent_slope:
+                return weight_product, by_active / n.clamp(min=1)
+            by_all = silent_slope * z
+            by_silent = to_inputs(by_all * (own.counts == 0))
+            input_product = torch.where(n > 0, by_silent.addcdiv(by_active, n), to_inputs(by_all))
         return weight_product, input_product
 
     def total_psp(self, circuit: Circuit, inputs: DenseTrains, own: DenseTrains) -> Tensor:
@@ -117,7 +131,10 @@ class TorchBackend:
         all_pairs = self._credit(circuit, own).mT @ own.spikes.to(own.counts.dtype)
         spsp = all_pairs[:, pattern.post, pattern.pre]
         n, o = own.counts[:, pattern.pre], own.counts[:, pattern.post]
-        return spsp, torch.where(n * o > 0, spsp / n, silent_slope)
+        return spsp, (spsp / n).masked_fill_(n * o == 0, silent_slope)
+
+    def solve(self, pattern: Pattern, omega: Tensor, theta: Tensor, delta: Tensor) -> Tensor:
+        return self._solve(pattern, omega, theta, delta)
 
     def drive(self, circuit: Circuit, inputs: DenseTrains) -> Tensor:
         """W·x at every step: `[batch, time, neurons]`."""

@@ -1,7 +1,7 @@
 """The `torch` back end, with each loop over time replaced by one launch."""
 
 from contextlib import AbstractContextManager, nullcontext
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import torch
@@ -9,31 +9,43 @@ import triton
 from torch import Tensor
 
 from strsbp.kernels.circuit import Neuron, Pattern, Recurrence
+from strsbp.kernels.interface import RELATIVE_RESIDUAL
 from strsbp.kernels.torch.backend import TorchBackend
 from strsbp.kernels.triton import kernels
+from strsbp.kernels.triton import solve as solver
 
 BLOCK = 128  # Neurons a program: one a thread.
 RECURRENT_BLOCK, RECURRENT_DEPTH = 256, 16
 # A fused multiply-add rounds once instead of twice, which would flip spikes at the threshold.
 OPTIONS = {"enable_fp_fusion": False}
+_ROUNDS_A_NEURON = 8  # The solve's limit. Only a nearly singular system comes near it.
 
-_incoming: WeakKeyDictionary[Pattern, tuple[Tensor, Tensor]] = WeakKeyDictionary()
+
+class Neighbours(NamedTuple):
+    """Each neuron's synapses in one direction, as `[fan, neurons]`. The padding is synapse −1."""
+
+    others: Tensor
+    synapses: Tensor
+    fan: int
+
+
+_neighbours: WeakKeyDictionary[Pattern, tuple[Neighbours, Neighbours]] = WeakKeyDictionary()
 
 
 def forward_scan(neuron: Neuron, drive: Tensor, recurrence: Recurrence | None) -> Tensor:
     batch, steps, neurons = drive.shape
     drive = drive.float().contiguous()
-    spikes = drive.new_zeros(drive.shape, dtype=torch.uint8)
     dynamics = (neuron.alpha, neuron.beta, neuron.gain, float(neuron.threshold), neuron.refractory)
     with _on(drive.device):
         if recurrence is None or not len(recurrence.weight):
+            spikes = drive.new_empty(drive.shape, dtype=torch.uint8)
             launch = kernels.forward_scan[batch, triton.cdiv(neurons, BLOCK)]
             launch(drive, spikes, steps, neurons, *dynamics, BLOCK, **OPTIONS)
         else:
-            sources, synapses = _incoming_synapses(recurrence.pattern)
-            weights = torch.nn.functional.pad(recurrence.weight, (0, 1))[synapses]
-            arrays = drive, spikes, drive.new_zeros(batch, 3, neurons), sources, weights
-            sizes, tile = (len(sources), steps, neurons), (RECURRENT_BLOCK, RECURRENT_DEPTH)
+            spikes = drive.new_zeros(drive.shape, dtype=torch.uint8)
+            (*table, fan_in), _ = neighbours(recurrence.pattern)
+            arrays = drive, spikes, drive.new_zeros(batch, 3, neurons), *table, recurrence.weight
+            sizes, tile = (fan_in, steps, neurons), (RECURRENT_BLOCK, RECURRENT_DEPTH)
             kernels.recurrent_scan[batch,](*arrays, *sizes, *dynamics, *tile, **OPTIONS)
     return spikes.view(torch.bool)
 
@@ -49,11 +61,26 @@ def credit_scan(neuron: Neuron, spikes: Tensor, z: Tensor) -> Tensor:
     return credit
 
 
+def solve(pattern: Pattern, omega: Tensor, theta: Tensor, delta: Tensor) -> Tensor:
+    if not len(pattern.pre):
+        return delta / omega
+    batch, neurons = delta.shape
+    system = (part.float().contiguous() for part in (omega, theta, delta))
+    z = delta.new_empty(delta.shape, dtype=torch.float32)
+    scratch = z.new_zeros(batch, solver.VECTORS.value, neurons, dtype=torch.float64)
+    incoming, outgoing = neighbours(pattern)
+    limits = len(pattern.pre), neurons, _ROUNDS_A_NEURON * neurons, RELATIVE_RESIDUAL
+    with _on(z.device):
+        launch = solver.solve[batch,]
+        launch(*system, z, scratch, *incoming, *outgoing, *limits, RECURRENT_BLOCK, RECURRENT_DEPTH)
+    return z
+
+
 class TritonBackend(TorchBackend):
     name = "triton"
 
     def __init__(self) -> None:
-        super().__init__(forward_scan, credit_scan)
+        super().__init__(forward_scan, credit_scan, solve)
 
 
 def _on(device: torch.device) -> AbstractContextManager[Any]:
@@ -61,16 +88,18 @@ def _on(device: torch.device) -> AbstractContextManager[Any]:
     return torch.cuda.device(device) if device.type == "cuda" else nullcontext()
 
 
-def _incoming_synapses(pattern: Pattern) -> tuple[Tensor, Tensor]:
-    """Each neuron's sources and synapse numbers as `[fan_in, neurons]`, worked out once.
+def neighbours(pattern: Pattern) -> tuple[Neighbours, Neighbours]:
+    """The incoming synapses and the outgoing ones, worked out once."""
+    if pattern not in _neighbours:
+        ends = (pattern.post, pattern.pre), (pattern.pre, pattern.post)
+        incoming, outgoing = (_table(own, other, pattern.neurons) for own, other in ends)
+        _neighbours[pattern] = incoming, outgoing
+    return _neighbours[pattern]
 
-    The padding points one past the last synapse, where `forward_scan` puts a weight of 0.
-    """
-    if pattern not in _incoming:
-        post, order = pattern.post.sort(stable=True)
-        rank = torch.arange(len(post), device=post.device) - torch.searchsorted(post, post)
-        synapses = post.new_full((int(rank.max()) + 1, pattern.neurons), len(post))
-        synapses[rank, post] = order
-        sources = torch.nn.functional.pad(pattern.pre, (0, 1))[synapses]
-        _incoming[pattern] = sources.int(), synapses
-    return _incoming[pattern]
+
+def _table(own_ends: Tensor, other_ends: Tensor, neurons: int) -> Neighbours:
+    own, order = own_ends.sort(stable=True)
+    rank = torch.arange(len(own), device=own.device) - torch.searchsorted(own, own)
+    synapses = own.new_full((int(rank.max()) + 1, neurons), -1)
+    synapses[rank, own] = order
+    return Neighbours(other_ends[synapses].int(), synapses.int(), len(synapses))

@@ -7,6 +7,10 @@ recurrent layer, the whole sample.
 import triton
 import triton.language as tl
 
+# Triton would compile another kernel where one of these is 1 or a multiple of 16. With one kernel
+# for all sizes, the one that passes the self-check is the one that trains.
+_SIZES = ["steps", "neurons", "refractory"]
+
 
 @triton.jit
 def _advance(
@@ -18,7 +22,7 @@ def _advance(
     beta: tl.tensor,
     gain: tl.tensor,
     threshold: tl.tensor,
-    refractory: tl.constexpr,
+    refractory: tl.tensor,
 ) -> tuple[tl.tensor, ...]:
     """One step of the equations in `Neuron`. `held` counts the refractory steps left."""
     current = beta * current + arriving
@@ -28,7 +32,7 @@ def _advance(
     return current, tl.where(fired, 0.0, voltage), held, fired.to(tl.uint8)
 
 
-@triton.jit(do_not_specialize=["steps"])
+@triton.jit(do_not_specialize=_SIZES)
 def forward_scan(
     drive: tl.tensor,
     spikes: tl.tensor,
@@ -38,7 +42,7 @@ def forward_scan(
     beta: tl.tensor,
     gain: tl.tensor,
     threshold: tl.tensor,
-    refractory: tl.constexpr,
+    refractory: tl.tensor,
     block: tl.constexpr,
 ) -> None:
     """The state never leaves the registers."""
@@ -48,6 +52,7 @@ def forward_scan(
     current = tl.zeros([block], tl.float32)
     voltage = tl.zeros([block], tl.float32)
     held = tl.zeros([block], tl.float32)
+    tl.store(spikes + at, held.to(tl.uint8), mask=exists)
     for _ in range(1, steps):
         arriving = tl.load(drive + at, mask=exists, other=0.0)
         current, voltage, held, fired = _advance(
@@ -57,12 +62,13 @@ def forward_scan(
         tl.store(spikes + at, fired, mask=exists)
 
 
-@triton.jit(do_not_specialize=["steps"])
+@triton.jit(do_not_specialize=[*_SIZES, "fan_in"])
 def recurrent_scan(
     drive: tl.tensor,
     spikes: tl.tensor,
     state: tl.tensor,
     sources: tl.tensor,
+    synapses: tl.tensor,
     weights: tl.tensor,
     fan_in: tl.tensor,
     steps: tl.tensor,
@@ -71,11 +77,11 @@ def recurrent_scan(
     beta: tl.tensor,
     gain: tl.tensor,
     threshold: tl.tensor,
-    refractory: tl.constexpr,
+    refractory: tl.tensor,
     block: tl.constexpr,
     depth: tl.constexpr,
 ) -> None:
-    """`sources` and `weights` are `[fan_in, neurons]`: each neuron's incoming synapses, padded.
+    """`sources` and `synapses` are a `Neighbours` table of each neuron's incoming synapses.
 
     The state is kept in `state`, `[batch, 3, neurons]`, so that a layer may have any width.
     """
@@ -88,10 +94,11 @@ def recurrent_scan(
             arriving = tl.load(drive + row + neuron, mask=exists, other=0.0)
             for done in range(0, fan_in, depth):
                 rank = done + tl.arange(0, depth)[:, None]
-                synapse = rank * neurons + neuron[None, :]
+                entry = rank * neurons + neuron[None, :]
                 listed = (rank < fan_in) & exists[None, :]
-                source = tl.load(sources + synapse, mask=listed, other=0)
-                weight = tl.load(weights + synapse, mask=listed, other=0.0)
+                source = tl.load(sources + entry, mask=listed, other=0)
+                synapse = tl.load(synapses + entry, mask=listed, other=-1)
+                weight = tl.load(weights + synapse, mask=synapse >= 0, other=0.0)
                 arriving += tl.sum(tl.where(tl.load(spikes + row + source) != 0, weight, 0.0), 0)
             own = state + sample * 3 * neurons + neuron
             current = tl.load(own, mask=exists, other=0.0)
@@ -109,7 +116,7 @@ def recurrent_scan(
         tl.debug_barrier()  # The next step reads spikes that other threads wrote.
 
 
-@triton.jit(do_not_specialize=["steps"])
+@triton.jit(do_not_specialize=_SIZES)
 def credit_scan(
     spikes: tl.tensor,
     z: tl.tensor,
@@ -119,7 +126,7 @@ def credit_scan(
     alpha: tl.tensor,
     beta: tl.tensor,
     gain: tl.tensor,
-    refractory: tl.constexpr,
+    refractory: tl.tensor,
     block: tl.constexpr,
 ) -> None:
     """A·z, as `strsbp.kernels.torch.scans.credit_scan` defines it."""
@@ -133,7 +140,7 @@ def credit_scan(
     tl.store(credit + at, reach, mask=exists)
     for done in range(1, steps):
         q = alpha * q
-        for back in tl.static_range(1, refractory + 1):
+        for back in range(1, refractory + 1):
             earlier = tl.load(
                 spikes + at - back * neurons, mask=exists & (steps - done >= back), other=0
             )

@@ -1,4 +1,4 @@
-"""A tiny comparison with the `torch` scans, run before `backend=auto` trusts a device."""
+"""A tiny comparison with the `torch` back end, run before `backend=auto` trusts a device."""
 
 import torch
 
@@ -9,20 +9,28 @@ from strsbp.kernels.triton import backend
 
 @torch.no_grad()
 def check_against_torch(device: torch.device) -> None:
-    """Raise unless all three kernels give torch's results, over more than one block."""
-    generator = torch.Generator().manual_seed(0)
+    """Raise unless all four kernels give torch's results, over more than one block."""
+    # The CPU is named, since `torch.set_default_device` may have chosen another.
+    generator = torch.Generator("cpu").manual_seed(0)
+
+    def draw(low: int, high: int, *shape: int) -> torch.Tensor:
+        return torch.randint(low, high, shape, generator=generator, device="cpu").to(device)
 
     def on_grid(*shape: int) -> torch.Tensor:  # Sums of these are exact in any order.
-        return (torch.randint(-48, 65, shape, generator=generator) / 64).float().to(device)
+        return draw(-48, 65, *shape).float() / 64
 
     neuron, neurons = Neuron(0.7, 16, 4, 2), backend.RECURRENT_BLOCK + 5
-    exists = torch.rand(neurons, neurons, generator=generator) < 0.06
-    pre, post = exists.nonzero().t().contiguous().to(device)
-    drive, z = on_grid(2, 12, neurons), on_grid(2, neurons)
-    for recurrence in (None, Recurrence(Pattern(neurons, pre, post), on_grid(len(pre)))):
+    pre, post = (draw(0, 100, neurons, neurons) < 6).nonzero().t().contiguous()
+    pattern, drive, z = Pattern(neurons, pre, post), on_grid(2, 12, neurons), on_grid(2, neurons)
+    for recurrence in (None, Recurrence(pattern, on_grid(len(pre)))):
         spikes = scans.forward_scan(neuron, drive, recurrence).bool()
         if not torch.equal(backend.forward_scan(neuron, drive, recurrence), spikes):
             raise RuntimeError("the forward scan gave other spikes than torch")
         credit = scans.credit_scan(neuron, spikes, z)
         if not torch.allclose(backend.credit_scan(neuron, spikes, z), credit, atol=1e-5):
             raise RuntimeError("the credit scan gave other values than torch")
+    omega, theta = 2 + on_grid(1, neurons), on_grid(1, len(pre)) / 256
+    solved = backend.solve(pattern, omega, theta, z[:1])
+    reached = (omega * solved).index_add(1, pre, -theta * solved[:, post])
+    if not torch.allclose(reached, z[:1], atol=1e-4):
+        raise RuntimeError("the solve left a large residual")

@@ -13,7 +13,7 @@ from strsbp.errors import InputError
 from strsbp.kernels.circuit import Circuit
 from strsbp.kernels.interface import AUTHORS_SILENT_SLOPE, AnyBackend, Array, Trains
 from strsbp.packed import PackedSpikes
-from strsbp.snn.precision import without_autocast
+from strsbp.snn.precision import full_precision
 from strsbp.snn.rules.base import Activity, Rule, arriving, simulate
 
 STAND_IN_SPIKES = 35
@@ -145,7 +145,7 @@ class _Counts(torch.autograd.Function):
         rule, backend, circuits, trains = context.simulated
         weights = context.saved_tensors  # Raises if they changed since the forward pass.
         wanted = context.needs_input_grad[1:]
-        with without_autocast(g.device):
+        with full_precision(g.device):
             gradients = rule.backward(backend, circuits, trains, g, wanted)
         # An optimiser passes over a weight whose gradient is None, but must step on a zero.
         return None, *(

@@ -72,7 +72,11 @@ class StRsbp(SpikeTrainRule):
 
 def _first_order(pattern: Pattern, omega: Tensor, theta: Tensor, delta: Tensor) -> Tensor:
     """z = Ω⁻¹·(δ + Θᵀ·Ω⁻¹·δ)."""
-    return delta.index_add(1, pattern.pre, theta * (delta / omega)[:, pattern.post]) / omega
+    passed = theta * (delta / omega)[:, pattern.post]
+    # Each of these sums in a fixed order on its own kind of device only.
+    if delta.is_cpu:
+        return delta.index_add(1, pattern.pre, passed) / omega
+    return delta.t().index_put((pattern.pre,), passed.t(), accumulate=True).t() / omega
 
 
 class Lsm(StRsbp):

@@ -1,0 +1,109 @@
+"""Where a run trains. A card pays for every operation, and a CPU for every spike."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import torch
+
+from strsbp.data.pipeline.preparation import PreparedData
+from strsbp.errors import InputError
+from strsbp.kernels.selection import triton_fault
+from strsbp.parallel import thread_count
+from strsbp.snn import notation
+from strsbp.training.building import DERIVED_RATE, probe_spikes
+from strsbp.training.settings import Settings
+
+# The CPU's seconds, from the benchmark's networks: for a spike at one synapse, for a neuron's step,
+# and for a weight's update.
+_EVENT, _NEURON_STEP, _WEIGHT = 4e-11, 3e-10, 5e-10
+_PAPER_RATE = 0.015  # Of hidden neurons.
+# A card's are estimates: to dispatch a layer's operations, and for a time step of its scans.
+_LAYER, _TIME_STEP, _RECURRENT_TIME_STEP = 4e-4, 1e-6, 4e-6
+_MPS_WARNING = (
+    "trainer.accelerator=mps has no fast kernels, so each time step is a loop in Python, usually "
+    "a hundred times slower than trainer.accelerator=cpu. It has never been tested."
+)
+
+
+class Placement(NamedTuple):
+    device: torch.device
+    reason: str | None = None  # Why `auto` chose so, on a machine with a card.
+    warning: str | None = None
+
+
+def place(settings: Settings, data: PreparedData, rank: int = 0) -> Placement:
+    wanted, devices = settings.trainer.accelerator, settings.trainer.devices
+    cpu, card = torch.device("cpu"), torch.device("cuda", rank)
+    if wanted != "auto":
+        return Placement(cpu) if wanted == "cpu" else _as_asked(settings, rank)
+    if not torch.cuda.is_available() or settings.backend == "numba":
+        return Placement(cpu)
+    if 0 < torch.cuda.device_count() < devices:
+        return _as_asked(settings, rank)
+
+    plain = settings.baseline or settings.rule.name == "bptt" or settings.backend == "torch"
+    needs_triton = not plain and settings.trainer.precision != "64-true"
+    reason = "Training on the card, since this run is made of matrix products."
+    if needs_triton and settings.backend == "auto" and devices == 1:
+        on_cpu, on_card = step_seconds(settings, data)
+        reason = (
+            f"A step of batch_size={settings.batch_size} should take about {1e3 * on_cpu:.2g} ms "
+            f"on the CPU, and at least {1e3 * on_card:.2g} ms on the card, so the "
+        )
+        if on_cpu <= on_card:
+            return Placement(cpu, reason + "CPU is used. trainer=gpu takes the card regardless.")
+        reason += "card is used. trainer=cpu keeps off it."
+    # Every process of a run asks the first card, so that all come to the same answer.
+    first = torch.device("cuda", 0)
+    fault = _card_fault(first)
+    if not fault and needs_triton and settings.backend == "auto":
+        fault = triton_fault(first)
+    if fault:
+        return Placement(cpu, warning=f"The card cannot be used, so the CPU trains. {fault}")
+    return Placement(card, reason)
+
+
+def step_seconds(settings: Settings, data: PreparedData) -> tuple[float, float]:
+    """A rough time for one step on the CPU, and the least on a card."""
+    plans = notation.plan_layers(settings.model.spec, data.input_shape, len(data.class_names))
+    if settings.model.readout == "integrator":
+        plans = plans[:-1]
+    spikes, steps = probe_spikes(data)[0], data.encoder.steps_in_training
+    assert not isinstance(spikes, torch.Tensor)
+    rate = np.bitwise_count(spikes.bits).sum() / (len(spikes) * data.steps * spikes.neurons)
+    sample = update = on_card = 0.0
+    for plan in plans:
+        fan_in = math.prod(plan.weight_shape[1:])
+        sample += steps * plan.neurons * (rate * fan_in * _EVENT + _NEURON_STEP)
+        update += math.prod(plan.weight_shape) * _WEIGHT
+        loops = plan.item.kind in ("recurrent", "readout")
+        on_card += _LAYER + steps * (_RECURRENT_TIME_STEP if loops else _TIME_STEP)
+        rate = DERIVED_RATE if settings.setup == "derived" else _PAPER_RATE
+    return float(sample * math.ceil(settings.batch_size / thread_count()) + update), on_card
+
+
+def _as_asked(settings: Settings, rank: int) -> Placement:
+    is_apple, devices = settings.trainer.accelerator == "mps", settings.trainer.devices
+    kind, found = ("mps", torch.mps) if is_apple else ("cuda", torch.cuda)
+    if found.device_count() < devices:
+        raise InputError(
+            f"trainer.accelerator={kind} with trainer.devices={devices} cannot run: torch finds "
+            f"{found.device_count()} here. Use fewer devices, or trainer.accelerator=cpu."
+        )
+    device = torch.device(kind, rank)
+    if is_apple:
+        return Placement(device, warning=None if settings.baseline else _MPS_WARNING)
+    if fault := _card_fault(device):
+        raise InputError(f"{device} cannot be used. {fault} Or use trainer.accelerator=cpu.")
+    return Placement(device)
+
+
+def _card_fault(card: torch.device) -> str | None:
+    """torch calls a card available even when it has no code for one so old, or so new."""
+    try:
+        torch.ones(1, device=card).add_(1).item()
+    except (RuntimeError, AssertionError) as error:
+        cause = str(error).strip().partition("\n")[0].rstrip(".")
+        return f"torch says: {cause}. Free the card, or install a build of torch that supports it."
+    return None

@@ -1,0 +1,113 @@
+"""Choosing the device, on a machine that pretends to have a card."""
+
+from functools import cache
+
+import pytest
+import torch
+
+from strsbp import InputError
+from strsbp.cli.composition import compose
+from strsbp.kernels import selection
+from strsbp.training import building, placement
+from strsbp.training.run import complete
+from strsbp.training.settings import read_settings
+from tests.networks import HAS_CARD
+from tests.runs import train_here
+
+LARGE = "model=800-R800", "batch_size=256"
+
+
+@cache
+def prepared(*overrides):
+    config, data = complete(compose(["dataset.max_train=300", "dataset.max_test=50", *overrides]))
+    return read_settings(config), data
+
+
+def place(*overrides):
+    return placement.place(*prepared("recipe=none", *overrides))
+
+
+@pytest.fixture
+def listed_card(monkeypatch):
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 1)
+    monkeypatch.setattr(placement, "thread_count", lambda: 4)
+
+
+@pytest.fixture
+def working_card(listed_card, monkeypatch):
+    monkeypatch.setattr(placement, "_card_fault", lambda _: None)
+    monkeypatch.setattr(placement, "triton_fault", lambda _: None)
+
+
+@pytest.mark.parametrize(
+    ("overrides", "device", "said"),
+    [
+        ((), "cpu", "trainer=gpu takes the card"),
+        (LARGE, "cuda", "trainer=cpu keeps off it"),
+        (("rule=bptt",), "cuda", "matrix products"),
+        (("trainer=gpu",), "cuda", ""),
+        ((*LARGE, "backend=numba"), "cpu", ""),
+    ],
+)
+def test_auto_chooses_by_the_work(working_card, overrides, device, said):
+    chosen = place(*overrides)
+    assert (chosen.device.type, chosen.warning) == (device, None)
+    assert said in chosen.reason if said else chosen.reason is None
+
+
+def test_a_run_says_why_it_keeps_off_the_card(monkeypatch, tmp_path, capsys):
+    def place_beside_a_card(*arguments):
+        with monkeypatch.context() as pretending:
+            pretending.setattr(torch.cuda, "is_available", lambda: True)
+            return placement.place(*arguments)
+
+    monkeypatch.setattr("strsbp.training.fitting.place", place_beside_a_card)
+    assert train_here(tmp_path, "epochs=1")["backend"] == "numba"
+    assert "so the CPU is used" in capsys.readouterr().out
+
+
+def test_without_triton_the_cpu_trains(working_card, monkeypatch):
+    monkeypatch.setattr(placement, "triton_fault", selection.triton_fault)
+    monkeypatch.setattr(selection, "find_spec", lambda _: None)
+    chosen = place(*LARGE)
+    assert chosen.device.type == "cpu"
+    assert "WSL" in chosen.warning
+
+
+def test_without_a_compiler_the_cpu_trains(working_card, monkeypatch):
+    def no_compiler(_):
+        raise RuntimeError("Failed to find C compiler.")
+
+    monkeypatch.setattr(placement, "triton_fault", selection.triton_fault)
+    monkeypatch.setattr(selection, "find_spec", lambda _: True)
+    monkeypatch.setattr(selection, "_triton", no_compiler)
+    chosen = place(*LARGE)
+    assert chosen.device.type == "cpu"
+    assert "Failed to find C compiler" in chosen.warning
+    assert "build-essential" in chosen.warning
+
+
+@pytest.mark.skipif(HAS_CARD, reason="the card must fail")
+def test_a_card_that_torch_lists_but_cannot_run_is_left_alone(listed_card):
+    for overrides in (LARGE, ("rule=bptt",)):
+        chosen = place(*overrides)
+        assert chosen.device.type == "cpu"
+        assert "build of torch" in chosen.warning
+    with pytest.raises(InputError, match=r"build of torch.*accelerator=cpu"):
+        place("trainer=gpu")
+
+
+def test_apple_s_gpu_comes_with_a_warning(monkeypatch):
+    monkeypatch.setattr(torch.mps, "device_count", lambda: 1)
+    chosen = place("trainer.accelerator=mps")
+    assert chosen.device.type == "mps"
+    assert "accelerator=cpu" in chosen.warning
+
+
+def test_the_memory_guard_counts_evaluation(monkeypatch):
+    settings, data = prepared("recipe=none", "model=2000", "backend=torch", "encoder.steps=2000")
+    # Room for a few samples, but not for the 32 of a validation batch.
+    monkeypatch.setattr(building.memory, "available_memory", lambda: 2**29)
+    with pytest.raises(InputError, match="in evaluation"):
+        building.check_feasible(settings, data, torch.device("cpu"))
