@@ -5,6 +5,7 @@ import signal
 from pathlib import Path
 
 import pytest
+from lightning.pytorch.trainer.connectors.signal_connector import _SignalConnector
 
 from strsbp import InputError
 from strsbp.cli.failures import explain
@@ -85,6 +86,104 @@ def test_real_signals_leave_a_run_that_resumes_to_the_same_end(tmp_path):
     assert sorted(path.name for path in checkpoints.iterdir()) == ["best.ckpt", "last.ckpt"]
 
 
+@pytest.fixture
+def handlers_restored():
+    numbers = signal.SIGINT, signal.SIGTERM, signal.SIGCONT, signal.SIGUSR2
+    before = {number: signal.getsignal(number) for number in numbers}
+    yield
+    for number, handler in before.items():
+        signal.signal(number, handler)
+
+
+def signal_after(epoch, *numbers):
+    return lambda row: [signal.raise_signal(n) for n in numbers if row["epoch"] == epoch]
+
+
+@pytest.mark.parametrize(
+    ("number", "handler"),
+    [(signal.SIGTERM, signal.SIG_DFL), (signal.SIGINT, signal.default_int_handler)],
+)
+def test_a_signal_interrupts_a_program_that_has_no_handler_of_its_own(
+    tmp_path, handlers_restored, number, handler
+):
+    signal.signal(number, handler)
+    with pytest.raises(Interrupted) as raised:
+        train_here(tmp_path, *SETTINGS, listeners=[signal_after(1, number)])
+    assert raised.value.signal_number == number
+    assert len(metrics(tmp_path)) == 1
+    assert signal.getsignal(number) == handler
+
+
+@pytest.fixture
+def in_slurm(tmp_path_factory, monkeypatch, handlers_restored):
+    """Puts this process under submitit's handlers, and gives the file of `scontrol`'s calls."""
+    submitit = pytest.importorskip("submitit")
+    folder = tmp_path_factory.mktemp("slurm")
+    (folder / "scontrol").write_text(f'#!/bin/sh\necho "$@" >> {folder}/calls\n')
+    (folder / "scontrol").chmod(0o755)
+    monkeypatch.setenv("PATH", str(folder), prepend=os.pathsep)
+    slurm = {"JOB_ID": 78, "ARRAY_JOB_ID": 77, "ARRAY_TASK_ID": 1, "NTASKS": 1, "PROCID": 0}
+    for name, value in slurm.items():
+        monkeypatch.setenv(f"SLURM_{name}", str(value))
+    monkeypatch.setenv("SUBMITIT_EXECUTOR", "slurm")
+    monkeypatch.setenv("SUBMITIT_FOLDER", str(folder))
+
+    def start_job(minutes=240, timeouts_left=1):
+        job = submitit.helpers.DelayedSubmission(submitit.helpers.FunctionSequence())
+        job.set_timeout(minutes, timeouts_left)
+        environment = submitit.JobEnvironment()
+        environment._handle_signals(environment.paths, job)
+        return folder / "calls"
+
+    return start_job
+
+
+@pytest.mark.parametrize(
+    ("minutes", "first"),
+    [(240, [signal.SIGCONT, signal.SIGTERM]), (0, [])],
+    ids=["pre-empt", "time"],
+)
+def test_a_slurm_job_is_queued_again_and_resumes(
+    tmp_path, unbroken, in_slurm, capsys, minutes, first
+):
+    calls = in_slurm(minutes)
+    listeners = [signal_after(1, *first), signal_after(3, signal.SIGUSR2)]
+    with pytest.raises(SystemExit):
+        train_here(tmp_path, *SETTINGS, listeners=listeners)
+    assert calls.read_text() == "requeue 77_1\n"
+    assert '"interrupted"' in (tmp_path / "status.json").read_text()
+    train_here(tmp_path, *SETTINGS)
+    assert "Resuming after epoch 3" in capsys.readouterr().out
+    assert_same_run(tmp_path, unbroken)
+
+
+def test_a_sigterm_before_the_first_step_does_not_end_a_slurm_job(tmp_path, in_slurm, monkeypatch):
+    def configure_signals(connector):
+        register(connector)
+        signal.raise_signal(signal.SIGTERM)
+
+    register = _SignalConnector.register_signal_handlers
+    monkeypatch.setattr(_SignalConnector, "register_signal_handlers", configure_signals)
+    in_slurm()
+    assert train_here(tmp_path, "epochs=2")["epochs"] == 2
+
+
+def test_a_job_that_is_out_of_time_for_good_names_the_settings(tmp_path, in_slurm):
+    calls = in_slurm(minutes=0, timeouts_left=0)
+    with pytest.raises(RuntimeError) as raised:
+        train_here(tmp_path, *SETTINGS, listeners=[signal_after(1, signal.SIGUSR2)])
+    assert "hydra.launcher.max_num_timeout" in explain(raised.value)
+    assert not calls.exists()
+
+
+def test_under_slurm_another_program_s_checkpoint_is_not_loaded(tmp_path, unbroken, monkeypatch):
+    monkeypatch.setenv("SLURM_NTASKS", "1")
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "hpc_ckpt_1.ckpt").write_text("of another program")
+    train_here(tmp_path, *SETTINGS)
+    assert_same_run(tmp_path, unbroken)
+
+
 def flip_a_byte(path):
     content = bytearray(path.read_bytes())
     content[len(content) // 2] ^= 0xFF
@@ -152,14 +251,15 @@ def test_a_folder_with_someone_else_s_config_is_refused(tmp_path):
     assert (tmp_path / "config.yaml").read_text() == "mine: true"
 
 
-def test_clean_up_that_fails_does_not_hide_an_interrupt(tmp_path, monkeypatch):
+@pytest.mark.parametrize("stop", [Interrupted(signal.SIGTERM), SystemExit(144)])
+def test_clean_up_that_fails_does_not_hide_an_interrupt(tmp_path, monkeypatch, stop):
     def interrupted_with_a_lock(*_):
         try:
-            raise Interrupted(signal.SIGTERM)
+            raise stop
         finally:
             (tmp_path / "released.lock").unlink()
 
     monkeypatch.setattr("strsbp.training.run._train", interrupted_with_a_lock)
-    with pytest.raises(Interrupted):
+    with pytest.raises(type(stop)):
         train_here(tmp_path, *SETTINGS)
     assert '"interrupted"' in (tmp_path / "status.json").read_text()

@@ -42,6 +42,11 @@ def explain(error: Exception) -> str | None:
     if isinstance(error, OSError) and error.errno:
         place = f"{error.filename}: " if error.filename else ""
         return f"{place}{error.strerror}. {_FIXES.get(error.errno, '')}".strip()
+    if type(error).__name__ == "UncompletedJobError" and "timed-out too many" in str(error):
+        return (
+            "The job reached its time limit too often. Repeat the command to go on, and raise "
+            "hydra.launcher.timeout_min or, on Slurm, hydra.launcher.max_num_timeout."
+        )
     out_of_memory = isinstance(error, MemoryError) or type(error).__name__ == "OutOfMemoryError"
     if out_of_memory or "can't allocate memory" in str(error):
         return "Memory ran out. Use a smaller model or batch_size, or fewer encoder.steps."

@@ -1,9 +1,9 @@
 """Putting the Lightning objects of a run together, and fitting."""
 
 import logging
-import signal
+import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import torch
@@ -12,7 +12,6 @@ from lightning.pytorch.strategies import DDPStrategy
 
 from strsbp.data.pipeline.module import SpikeDataModule
 from strsbp.data.pipeline.preparation import PreparedData
-from strsbp.errors import Interrupted
 from strsbp.parallel import thread_count
 from strsbp.snn.network import Network
 from strsbp.snn.optimizer import Adam
@@ -22,7 +21,9 @@ from strsbp.training import building
 from strsbp.training.distributed import OneMachine
 from strsbp.training.history import History, latest_checkpoint
 from strsbp.training.module import SpikingClassifier
+from strsbp.training.placement import place
 from strsbp.training.settings import Settings
+from strsbp.training.signals import SignalBlindTrainer, signals_kept
 
 
 class Fitting:
@@ -38,9 +39,8 @@ class Fitting:
     ) -> None:
         data = data.as_features() if settings.baseline else data
         self.settings, self.data, self.rank = settings, data, rank
-        self.device = building.choose_device(settings)
-        if self.device.type == "cuda":
-            self.device = torch.device("cuda", rank)
+        self.placement = place(settings, data, rank)
+        self.device = self.placement.device
         self.backend = building.check_feasible(settings, data, self.device)
         # torch's idle threads spin, and would take the cores from the kernels' threads.
         by_events = self.backend == "numba" and settings.rule.name != "bptt"
@@ -59,7 +59,10 @@ class Fitting:
         )
         self.history = History(self.module, data, folder, config, self.resumed)
 
-    def fit(self, callbacks: Sequence[Callback] = ()) -> None:
+    def fit(
+        self, callbacks: Sequence[Callback] = (), ready: Callable[[], None] = lambda: None
+    ) -> None:
+        """`ready` is called just before the processes of a data-parallel run meet."""
         settings, done = self.settings, self.module.epochs_done
         self._compile_kernels()
         batch_sizes = settings.batch_size, building.EVALUATION_BATCH
@@ -68,20 +71,15 @@ class Fitting:
         )
         for name in ("lightning.pytorch", "lightning.fabric"):
             logging.getLogger(name).setLevel(logging.ERROR)
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), signals_kept() as keeper:
             warnings.filterwarnings("ignore", module="lightning")
-            trainer = self._trainer(settings.epochs - done, [self.history, *callbacks])
-            on_ctrl_c = signal.getsignal(signal.SIGINT)
-            try:
-                trainer.fit(self.module, data)
-            except SystemExit:  # Lightning's answer to both signals.
-                signal.signal(signal.SIGINT, on_ctrl_c)
-                stopped_by = signal.SIGTERM if trainer.received_sigterm else signal.SIGINT
-                raise Interrupted(stopped_by) from None
+            trainer = self._trainer(settings.epochs - done, [keeper, self.history, *callbacks])
+            ready()
+            trainer.fit(self.module, data)
 
     def _trainer(self, epochs: int, callbacks: list[Callback]) -> Trainer:
         processes = self.settings.trainer.devices
-        return Trainer(
+        return SignalBlindTrainer(
             accelerator=self.device.type,
             devices=processes,
             strategy=DDPStrategy(broadcast_buffers=False) if processes > 1 else "auto",
@@ -93,6 +91,7 @@ class Fitting:
             use_distributed_sampler=False,
             num_sanity_val_steps=0,
             inference_mode=False,  # Tables cached during validation are used in training too.
+            default_root_dir=os.devnull,  # Under Slurm it would load any hpc_ckpt_* from there.
             logger=False,
             enable_checkpointing=False,
             enable_progress_bar=False,
@@ -104,7 +103,7 @@ class Fitting:
         if self.settings.trainer.precision == "64-true" or self.settings.baseline:
             return
         network = self.network.to(self.device)
-        spikes = self.data.train.batch(torch.arange(1).numpy(), 0, self.device)
+        spikes = self.data.train.batch(torch.arange(1).numpy(), 0)
         counts = network(spikes)
         counts.backward(-torch.ones_like(counts))
         network.zero_grad()
