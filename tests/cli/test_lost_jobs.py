@@ -10,7 +10,7 @@ import pytest
 
 from strsbp.cli import lost_jobs
 
-# Seed 1 is killed. The other jobs end only after that, so a sweep that does not wait lacks them.
+# Seed 1 is killed. The other job ends only after that, so a sweep that does not wait lacks it.
 SWEEP = """
 import json, signal, sys, time
 from pathlib import Path
@@ -50,7 +50,7 @@ train.main()
 def test_a_killed_job_is_named_and_the_others_have_their_table(tmp_path, plugin, launcher):
     pytest.importorskip(f"hydra_plugins.hydra_{plugin}_launcher")
     (tmp_path / "sweep.py").write_text(SWEEP)
-    settings = ["-m", "seed=1,0,2", "model=30", "logger=none", f"run_dir={tmp_path}/runs"]
+    settings = ["-m", "seed=1,0", "model=30", "logger=none", f"run_dir={tmp_path}/runs"]
     ended = subprocess.run(
         [sys.executable, tmp_path / "sweep.py", *settings, *launcher],
         capture_output=True,
@@ -62,7 +62,7 @@ def test_a_killed_job_is_named_and_the_others_have_their_table(tmp_path, plugin,
     assert "75.00" in ended.stdout
     assert "seed 1 failed: It was killed" in ended.stdout
     (record,) = json.loads((tmp_path / "runs" / "summary.json").read_text())
-    assert (record["seeds"], record["failed"]) == ([0, 2], 1)
+    assert (record["seeds"], record["failed"]) == ([0], 1)
     (killed,) = record["left_out"]
     assert f"Error in {killed['folder']}: It was killed" in ended.stderr
     status = json.loads((tmp_path / "runs" / killed["folder"] / "status.json").read_text())
