@@ -67,6 +67,13 @@ def test_a_flac_that_understates_its_length():
     assert heard(bytes(content)).seconds == 2
 
 
+def test_tags_that_are_not_utf_8_do_not_matter():
+    content = build.encoded("ipod", "aac", seconds=0.1)
+    assert b"Lavf" in content
+    tagged = content.replace(b"Lavf", b"L\xe4vf")
+    assert np.array_equal(heard(tagged).samples, heard(content).samples)
+
+
 def test_a_playlist_is_not_followed(tmp_path):
     (tmp_path / "a.wav").write_bytes(build.wav(word()))
     with pytest.raises(InputError, match="not sound in a known format"):

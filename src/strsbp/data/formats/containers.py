@@ -56,8 +56,11 @@ def after_tags(content: bytes) -> bytes:
 def _track(content: bytes) -> Iterator[tuple[Any, Any]]:
     import av
 
+    # Before version 19, PyAV must be told not to refuse a file whose tags are not UTF-8.
+    is_strict = int(av.__version__.partition(".")[0]) < 19
+    lenience: dict[str, Any] = {"metadata_errors": "ignore"} if is_strict else {}
     try:
-        container = av.open(io.BytesIO(content), "r", options=_OPTIONS, metadata_errors="ignore")
+        container = av.open(io.BytesIO(content), "r", options=_OPTIONS, **lenience)
     except (av.FFmpegError, ValueError, OSError, OverflowError):
         raise InputError(
             "is not sound in a known format, or its header is damaged; use WAV, FLAC, SPHERE, "
