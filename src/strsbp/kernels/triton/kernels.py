@@ -141,9 +141,9 @@ def credit_scan(
     for done in range(1, steps):
         q = alpha * q
         for back in range(1, refractory + 1):
-            earlier = tl.load(
-                spikes + at - back * neurons, mask=exists & (steps - done >= back), other=0
-            )
+            # Triton 3.9's interpreter refuses a mask that is a block `&` a scalar.
+            readable = neuron < tl.where(steps - done >= back, neurons, 0)
+            earlier = tl.load(spikes + at - back * neurons, mask=readable, other=0)
             q = tl.where(earlier != 0, 0.0, q)
         q = tl.where(tl.load(spikes + at, mask=exists, other=0) != 0, seed, q)
         reach = gain * q + beta * reach
