@@ -5,11 +5,13 @@ Numba's own pool aborts in forked workers and resets torch's thread count, so it
 
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
+from itertools import pairwise
 from typing import TypeVar
 
+Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _chosen_threads: int | None = None
@@ -45,12 +47,24 @@ def map_ranges(work: Callable[[int, int], Result], count: int) -> list[Result]:
     if pieces == 1:
         return [work(0, count)]
     edges = [count * piece // pieces for piece in range(pieces + 1)]
+    return map_each(lambda ends: work(*ends), list(pairwise(edges)))
+
+
+def map_each(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """Each `work(item)`, in order. This thread takes whatever no other has begun."""
+    if len(items) < 2 or thread_count() == 1:
+        return list(map(work, items))
     pool = _pool(thread_count() - 1, os.getpid())
-    others = [pool.submit(work, edges[k], edges[k + 1]) for k in range(1, pieces)]
+    offered = {k: pool.submit(work, items[k]) for k in range(1, len(items))}
     try:
-        return [work(edges[0], edges[1]), *(other.result() for other in others)]
+        done = {0: work(items[0])}
+        for k in reversed(offered):
+            if offered[k].cancel():
+                done[k] = work(items[k])
+        return [done[k] if k in done else offered[k].result() for k in range(len(items))]
     except BaseException:
-        wait(others)  # They write into the caller's arrays.
+        # They write into the caller's arrays.
+        wait([other for other in offered.values() if not other.cancel()])
         raise
 
 

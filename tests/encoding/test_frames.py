@@ -1,8 +1,5 @@
 """The mel and population encoders."""
 
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 import soxr
@@ -11,7 +8,7 @@ from hypothesis import strategies as st
 
 from strsbp.encoding.events import SpikeEncoder
 from strsbp.encoding.frames import Variation
-from strsbp.encoding.mel import MelEncoder
+from strsbp.encoding.mel import MelEncoder, _filter_bank
 from strsbp.encoding.population import PopulationEncoder, fitted_centres
 from strsbp.encoding.sparse import Retiming, SparseTrains, from_raster
 from tests.data.builders import RATE, word
@@ -65,15 +62,6 @@ def test_of_a_long_recording_the_loudest_part_is_kept():
     frames = encoder.frames(np.concatenate([noise, word(seconds=0.3)]), RATE)
     assert encoder.crops(frames)
     assert encoder.features(frames, *STILL).max() > 0.95
-
-
-def test_the_filter_bank_leaves_librosas_compiled_transforms_alone():
-    code = (
-        "import sys, numpy; from strsbp.encoding.mel import MelEncoder;"
-        "assert 'librosa' not in sys.modules; MelEncoder(steps=9).frames(numpy.arange(999), 8000);"
-        "assert {'librosa.core.audio', 'librosa.core.spectrum'}.isdisjoint(sys.modules)"
-    )
-    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
 def test_each_input_fires_at_its_rate_and_its_copy_later():
@@ -135,3 +123,13 @@ def test_dropout_leaves_out_its_share():
     trains = SparseTrains([from_raster(np.ones((100, 50)))], 100, (50,))
     packed = trains.pack_retimed(np.arange(1), Retiming(dropout=0.2), np.ones(1, np.uint64))
     assert packed.to_dense().mean() == pytest.approx(0.8, abs=0.02)
+
+
+@pytest.mark.parametrize(("bands", "highest"), [(40, 4000), (64, 8000), (2, 500)])
+def test_the_mel_filters_are_librosa_s(bands, highest):
+    from librosa.filters import mel
+
+    rate, window = 2 * highest, round(2 * highest * 0.032)
+    theirs = mel(sr=rate, n_fft=window, n_mels=bands, fmin=60, fmax=highest)
+    ours = _filter_bank(rate, window, bands, highest)
+    np.testing.assert_allclose(ours, theirs / theirs.max(), atol=1e-6)

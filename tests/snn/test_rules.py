@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from strsbp import InputError
-from strsbp.kernels.circuit import Neuron
+from strsbp.kernels.neuron import Neuron
 from strsbp.snn.own_count import slope_table
 from strsbp.snn.rules import Bptt, StRsbp
 from strsbp.snn.rules.st_rsbp import OMEGA_FLOOR

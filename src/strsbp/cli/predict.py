@@ -35,7 +35,7 @@ def main(arguments: list[str]) -> None:
         lines = ",\n ".join(json.dumps(asdict(prediction)) for prediction in predictions)
         show(f"[{lines}]")
     elif predictions:
-        show(_table(predictions, classifier.class_names, classifier.network.readout))
+        show(_table(predictions, classifier.class_names, classifier.readout))
     for prediction in (each for each in predictions if each.cropped):
         remark(
             f"Warning: {prediction.file} is longer than the network's {classifier.encoder.steps} "

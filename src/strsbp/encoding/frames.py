@@ -14,8 +14,11 @@ from pydantic import Field
 from strsbp.compiled import compiled
 from strsbp.encoding.delays import DelayingEncoder, with_clock
 from strsbp.encoding.sparse import Movement
-from strsbp.packed import PackedSpikes, words_for
+from strsbp.packed import WORD_BITS, PackedSpikes, words_for
 from strsbp.parallel import map_ranges
+
+# Eight bytes of 0 or 1, times this, have those eight bits in their top byte.
+_GATHER_BITS = np.uint64(0x0102040810204080)
 
 
 class Variation(Movement):
@@ -62,17 +65,23 @@ class FrameEncoder(DelayingEncoder):
 def _fire(rates: np.ndarray, delays: np.ndarray, bits: np.ndarray) -> None:
     steps, channels = rates.shape
     bits[:] = 0
-    charge, firing = np.full(channels, 0.5, np.float32), np.empty(channels, np.int64)
+    words = -(-channels // WORD_BITS)
+    charge, fires = np.full(channels, 0.5, np.float32), np.zeros(words * WORD_BITS, np.uint8)
+    octets, last_word = fires.view(np.uint64), bits.shape[1] - 1
     for t in range(steps):
-        count = 0
-        for channel in range(channels):  # Without a branch, which could not be predicted.
-            total = charge[channel] + rates[t, channel]
-            fires = total >= 1
-            charge[channel] = total - np.float32(fires)
-            firing[count] = channel
-            count += fires
-        for copy in range(len(delays)):
-            arrival = t + delays[copy]
-            for k in range(count if arrival < steps else 0):
-                line = copy * channels + firing[k]
-                bits[arrival, line >> 6] |= np.uint64(1) << np.uint64(line & 63)
+        rate = rates[t]
+        for channel in range(channels):  # Without a branch, so that it runs in vectors.
+            total = charge[channel] + rate[channel]
+            fires[channel] = total >= 1
+            charge[channel] = total - np.float32(total >= 1)
+        for word in range(words):
+            fired = np.uint64(0)
+            for k in range(8):
+                fired |= octets[8 * word + k] * _GATHER_BITS >> np.uint64(56) << np.uint64(8 * k)
+            for copy in range(len(delays)):
+                arrival = t + delays[copy]
+                if arrival < steps:
+                    place, lane = divmod(copy * channels + word * WORD_BITS, WORD_BITS)
+                    bits[arrival, place] |= fired << np.uint64(lane)
+                    beyond = fired >> np.uint64(1) >> np.uint64(WORD_BITS - 1 - lane)
+                    bits[arrival, min(place + 1, last_word)] |= beyond

@@ -1,7 +1,6 @@
 """Sound as a log-mel spectrogram, whose levels, rises and falls become spike rates."""
 
 import math
-import warnings
 from functools import cache
 from typing import Literal
 
@@ -24,6 +23,8 @@ _LOUD_DB = 20
 # A band's mean tells of the microphone and the voice, but in a short word also of the word.
 _MEAN_SHARE = 0.65
 _CHANGE_STEPS, _CHANGE_GAIN = 2, 4
+# The mel scale is linear up to the knee, and logarithmic above it.
+_KNEE_HZ, _GROWTH = 1000, math.log(6.4) * 15 / 27
 
 
 class MelEncoder(FrameEncoder):
@@ -105,12 +106,14 @@ class MelEncoder(FrameEncoder):
 
 @cache
 def _filter_bank(rate: float, window: int, bands: int, highest: int) -> np.ndarray:
-    # Only this module of librosa: its transforms spend half a minute compiling at first use.
-    from librosa.filters import mel
-
-    with warnings.catch_warnings(action="ignore"):  # Very many bands leave some without a bin.
-        bank = mel(sr=rate, n_fft=window, n_mels=bands, fmin=LOWEST_FREQUENCY, fmax=highest)
-    return bank.astype(np.float64) / bank.max()
+    """Triangles of equal area on Slaney's mel scale. librosa has them, but is slow to import."""
+    ends = np.array([LOWEST_FREQUENCY, highest]) / _KNEE_HZ
+    mels = np.linspace(*np.where(ends < 1, ends, 1 + np.log(ends) / _GROWTH), bands + 2)
+    edges = _KNEE_HZ * np.where(mels < 1, mels, np.exp((mels - 1) * _GROWTH))
+    frequencies = np.fft.rfftfreq(window, 1 / rate)
+    triangles = [np.interp(frequencies, edges[k : k + 3], (0, 1, 0)) for k in range(bands)]
+    bank = np.array(triangles) / (edges[2:] - edges[:-2])[:, None]
+    return bank / bank.max()
 
 
 @compiled
@@ -129,41 +132,52 @@ def _levels(
     pace /= 1 + stretch * random_signed(seed, 0)
     start, across = shift * random_signed(seed, 1), band_shift * random_signed(seed, 2)
     tilt, bend = level * random_signed(seed, 3), level * random_signed(seed, 4)
-    floor = np.empty(bands)
+    floor, blend, lower = np.empty(bands), np.empty(bands), np.empty(bands, np.uint64)
     for band in range(bands):
         angle = math.pi * band / (bands - 1)
         floor[band] = (
             _STORED_DB / RANGE_DB - 1 + tilt * math.cos(angle) + bend * math.cos(2 * angle)
         )
-    levels, row = np.zeros((steps, bands), np.float32), np.empty(bands)
+        source = min(max(band + across, 0), bands - 1)
+        lower[band] = min(int(source), bands - 2)
+        blend[band] = source - lower[band]
+    levels, row, moved = np.zeros((steps, bands), np.float32), np.empty(bands), np.empty(bands)
     looks = max(int(pace + 0.5), 1)
     for look in range(steps * looks):
         place = (look / looks - start) * pace
         if not 0 <= place <= count - 1:
             continue
-        before, after, later = int(place), min(int(place) + 1, count - 1), place % 1
+        before, after = frames[int(place)], frames[min(int(place) + 1, count - 1)]
+        later, step = place - int(place), levels[look // looks]
+        # Three loops, so that the first and the last run in vectors.
         for band in range(bands):
-            row[band] = frames[before, band] * (1 - later) + frames[after, band] * later
-        step = levels[look // looks]
+            row[band] = before[band] * (1 - later) + after[band] * later
         for band in range(bands):
-            source = min(max(band + across, 0), bands - 1)
-            below = min(int(source), bands - 2)
-            value = row[below] + (row[below + 1] - row[below]) * (source - below)
-            step[band] += (
-                min(max(value * (_STORED_DB / RANGE_DB / _TOP) - floor[band], 0), 1) / looks
-            )
+            low, high = row[lower[band]], row[lower[band] + np.uint64(1)]
+            moved[band] = low + (high - low) * blend[band]
+        for band in range(bands):
+            value = moved[band] * (_STORED_DB / RANGE_DB / _TOP) - floor[band]
+            step[band] += min(max(value, 0.0), 1.0) / looks
     return levels
 
 
 @compiled
 def _rates(levels: np.ndarray) -> np.ndarray:
     steps, bands = levels.shape
-    rates = np.zeros((steps, 3 * bands), np.float32)
+    # Flat and with silence before it, so that each loop is long and runs in vectors.
+    lag, flat = _CHANGE_STEPS * bands, levels.ravel()
+    squares = np.zeros(lag + len(flat), np.float32)
+    now, changes = squares[lag:], np.empty(len(flat), np.float32)
+    for k in range(len(flat)):
+        now[k] = flat[k] * flat[k]
+    for k in range(len(flat)):
+        change = np.float32(_CHANGE_GAIN) * (now[k] - squares[k])
+        changes[k] = min(max(change, np.float32(-1)), np.float32(1))
+    rates = np.empty((steps, 3, bands), np.float32)
     for t in range(steps):
         for band in range(bands):
-            rates[t, band] = levels[t, band] ** 2
-            earlier = rates[t - _CHANGE_STEPS, band] if t >= _CHANGE_STEPS else np.float32(0)
-            change = _CHANGE_GAIN * (rates[t, band] - earlier)
-            rates[t, bands + band] = min(max(change, 0), 1)
-            rates[t, 2 * bands + band] = min(max(-change, 0), 1)
-    return rates
+            k = np.uint64(t * bands + band)
+            rates[t, 0, band] = now[k]
+            rates[t, 1, band] = max(changes[k], np.float32(0))
+            rates[t, 2, band] = max(-changes[k], np.float32(0))
+    return rates.reshape(steps, 3 * bands)

@@ -3,20 +3,25 @@
 import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import torch
 
 from strsbp.data.samples import encode_and_measure
 from strsbp.encoding.registry import encoder_from_settings
 from strsbp.errors import InputError
+from strsbp.inference.frozen import Answers, FrozenNetwork
 from strsbp.inference.inputs import listed, sources_in
 from strsbp.packed import PackedSpikes
-from strsbp.snn.readout import UNDECIDED
-from strsbp.training.checkpoint import Checkpoint, load_checkpoint
+from strsbp.snn.limits import UNDECIDED
+from strsbp.training.checkpoint_file import FORMAT, locate, read_as_arrays
+
+if TYPE_CHECKING:
+    from strsbp.snn.network import Network
+    from strsbp.training.checkpoint import Checkpoint
 
 BATCH_SIZE = 32
 
@@ -38,24 +43,38 @@ class Prediction:
 
 def load(run: AnyPath) -> "Classifier":
     """The trained network of a run's folder (its best epoch) or of a checkpoint file."""
-    return Classifier(load_checkpoint(Path(run)))
+    return Classifier(locate(Path(run)))
 
 
 class Classifier:
     """Files or arrays in, class names out. `network` is an ordinary `strsbp.Network`."""
 
-    def __init__(self, checkpoint: Checkpoint) -> None:
+    def __init__(self, path: Path) -> None:
         """Use `strsbp.load`."""
+        self._path, self._content = path, path.read_bytes()
+        stored, self._frozen = _without_torch(self._content) or (vars(self._checkpoint), None)
+        self.encoder = encoder_from_settings(stored["encoder"])
+        self.class_names = list(stored["class_names"])
+        self._config, self._fingerprint = stored["config"], stored["data_fingerprint"]
+        self._temperature = self._config.get("loss", {}).get("temperature", 1)
+        self._spec = stored["network"]["spec"] if self._frozen else self.network.spec
+        self.readout = stored["network"].get("readout", "spiking")
+
+    @cached_property
+    def network(self) -> "Network":
+        """Built when first asked for. From then on, it is what predicts."""
         # Back ends sum in different orders, so keep the run's own where every machine has it.
-        backend = "torch" if checkpoint.config.get("backend") == "torch" else "auto"
-        self.network = checkpoint.build_network(backend=backend)
-        self.encoder = encoder_from_settings(checkpoint.encoder)
-        self.class_names = list(checkpoint.class_names)
-        self._config, self._fingerprint = checkpoint.config, checkpoint.data_fingerprint
-        self._temperature = checkpoint.config.get("loss", {}).get("temperature", 1)
+        backend = "torch" if self._config.get("backend") == "torch" else "auto"
+        return self._checkpoint.build_network(backend=backend)
+
+    @cached_property
+    def _checkpoint(self) -> "Checkpoint":
+        from strsbp.training.checkpoint import checkpoint_from
+
+        return checkpoint_from(self._content, self._path)
 
     def __repr__(self) -> str:
-        return f"<Classifier {self.network.spec}, {self.encoder.name}, classes {self.class_names}>"
+        return f"<Classifier {self._spec}, {self.encoder.name}, classes {self.class_names}>"
 
     def predict(
         self,
@@ -79,12 +98,11 @@ class Classifier:
         predictions: list[Prediction] = []
         while batch := list(islice(encoded, batch_size)):
             bits = np.concatenate([spikes.bits for _, spikes, _ in batch])
-            with torch.no_grad():
-                activity = self.network.run(PackedSpikes(bits, self.encoder.input_shape))
+            outputs, winners = self._answer(PackedSpikes(bits, self.encoder.input_shape))
             files, _, cropped = zip(*batch, strict=True)
-            chances = (activity.counts.double() / self._temperature).softmax(1)
-            counts = (1000 * chances).round() if activity.integrated else activity.counts
-            columns = activity.predictions().tolist(), counts.long().tolist(), chances.tolist()
+            chances = _softmax(outputs.astype(np.float64) / self._temperature)
+            counts = np.rint(1000 * chances) if self.readout == "integrator" else outputs
+            columns = winners.tolist(), counts.astype(int).tolist(), chances.tolist()
             predictions += map(self._prediction, files, *columns, cropped)
         return predictions
 
@@ -125,6 +143,17 @@ class Classifier:
         graph = nir_export.to_graph(self.network, self.encoder, self.class_names, dt)
         nir_export.write(graph, Path(path).expanduser())
 
+    def _answer(self, spikes: PackedSpikes) -> Answers:
+        if self._frozen and "network" not in vars(self):
+            return self._frozen.answer(spikes)
+        import torch
+
+        with torch.no_grad():
+            activity = self.network.run(spikes)
+        return Answers(
+            activity.counts.double().numpy(force=True), activity.predictions().cpu().numpy()
+        )
+
     def _encoded(
         self, inputs: Any, sample_rate: int | None, on_error: ErrorHandler
     ) -> Iterator[tuple[str | None, PackedSpikes, bool]]:
@@ -153,6 +182,32 @@ class Classifier:
         *_, second, first = sorted(counts)
         label = None if winner == UNDECIDED else self.class_names[winner]
         return Prediction(file, label, counts, first - second, probabilities, cropped)
+
+
+def _without_torch(content: bytes) -> tuple[dict[str, Any], FrozenNetwork] | None:
+    """The checkpoint and its network, if it is a sound one for the compiled kernels."""
+    try:
+        stored = read_as_arrays(content)
+        network, names = stored["network"], stored["class_names"]
+        kinds = {"class_names": list, "config": dict, "data_fingerprint": str, "epoch": int}
+        checks = (
+            stored["kind"] == "strsbp" and stored["format"] in range(1, FORMAT + 1),
+            all(type(stored[key]) is kind for key, kind in kinds.items()),
+            all(type(name) is str for name in names),
+            len(set(names)) == len(names) == network["classes"],
+            encoder_from_settings(stored["encoder"]).input_shape == tuple(network["input_shape"]),
+            stored["config"].get("backend") != "torch",
+        )
+        if all(checks):
+            return stored, FrozenNetwork(stored["state_dict"], **network)
+    except Exception:  # The full reader says what is wrong, if anything is.
+        pass
+    return None
+
+
+def _softmax(logits: np.ndarray) -> np.ndarray:
+    odds = np.exp(logits - logits.max(1, keepdims=True))
+    return odds / odds.sum(1, keepdims=True)
 
 
 def _check_batch_size(batch_size: int) -> None:

@@ -2,12 +2,12 @@
 
 import math
 import os
+import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from torch import Tensor
 
 from strsbp.data.listing import files_below, natural_order
 from strsbp.data.samples import suffixes_for
@@ -37,11 +37,16 @@ def sources_in(item: Any, encoder: Encoder) -> Iterator[Source]:
         yield from _files(os.fspath(item), encoder)
         return
     try:
-        array = item.numpy(force=True) if isinstance(item, Tensor) else np.asarray(item)
+        array = item.numpy(force=True) if _is_tensor(item) else np.asarray(item)
     except (ValueError, TypeError) as error:
         raise InputError(f"An input is neither a path nor an array of numbers: {error}") from None
     for sample in array if _is_batch(array.shape, encoder) else [array]:
         yield Source(None, sample)
+
+
+def _is_tensor(value: Any) -> bool:
+    torch = sys.modules.get("torch")  # Whoever has a tensor has imported it.
+    return torch is not None and isinstance(value, torch.Tensor)
 
 
 def _is_path_or_array(value: Any) -> bool:

@@ -22,16 +22,12 @@ RELATIVE_RESIDUAL = 5e-6  # At which an iterative `Backend.solve` stops.
 Array: TypeAlias = Any
 
 
-class Trains(Protocol):
-    """A batch of one layer's spike trains, stored as its back end likes."""
+class Spikes(Protocol):
+    """What can be read from a batch of one layer's spike trains."""
 
     @property
     def counts(self) -> Tensor:
         """Float `[batch, neurons]`."""
-
-    @property
-    def whole_counts(self) -> Array:
-        """The same as integers, to index a table with."""
 
     @property
     def steps(self) -> int: ...
@@ -42,6 +38,14 @@ class Trains(Protocol):
     def last_spike_times(self) -> Tensor:
         """Integer `[batch, neurons]`; 0 for a silent neuron."""
 
+
+class Trains(Spikes, Protocol):
+    """Such a batch, stored as its back end likes."""
+
+    @property
+    def whole_counts(self) -> Array:
+        """The counts as integers, to index a table with."""
+
     def with_regular_spikes(self, silent: Array, period: int) -> Self:
         """A copy in which the `silent` neurons fire at every positive multiple of `period`."""
 
@@ -51,6 +55,7 @@ OwnTrains = TypeVar("OwnTrains", bound=Trains)
 
 class Backend(Protocol[OwnTrains]):
     name: str
+    single_threaded: bool  # Then the caller gives each thread a share of the batch.
 
     def view(self, tensor: Tensor) -> Array:
         """The same memory, as this back end's kind of array."""

@@ -6,8 +6,10 @@ import torch
 from torch import Tensor, nn
 
 from strsbp.errors import InputError
-from strsbp.kernels.circuit import Circuit, Neuron, Pattern, Recurrence
+from strsbp.kernels.circuit import Circuit, Pattern, Recurrence
 from strsbp.kernels.linear_maps import Convolution, Dense, LinearMap, Pooling
+from strsbp.kernels.neuron import Neuron
+from strsbp.snn.limits import INTEGRATOR_GAIN
 from strsbp.snn.notation import Plan
 
 _MAPS: dict[str, type[LinearMap]] = {"convolution": Convolution, "pooling": Pooling}
@@ -118,7 +120,7 @@ class Integrator(Layer):
     Its gradient is exact, and a longer look at the same input gives logits of the same size.
     """
 
-    GAIN = 8.0  # At the rates that hidden layers start with, the inputs are then about ½.
+    GAIN = INTEGRATOR_GAIN
 
     def __init__(self, plan: Plan, neuron: Neuron) -> None:
         super().__init__(plan, neuron)

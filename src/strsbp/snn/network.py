@@ -1,6 +1,5 @@
 """The spiking network as an ordinary `nn.Module`."""
 
-import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, cast
@@ -9,16 +8,19 @@ import torch
 from torch import Tensor, nn
 
 from strsbp.errors import InputError
-from strsbp.kernels.circuit import Circuit, Neuron
+from strsbp.kernels.circuit import Circuit
 from strsbp.kernels.interface import AnyBackend
+from strsbp.kernels.neuron import Neuron
 from strsbp.kernels.selection import check_backend_name, select_backend
 from strsbp.packed import PackedSpikes, words_for
 from strsbp.snn import notation
 from strsbp.snn.layers import Integrator, Layer
+from strsbp.snn.limits import check_settings
 from strsbp.snn.memory import network_bytes, require_memory
 from strsbp.snn.precision import full_precision
 from strsbp.snn.rules import RULES, Rule
-from strsbp.snn.rules.base import Activity, simulate
+from strsbp.snn.rules.base import Activity
+from strsbp.snn.simulation import joined, simulate
 from strsbp.snn.wiring import all_others, check_wiring, wire
 
 ErrorOf = Callable[[Tensor], Tensor]
@@ -86,7 +88,7 @@ class Network(nn.Module):
             backend: "auto", "numba", "torch" or "triton".
         """
         shape = tuple(map(int, input_shape))
-        _check_settings(shape, classes, tau_m, tau_s, refractory, inhibition, readout, max_delay)
+        check_settings(shape, classes, tau_m, tau_s, refractory, inhibition, readout, max_delay)
         check_wiring(wiring, density)
         plans = notation.plan_layers(spec, shape, classes)
         thresholds = notation.one_per_layer(threshold, spec, "threshold", readout)
@@ -123,7 +125,7 @@ class Network(nn.Module):
             if torch.is_grad_enabled():
                 activity = self.rule.run(backend, circuits, spikes)
             else:
-                trains = simulate(backend, circuits, spikes)
+                trains = joined(simulate(backend, circuits, spikes))
                 activity = Activity(trains[-1].counts, trains)
             if not isinstance(readout, Integrator):
                 return activity
@@ -228,27 +230,3 @@ def _rule_named(name: str) -> Rule:
     if name not in RULES:
         raise InputError(f"rule={name} is unknown. Choose from {', '.join(RULES)}.")
     return RULES[name]()
-
-
-def _check_settings(
-    input_shape: tuple[int, ...],
-    classes: int,
-    tau_m: float,
-    tau_s: float,
-    refractory: int,
-    inhibition: float,
-    readout: str,
-    max_delay: int,
-) -> None:
-    for name, value, holds, requirement in (
-        ("input_shape", input_shape, input_shape and min(input_shape) > 0, "sizes of 1 or more"),
-        ("classes", classes, classes >= 2, "2 or more"),
-        ("tau_m", tau_m, 1 < tau_m < math.inf, "above 1 step"),
-        ("tau_s", tau_s, 1 <= tau_s < math.inf, "1 step or more"),
-        ("refractory", refractory, refractory >= 0 and refractory % 1 == 0, "0, 1, 2, …"),
-        ("inhibition", inhibition, 0 <= inhibition < math.inf, "0 or more"),
-        ("readout", readout, readout in ("spiking", "integrator"), "spiking or integrator"),
-        ("max_delay", max_delay, 0 <= max_delay < 2**31 and max_delay % 1 == 0, "0, 1, 2, …"),
-    ):
-        if not holds:
-            raise InputError(f"{name}={value} must be {requirement}.")

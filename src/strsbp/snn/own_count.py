@@ -4,10 +4,9 @@ from functools import lru_cache
 
 import numpy as np
 import torch
-from scipy.special import hyp1f1
 from torch import Tensor
 
-from strsbp.kernels.circuit import Neuron
+from strsbp.kernels.neuron import Neuron
 
 
 def mean_spsp(counts: np.ndarray, steps: int, neuron: Neuron) -> np.ndarray:
@@ -15,6 +14,8 @@ def mean_spsp(counts: np.ndarray, steps: int, neuron: Neuron) -> np.ndarray:
 
     G(o) = (o/T)·τ_m·(1 − ₁F₁(1; o + 1; max(T − refractory·o, 0)·ln α))
     """
+    from scipy.special import hyp1f1  # Slow to import, and only training needs it.
+
     free_steps = np.maximum(steps - neuron.refractory * counts, 0)
     remaining = hyp1f1(1, counts + 1, free_steps * np.log(neuron.alpha))
     return counts / steps * neuron.tau_m * (1 - remaining)

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-UNDECIDED = -1
+from strsbp.snn.limits import UNDECIDED
 
 
 def decide(counts: Tensor, last_spike_times: Tensor) -> Tensor:

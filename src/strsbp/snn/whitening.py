@@ -4,13 +4,15 @@ Spike trains are never negative, and neighbouring or delayed channels fire toget
 directions hold most of a gradient, and Adam, which scales each weight alone, follows only those.
 """
 
+from functools import partial
+from operator import call
 from typing import Any
 
 import torch
 from torch import Tensor
 from torch.nn import functional
 
-from strsbp.parallel import map_ranges
+from strsbp.parallel import map_each
 from strsbp.snn.optimizer import Adam, regularized_gradient
 
 MOMENTUM = 0.8
@@ -18,6 +20,7 @@ COVARIANCE_MEMORY = 0.95
 DAMPING = 1e-3  # Of the mean eigenvalue.
 WIDEST_BLOCK = 512  # More inputs are whitened in blocks, so that the cost stays linear in them.
 _COVARIANCE_PERIOD, _ROOT_PERIOD = 2, 40  # In steps.
+_HAS_ONEDNN = torch.backends.mkldnn.is_available() and torch.backends.mkl.is_available()
 _NEGLIGIBLE = 1e-25  # Without gradient, the state would decay into the slow denormal floats.
 
 
@@ -38,16 +41,12 @@ class Whitened(Adam):
                     whitened.append((weight, group, self.state[weight]))
                 else:
                     others.append((weight, group))
-        self.step_some(others)
-
-        def update(start: int, stop: int) -> None:
-            for job in whitened[start:stop]:
-                _update(*job)
-
+        jobs = [partial(_update, *job) for job in whitened] + [partial(self.step_some, others)]
         if all(weight.is_cpu for weight, _, _ in whitened):
-            map_ranges(update, len(whitened))
+            map_each(call, jobs)
         else:
-            update(0, len(whitened))
+            for job in jobs:
+                job()
 
 
 @torch.no_grad()
@@ -61,15 +60,25 @@ def _update(weight: Tensor, group: dict[str, Any], state: dict[str, Any]) -> Non
     step = state["step"] = state["step"] + 1
     early = step < _ROOT_PERIOD and step.bit_count() == 1  # C changes fastest at first.
     if early or step % _COVARIANCE_PERIOD == 0:
-        state["covariance"].baddbmm_(gradient, gradient.mT, beta=COVARIANCE_MEMORY)
+        state["covariance"].mul_(COVARIANCE_MEMORY).add_(_product(gradient, gradient.mT))
     if early or step % _ROOT_PERIOD == 0:
         for name in ("mean", "covariance"):
             state[name] = functional.hardshrink(state[name], _NEGLIGIBLE)
         state["root"] = _inverse_root(state["covariance"])
     mean = state["mean"].lerp_(gradient, 1 - MOMENTUM)
-    direction = state["root"].bmm(gradient.lerp(mean, MOMENTUM)).flatten(0, 1)[: len(by_input)]
+    direction = _product(state["root"], gradient.lerp(mean, MOMENTUM)).flatten(0, 1)[
+        : len(by_input)
+    ]
     size = torch.linalg.vector_norm(direction) / direction.numel() ** 0.5
     weight.addcdiv_(direction.t().reshape(weight.shape), size + 1e-20, value=-group["lr"])
+
+
+def _product(left: Tensor, right: Tensor) -> Tensor:
+    """`bmm`. On AMD's processors, oneDNN is nearly twice as fast at it as torch's usual MKL."""
+    if not (left.is_cpu and left.dtype == torch.float32 and _HAS_ONEDNN):
+        return left.bmm(right)
+    pairs = zip(left, right, strict=True)
+    return torch.stack([functional.linear(a.to_mkldnn(), b.t()).to_dense() for a, b in pairs])
 
 
 def _in_blocks(rows: Tensor) -> Tensor:

@@ -16,8 +16,8 @@ from strsbp.encoding.registry import encoder_from_settings
 from strsbp.errors import InputError
 from strsbp.snn.network import Network
 from strsbp.training.baselines import Baseline, Model
+from strsbp.training.checkpoint_file import FORMAT, locate
 
-FORMAT = 2  # Format 1 has the same layout, with fewer arguments of the network and encoders.
 _RESTORE = "Copy it again, or use the other file in the run's checkpoints folder."
 
 
@@ -69,8 +69,13 @@ def save_checkpoint(checkpoint: Checkpoint, path: Path) -> None:
 
 def load_checkpoint(path: Path) -> Checkpoint:
     """Read a checkpoint file, or the best checkpoint of a run's folder."""
-    path = _locate(path.expanduser())
-    stored = _read(path)
+    path = locate(path)
+    return checkpoint_from(path.read_bytes(), path)
+
+
+def checkpoint_from(content: bytes, path: Path) -> Checkpoint:
+    """`path` names the file in errors."""
+    stored = _read(io.BytesIO(content), path)
     if not isinstance(stored, dict) or stored.get("kind") != "strsbp":
         raise InputError(_foreign(path))
     if isinstance(stored.get("format"), int) and stored["format"] > FORMAT:
@@ -87,20 +92,7 @@ def load_checkpoint(path: Path) -> Checkpoint:
     return checkpoint
 
 
-def _locate(path: Path) -> Path:
-    if path.is_dir():
-        folder = path if (path / "best.ckpt").exists() else path / "checkpoints"
-        path = folder / "best.ckpt"
-    if not path.is_file():
-        raise InputError(
-            f"There is no checkpoint at {path}. Give a .ckpt file, or the folder of one run that "
-            "has finished at least one epoch."
-        )
-    return path
-
-
-def _read(path: Path) -> Any:
-    content = io.BytesIO(path.read_bytes())
+def _read(content: io.BytesIO, path: Path) -> Any:
     try:
         with zipfile.ZipFile(content) as archive:
             intact = archive.testzip() is None  # torch itself does not look at the checksums.

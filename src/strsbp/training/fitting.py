@@ -104,7 +104,10 @@ class Fitting:
             return
         network = self.network.to(self.device)
         spikes = self.data.train.batch(torch.arange(1).numpy(), 0)
-        counts = network(spikes)
-        counts.backward(-torch.ones_like(counts))
+        assert isinstance(network, Network)
+        # Past the readout, since an integrator's first weights pass no error back.
+        with torch.no_grad():
+            layers = network.backend_in_use(), network.circuits()
+            network.rule.set_gradients(*layers, spikes, lambda counts: -torch.ones_like(counts))
         network.zero_grad()
         Adam([torch.zeros(2, 2).t()], lr=0.0, regularization=1).step()

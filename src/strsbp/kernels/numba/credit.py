@@ -12,7 +12,7 @@ import numpy as np
 
 from strsbp.compiled import compiled, inlined
 from strsbp.kernels.numba.delivery import deliver
-from strsbp.kernels.numba.events import Bits, extent, list_spikes, new_list, refractory_mask
+from strsbp.kernels.numba.events import Bits, last_step, refractory_mask, words_in_use
 from strsbp.kernels.numba.fanout import Fanout
 from strsbp.kernels.numba.lanes import LANES, Lanes, load, splat, store, where
 from strsbp.kernels.numba.state import FLUSH_PERIOD, Constants, flushed, new_state
@@ -23,8 +23,10 @@ def block_back(
     neuron: Constants, train: np.ndarray, t: int, word: int, z: Lanes, q: Lanes, credit: Lanes
 ) -> tuple[Lanes, Lanes]:
     """From q[t+1] and A[t] to q[t] and A[t−1], for one block of neurons."""
-    held = refractory_mask(train, t, word, neuron.refractory)
-    q = where(train[t, word], z, where(held, splat(0), splat(neuron.alpha) * q))
+    q = splat(neuron.alpha) * q
+    if neuron.refractory:
+        q = where(refractory_mask(train, t, word, neuron.refractory), splat(0), q)
+    q = where(train[np.uint64(t), word], z, q)
     credit = splat(neuron.gain) * q + splat(neuron.beta) * credit
     return (flushed(q), flushed(credit)) if t % FLUSH_PERIOD == 0 else (q, credit)
 
@@ -50,64 +52,47 @@ def step_back(
 
 @compiled
 def recurrent_spsp(
-    neuron: Constants,
-    loops: Fanout,
-    own: Bits,
-    silent_slope: float,
-    spsps: np.ndarray,
-    slopes: np.ndarray,
-    start: int,
-    stop: int,
-) -> None:
-    size = own.bits.shape[2]
+    neuron: Constants, loops: Fanout, own: Bits, silent_slope: float
+) -> tuple[np.ndarray, np.ndarray]:
+    samples, _, size = own.bits.shape
     ones, q, credit = new_state(size), new_state(size), new_state(size)
     ones[:] = 1
-    spikes, starts, table = new_list(own.labels), loops.starts, loops.table
-    for sample in range(start, stop):
-        train, counts, spsp, slope = (
-            own.bits[sample],
-            own.counts[sample],
-            spsps[sample],
-            slopes[sample],
-        )
-        last, words = extent(train)
-        q[:] = credit[:] = spsp[:] = 0
-        for t in range(last, 0, -1):
+    _, _, firsts, table, weights = loops
+    spsps = np.zeros((samples, len(weights)), np.float32)
+    slopes = np.full((samples, len(weights)), silent_slope, np.float32)
+    for sample in range(samples):
+        train, counts, starts = own.bits[sample], own.counts[sample], own.starts[sample]
+        spsp, slope, words = spsps[sample], slopes[sample], words_in_use(train)
+        q[:] = credit[:] = 0
+        for t in range(last_step(starts), 0, -1):
             step_back(neuron, train, t, words, ones, q, credit)
-            for k in range(list_spikes(train, t - 1, words, own.labels, spikes)):
-                for synapse in range(starts[spikes[k]], starts[spikes[k] + 1]):
+            for k in range(starts[t - 1], starts[t]):
+                for synapse in range(firsts[own.firing[k]], firsts[own.firing[k] + 1]):
                     spsp[synapse] += credit[table[synapse, 0]]
-        slope[:] = silent_slope
         for p in range(len(counts)):
-            for synapse in range(starts[p], starts[p + 1] if counts[p] else starts[p]):
-                if counts[table[synapse, 0]]:
-                    slope[synapse] = spsp[synapse] / counts[p]
+            for synapse in range(firsts[p], firsts[p + 1] if counts[p] else firsts[p]):
+                # Both are worked out, since a branch would be guessed wrong.
+                active, silent = spsp[synapse] / counts[p], slope[synapse]
+                slope[synapse] = active if counts[table[synapse, 0]] else silent
+    return spsps, slopes
 
 
 @compiled
-def total_psp(
-    neuron: Constants,
-    fanout: Fanout,
-    inputs: Bits,
-    own: Bits,
-    totals: np.ndarray,
-    start: int,
-    stop: int,
-) -> None:
-    size = own.bits.shape[2]
+def total_psp(neuron: Constants, fanout: Fanout, inputs: Bits, own: Bits) -> np.ndarray:
+    size, totals = own.bits.shape[2], np.empty_like(own.counts)
     ones, q, credit = new_state(size), new_state(size), new_state(size)
-    drive, sums, spikes = new_state(size), new_state(size), new_list(inputs.labels)
+    drive, sums = new_state(size), new_state(size)
     ones[:] = 1
-    for sample in range(start, stop):
-        train, input_train = own.bits[sample], inputs.bits[sample]
-        (last, words), (_, input_words) = extent(train), extent(input_train)
+    for sample in range(len(totals)):
+        train, starts = own.bits[sample], inputs.starts[sample]
+        words = words_in_use(train)
         q[:] = credit[:] = sums[:] = 0
-        for t in range(last, 0, -1):
+        for t in range(last_step(own.starts[sample]), 0, -1):
             step_back(neuron, train, t, words, ones, q, credit)
-            incoming = list_spikes(input_train, t - 1, input_words, inputs.labels, spikes)
-            deliver(fanout, spikes, incoming, None, drive)
+            deliver(fanout, inputs.firing, starts[t - 1], starts[t], None, drive)
             for slot in range(0, len(drive), LANES):
                 store(sums, slot, load(sums, slot) + load(credit, slot) * load(drive, slot))
                 store(drive, slot, splat(0))
         for slot in range(totals.shape[1]):
             totals[sample, own.labels[slot]] = sums[slot]
+    return totals

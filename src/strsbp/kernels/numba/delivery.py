@@ -12,33 +12,43 @@ from strsbp.kernels.numba.state import new_state
 
 @inlined
 def deliver(
-    fanout: Fanout, sources: np.ndarray, count: int, amounts: np.ndarray | None, drive: np.ndarray
+    fanout: Fanout,
+    sources: np.ndarray,
+    first: int,
+    stop: int,
+    amounts: np.ndarray | None,
+    drive: np.ndarray,
 ) -> None:
-    """Add W·x to `drive`. x is 0 but for the first `count` `sources`: 1, or their `amounts`."""
+    """Add W·x to `drive`. x is 0 but for `sources[first:stop]`: 1, or their `amounts`."""
     kind, width, starts, table, weights = fanout
     if kind == ROWS:
-        for slot in range(0, width, LANES):
+        for slot in range(0, width if stop > first else 0, LANES):
             block = load(drive, slot)
-            for k in range(count):
+            for k in range(first, stop):
                 row = load_up_to(weights, sources[k] * width + slot, width - slot)
                 block += row if amounts is None else splat(amounts[sources[k]]) * row
             store(drive, slot, block)
     elif kind == RUNS:
-        for k in range(count):
+        for k in range(first, stop):
             j = sources[k]
             amount = np.float32(1) if amounts is None else amounts[j]
             for run in range(starts[j], starts[j + 1]):
                 add_span(drive, table[run, 0], weights, table[run, 1], table[run, 2], amount)
     else:
-        deliver_by_synapse(fanout, sources, count, amounts, drive)
+        deliver_by_synapse(fanout, sources, first, stop, amounts, drive)
 
 
 @inlined
 def deliver_by_synapse(
-    fanout: Fanout, sources: np.ndarray, count: int, amounts: np.ndarray | None, drive: np.ndarray
+    fanout: Fanout,
+    sources: np.ndarray,
+    first: int,
+    stop: int,
+    amounts: np.ndarray | None,
+    drive: np.ndarray,
 ) -> None:
     _, _, starts, table, weights = fanout
-    for k in range(count if len(weights) else 0):
+    for k in range(first, stop if len(weights) else first):
         j = sources[k]
         for synapse in range(starts[j], starts[j + 1]):
             weight = weights[synapse]
@@ -61,15 +71,14 @@ def words_in_reach(fanout: Fanout, input_counts: np.ndarray, words: int) -> np.n
 
 
 @compiled
-def count_drive(
-    fanout: Fanout, loops: Fanout, inputs: Bits, own: Bits, sums: np.ndarray, start: int, stop: int
-) -> None:
-    drive = new_state(own.bits.shape[2])
-    for sample in range(start, stop):
+def count_drive(fanout: Fanout, loops: Fanout, inputs: Bits, own: Bits) -> np.ndarray:
+    drive, sums = new_state(own.bits.shape[2]), np.empty_like(own.counts)
+    for sample in range(len(sums)):
         n, o = inputs.counts[sample], own.counts[sample]
         active_inputs, active_neurons = marked(n), marked(o)
         drive[:] = 0
-        deliver(fanout, active_inputs, len(active_inputs), n, drive)
-        deliver_by_synapse(loops, active_neurons, len(active_neurons), o, drive)
+        deliver(fanout, active_inputs, 0, len(active_inputs), n, drive)
+        deliver_by_synapse(loops, active_neurons, 0, len(active_neurons), o, drive)
         for slot in range(len(o)):
             sums[sample, own.labels[slot]] = drive[slot]
+    return sums

@@ -1,44 +1,119 @@
-"""Reading spike trains that are stored as bits.
+"""Spike trains as the kernels hold them: as bits, and listed once for all who read them.
 
 A sample's train is uint64 `[time, words]`. Bit b of word w is *slot* 64·w + b, and `labels[slot]`
 is the neuron there: maps keep their channels side by side, so that a filter's targets are adjacent.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from strsbp.compiled import compiled, inlined
 from strsbp.kernels.numba.lanes import LANES, count_lanes, lowest_lane
+from strsbp.packed import words_for
 
-# `list_spikes` reads and writes this far past the end of its labels and its list.
+# `list_word` reads and writes this far past the end of its labels and its list.
 SLACK = LANES + 8
 
 
 class Bits(NamedTuple):
-    """A batch of trains, as the kernels see it."""
+    """A batch of trains. At step t, `firing[starts[sample, t] : starts[sample, t + 1]]` fire."""
 
     bits: np.ndarray  # `[batch, time, words]`
     labels: np.ndarray
     counts: np.ndarray  # `[batch, neurons]`, by neuron and not by slot
+    firing: np.ndarray
+    starts: np.ndarray
+
+
+@cache
+def slot_labels(shape: tuple[int, ...]) -> np.ndarray:
+    """The neuron in each slot of a layer of `shape`, whose first axis varies fastest."""
+    neurons = np.moveaxis(np.arange(np.prod(shape)).reshape(shape), 0, -1).ravel()
+    labels = np.zeros(words_for(len(neurons)) * LANES + SLACK, np.uint32)
+    labels[: len(neurons)] = neurons
+    return labels
+
+
+def listed(bits: np.ndarray, labels: np.ndarray, neurons: int) -> Bits:
+    return Bits(bits, labels, *list_spikes(bits, labels, neurons))
+
+
+def delayed(trains: Bits, delays: np.ndarray) -> Bits:
+    """Each neuron's spikes `delays[neuron]` steps later."""
+    return listed(delay_spikes(trains, delays), trains.labels, len(delays))
 
 
 @compiled
-def new_list(labels: np.ndarray) -> np.ndarray:
-    return np.empty(len(labels), np.uint32)
+def list_spikes(
+    bits: np.ndarray, labels: np.ndarray, neurons: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The `counts`, `firing` and `starts` of `Bits`."""
+    samples, steps, size = bits.shape
+    counts, starts = (
+        np.zeros((samples, neurons), np.float32),
+        np.empty((samples, steps + 1), np.uint64),
+    )
+    spikes = 0
+    for word in bits.ravel():
+        spikes += count_lanes(word)
+    firing, whole_counts = np.empty(spikes + SLACK, np.uint32), np.empty(neurons, np.uint32)
+    words, places = np.empty(steps * size + 1, np.uint64), np.empty(steps * size + 1, np.uint32)
+    found = 0
+    for sample in range(samples):
+        # The words with a spike are gathered first, so that no branch has to guess which they are.
+        train, first, kept, total = bits[sample], found, np.uint64(0), found
+        for t in range(steps):
+            starts[sample, t] = total
+            for place in range(size):
+                word = train[np.uint64(t), np.uint64(place)]
+                words[kept], places[kept] = word, place
+                kept += np.uint64(word != 0)
+                total += count_lanes(word)
+        starts[sample, steps] = total
+        for k in range(kept):
+            found = list_word(words[k], places[k], labels, firing, found)
+        whole_counts[:] = 0
+        for neuron in firing[first:found]:
+            whole_counts[neuron] += 1
+        for neuron in range(neurons):
+            counts[sample, neuron] = whole_counts[neuron]
+    return counts, firing, starts
+
+
+@inlined
+def list_word(
+    bits: np.uint64, word: int, labels: np.ndarray, firing: np.ndarray, found: int
+) -> int:
+    """Append the neurons that fire in a word to `firing[:found]`. Returns its new length."""
+    end = found + count_lanes(bits)
+    # Four at a time, needed or not: spare writes cost less than mispredicted branches.
+    while True:
+        for _ in range(4):
+            firing[np.uint64(found)] = labels[np.uint64(word * LANES + lowest_lane(bits))]
+            bits &= bits - np.uint64(1)
+            found += 1
+        if found >= end:
+            return end
+
+
+@inlined
+def last_step(starts: np.ndarray) -> int:
+    """The last step with a spike, or -1. What follows it needs no work."""
+    t = len(starts) - 1
+    while t >= 0 and starts[t] == starts[-1]:
+        t -= 1
+    return t
 
 
 @compiled
-def extent(train: np.ndarray) -> tuple[int, np.ndarray]:
-    """The last step with a spike (or -1), and the words that hold any. The rest needs no work."""
-    last, seen = -1, np.zeros(train.shape[1], np.uint64)
-    for t in range(len(train)):
-        row, in_row = train[t], np.uint64(0)
+def words_in_use(train: np.ndarray) -> np.ndarray:
+    seen = np.zeros(train.shape[1], np.uint64)
+    for row in train:
         for word in range(len(seen)):
             seen[word] |= row[word]
-            in_row |= row[word]
-        last = t if in_row else last
-    return last, marked(seen)
+    return marked(seen)
 
 
 @compiled
@@ -49,32 +124,6 @@ def marked(marks: np.ndarray) -> np.ndarray:
         places[found] = place
         found += marks[place] != 0
     return places[:found]
-
-
-@inlined
-def list_spikes(
-    train: np.ndarray,
-    t: int,
-    words: np.ndarray,
-    labels: np.ndarray,
-    spikes: np.ndarray,
-    listed: int = 0,
-) -> int:
-    """Append the neurons in `words` that fire at `t` to `spikes[:listed]`. Returns its length."""
-    found = np.int64(listed)
-    for k in range(len(words)):
-        bits, first = train[np.uint64(t), words[k]], words[k] * LANES
-        end = found + count_lanes(bits)
-        # Three at a time, needed or not: spare writes cost less than mispredicted branches.
-        while True:
-            for _ in range(3):
-                spikes[np.uint64(found)] = labels[np.uint64(first + lowest_lane(bits))]
-                bits &= bits - np.uint64(1)
-                found += 1
-            if found >= end:
-                break
-        found = end
-    return int(found)
 
 
 @inlined
@@ -89,76 +138,49 @@ def refractory_mask(train: np.ndarray, t: int, word: int, refractory: int) -> np
 
 
 @compiled
-def count_spikes(trains: Bits, start: int, stop: int) -> None:
-    """Fill `trains.counts`, from zeros."""
-    spikes = new_list(trains.labels)
-    for sample in range(start, stop):
-        train, count = trains.bits[sample], trains.counts[sample]
-        last, words = extent(train)
-        for t in range(last + 1):
-            for k in range(list_spikes(train, t, words, trains.labels, spikes)):
-                count[spikes[k]] += 1
-
-
-@compiled
-def delay_spikes(trains: Bits, delays: np.ndarray, late: Bits, start: int, stop: int) -> None:
-    """Fill `late` with each neuron's spikes `delays[neuron]` steps later."""
-    _, steps, size = trains.bits.shape
-    for sample in range(start, stop):
-        train, moved, count = trains.bits[sample], late.bits[sample], late.counts[sample]
-        moved[:] = count[:] = 0
+def delay_spikes(trains: Bits, delays: np.ndarray) -> np.ndarray:
+    samples, steps, size = trains.bits.shape
+    slots = np.empty(len(delays), np.uint64)
+    for slot in range(len(delays)):
+        slots[trains.labels[slot]] = slot
+    late = np.zeros((samples, steps, size), np.uint64)
+    for sample in range(samples):
+        train, starts = late[sample], trains.starts[sample]
         for t in range(steps):
-            for word in range(size):
-                bits = train[t, word]
-                while bits:
-                    neuron = trains.labels[word * LANES + lowest_lane(bits)]
-                    others = bits & (bits - np.uint64(1))
-                    if t + delays[neuron] < steps:
-                        moved[t + delays[neuron], word] |= bits ^ others
-                        count[neuron] += 1
-                    bits = others
+            for k in range(starts[t], starts[t + 1]):
+                arrival, slot = t + delays[trains.firing[k]], slots[trains.firing[k]]
+                word, lane = divmod(slot, np.uint64(LANES))
+                train[np.uint64(min(arrival, steps - 1)), word] |= (
+                    np.uint64(arrival < steps) << lane
+                )
+    return late
 
 
 @compiled
-def find_last_spikes(trains: Bits, times: np.ndarray) -> None:
-    spikes = new_list(trains.labels)
+def last_spike_times(trains: Bits) -> np.ndarray:
+    times = np.zeros(trains.counts.shape, np.int64)
     for sample in range(len(times)):
-        train = trains.bits[sample]
-        last, words = extent(train)
-        for t in range(last + 1):
-            for k in range(list_spikes(train, t, words, trains.labels, spikes)):
-                times[sample, spikes[k]] = t
-
-
-@compiled
-def neurons_by_time(trains: Bits, sample: int) -> tuple[np.ndarray, np.ndarray]:
-    """The neurons that fire at step t, as `neurons[starts[t] : starts[t + 1]]`."""
-    train, spikes = trains.bits[sample], 0
-    for count in trains.counts[sample]:
-        spikes += int(count)
-    neurons, starts = np.empty(spikes + SLACK, np.uint32), np.zeros(len(train) + 1, np.uint32)
-    last, words = extent(train)
-    for t in range(last + 1):
-        starts[t + 1] = list_spikes(train, t, words, trains.labels, neurons, starts[t])
-    starts[last + 1 :] = spikes
-    return neurons[:spikes], starts
+        starts = trains.starts[sample]
+        for t in range(last_step(starts) + 1):
+            for k in range(starts[t], starts[t + 1]):
+                times[sample, trains.firing[k]] = t
+    return times
 
 
 @compiled
 def times_by_neuron(
     trains: Bits, sample: int, before: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Neuron j's spike times below `before`, as `times[starts[j] : stops[j]]`."""
-    train, counts = trains.bits[sample], trains.counts[sample]
-    starts, stops = np.empty(len(counts), np.uint32), np.empty(len(counts), np.uint32)
+    """Neuron j's spike times below `before`, as `times[firsts[j] : stops[j]]`."""
+    counts, firing, starts = trains.counts[sample], trains.firing, trains.starts[sample]
+    firsts, stops = np.empty(len(counts), np.uint32), np.empty(len(counts), np.uint32)
     filled = 0
     for neuron in range(len(counts)):
-        starts[neuron] = stops[neuron] = filled
+        firsts[neuron] = stops[neuron] = filled
         filled += int(counts[neuron])
-    times, spikes = np.empty(filled, np.uint32), new_list(trains.labels)
-    _, words = extent(train)
+    times = np.empty(filled, np.uint32)
     for t in range(before):
-        for k in range(list_spikes(train, t, words, trains.labels, spikes)):
-            times[stops[spikes[k]]] = t
-            stops[spikes[k]] += 1
-    return times, starts, stops
+        for k in range(starts[t], starts[t + 1]):
+            place = stops[firing[k]]
+            stops[firing[k]], times[place] = place + 1, t
+    return times, firsts, stops

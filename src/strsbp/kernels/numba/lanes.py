@@ -108,6 +108,12 @@ def without_small(builder: Any, values: Any, limit: Any) -> Any:
     return builder.select(small, _VECTOR(None), values)
 
 
+@instruction(_lanes, _lanes, types.float32)
+def zero_above(builder: Any, values: Any, limit: Any) -> Any:
+    above = builder.fcmp_ordered(">", values, repeated(builder, limit, LANES))
+    return builder.select(above, _VECTOR(None), values)
+
+
 @instruction(_lanes, _lanes)
 def positive_part(builder: Any, values: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", values, _VECTOR(None)), values, _VECTOR(None))

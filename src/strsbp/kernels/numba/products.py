@@ -8,7 +8,7 @@ import numpy as np
 
 from strsbp.compiled import compiled, inlined
 from strsbp.kernels.numba.credit import block_back, step_back
-from strsbp.kernels.numba.events import Bits, extent, list_spikes, marked, new_list, times_by_neuron
+from strsbp.kernels.numba.events import Bits, last_step, marked, times_by_neuron, words_in_use
 from strsbp.kernels.numba.fanout import RUNS, Fanout
 from strsbp.kernels.numba.lanes import LANES, load, load_up_to, splat, store, total, where
 from strsbp.kernels.numba.spans import add_span, dot_span
@@ -25,19 +25,17 @@ def dense_products(
     silent_slope: float,
     weight_product: np.ndarray,
     input_product: np.ndarray,
-    start: int,
-    stop: int,
 ) -> None:
     """One block of neurons at a time, so that its A·z stays in the cache for all inputs."""
-    _, steps, size = own.bits.shape
+    samples, steps, size = own.bits.shape
     weights, width = fanout.weights, fanout.width
     history, zero = new_state(steps), splat(0)
-    for sample in range(start, stop):
+    for sample in range(samples):
         if not len(marked(z[sample])):
             continue
-        train, n = own.bits[sample], inputs.counts[sample]
-        last, _ = extent(train)
-        times, starts, stops = times_by_neuron(inputs, sample, last)
+        train, n, last = own.bits[sample], inputs.counts[sample], last_step(own.starts[sample])
+        times, firsts, stops = times_by_neuron(inputs, sample, last)
+        active = marked(n)
         for word in range(size):
             slot = word * LANES
             left = width - slot
@@ -45,21 +43,20 @@ def dense_products(
             for t in range(last, 0, -1):
                 q, credit = block_back(neuron, train, t, word, seed, q, credit)
                 store(history, (t - 1) * LANES, credit)
-            by_all = splat(silent_slope) * seed
-            by_silent = where(load_up_to(own.counts[sample], slot, left) > zero, zero, by_all)
-            for j in range(len(n)):
-                if not (n[j] or silent_slope):
-                    continue
-                row, passed = j * width + slot, by_all
-                if n[j]:
-                    spsp = zero
-                    for k in range(starts[j], stops[j]):
-                        spsp += load(history, times[k] * LANES)
-                    if len(weight_product):  # Beyond the row's end, this adds zeros.
-                        store(weight_product, row, load(weight_product, row) + spsp)
-                    passed = splat(np.float32(1) / n[j]) * spsp + by_silent
+            has_fired = load_up_to(own.counts[sample], slot, left) > zero
+            by_silent = where(has_fired, zero, splat(silent_slope) * seed)
+            for j in active:
+                row, spsp = j * width + slot, zero
+                for k in range(firsts[j], stops[j]):
+                    spsp += load(history, times[k] * LANES)
+                if len(weight_product):  # Beyond the row's end, this adds zeros.
+                    store(weight_product, row, load(weight_product, row) + spsp)
                 if len(input_product):
+                    passed = splat(np.float32(1) / n[j]) * spsp + by_silent
                     input_product[sample, j] += total(passed * load_up_to(weights, row, left))
+        for j in range(len(n) if len(input_product) and silent_slope else 0):
+            if not n[j]:
+                input_product[sample, j] = silent_slope * _weigh_row(fanout, j, z[sample])
 
 
 @compiled
@@ -72,33 +69,41 @@ def map_products(
     silent_slope: float,
     weight_product: np.ndarray,
     input_product: np.ndarray,
-    start: int,
-    stop: int,
 ) -> None:
     """For convolution and pooling. A is too large to keep, so each row is used as it appears."""
     size = own.bits.shape[2]
     seed, silent, q, credit = new_state(size), new_state(size), new_state(size), new_state(size)
-    spikes, for_inputs = new_list(inputs.labels), len(input_product) > 0
-    for sample in range(start, stop):
+    for sample in range(len(z)):
         if not len(marked(z[sample])):
             continue
-        train, input_train = own.bits[sample], inputs.bits[sample]
-        (last, words), (_, input_words) = extent(train), extent(input_train)
+        train, starts = own.bits[sample], inputs.starts[sample]
+        words = words_in_use(train)
         q[:] = credit[:] = 0
         for slot in range(z.shape[1]):
             seed[slot] = z[sample, own.labels[slot]]
             silent[slot] = 0 if own.counts[sample, own.labels[slot]] else seed[slot]
-        for t in range(last, 0, -1):
+        for t in range(last_step(own.starts[sample]), 0, -1):
             step_back(neuron, train, t, words, seed, q, credit)
-            for k in range(list_spikes(input_train, t - 1, input_words, inputs.labels, spikes)):
+            for k in range(starts[t - 1], starts[t]):
+                source = inputs.firing[k]
                 if len(weight_product):
-                    _add_targets(fanout, spikes[k], credit, weight_product)
-                if for_inputs:
-                    input_product[sample, spikes[k]] += _weigh_targets(fanout, spikes[k], credit)
+                    _add_targets(fanout, source, credit, weight_product)
+                if len(input_product):
+                    input_product[sample, source] += _weigh_targets(fanout, source, credit)
         for j in range(input_product.shape[1]):
             n = inputs.counts[sample, j]
             passed = _weigh_targets(fanout, j, silent if n else seed) if silent_slope else 0
             input_product[sample, j] = input_product[sample, j] / max(n, 1) + silent_slope * passed
+
+
+@inlined
+def _weigh_row(fanout: Fanout, j: int, values: np.ndarray) -> np.float32:
+    """Σ_i W_ij·values_i in a dense layer."""
+    weighed, width = splat(0), fanout.width
+    for slot in range(0, width, LANES):
+        row = load_up_to(fanout.weights, j * width + slot, width - slot)
+        weighed += row * load_up_to(values, slot, width - slot)
+    return total(weighed)
 
 
 @inlined

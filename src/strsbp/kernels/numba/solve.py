@@ -3,7 +3,7 @@
 import numpy as np
 
 from strsbp.compiled import compiled, inlined
-from strsbp.kernels.interface import RELATIVE_RESIDUAL
+from strsbp.kernels.numba.events import marked
 
 MOST_SWEEPS = 60
 
@@ -15,14 +15,13 @@ def solve_by_sweeps(
     omega: np.ndarray,
     theta: np.ndarray,
     delta: np.ndarray,
-    z: np.ndarray,
-    converged: np.ndarray,
-    start: int,
-    stop: int,
-) -> None:
-    """Fill `z` as `Backend.solve` defines it, for the samples that it marks as `converged`."""
-    for k in range(start, stop):
-        converged[k] = _converge(starts, targets, omega[k], theta[k], delta[k], z[k])
+    tolerance: float,
+) -> tuple[np.ndarray, np.ndarray]:
+    """z as `Backend.solve` defines it, and the samples for which the sweeps did not find it."""
+    z, failed = np.empty(delta.shape, np.float32), np.empty(len(delta), np.bool_)
+    for k in range(len(z)):
+        failed[k] = not _converge(starts, targets, omega[k], theta[k], delta[k], tolerance, z[k])
+    return z, marked(failed)
 
 
 @compiled
@@ -32,12 +31,13 @@ def _converge(
     omega: np.ndarray,
     theta: np.ndarray,
     delta: np.ndarray,
+    tolerance: float,
     z: np.ndarray,
 ) -> bool:
     diagonal, allowed = np.empty(len(z)), 0.0
     for p in range(len(z)):
         diagonal[p] = omega[p]
-        allowed += (RELATIVE_RESIDUAL * delta[p]) ** 2
+        allowed += (tolerance * delta[p]) ** 2
         for synapse in range(starts[p], starts[p + 1]):
             if targets[synapse, 0] == p:
                 diagonal[p] -= theta[synapse]

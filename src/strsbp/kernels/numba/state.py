@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from strsbp.compiled import compiled, inlined
-from strsbp.kernels.circuit import Neuron
+from strsbp.kernels.neuron import Neuron
 from strsbp.kernels.numba.lanes import LANES, Lanes, without_small
 
 # Decaying state would reach the denormal floats, which are many times slower. So every few

@@ -8,8 +8,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from strsbp.kernels.circuit import Circuit, Neuron, Pattern, Recurrence
+from strsbp.kernels.circuit import Circuit, Pattern, Recurrence
 from strsbp.kernels.interface import AUTHORS_SILENT_SLOPE, solve_directly
+from strsbp.kernels.neuron import Neuron
 from strsbp.kernels.torch import scans
 from strsbp.packed import PackedSpikes
 
@@ -64,6 +65,7 @@ class DenseTrains:
 
 class TorchBackend:
     name = "torch"
+    single_threaded = False
 
     def __init__(
         self,

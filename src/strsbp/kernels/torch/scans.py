@@ -5,7 +5,8 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from strsbp.kernels.circuit import Neuron, Recurrence
+from strsbp.kernels.circuit import Recurrence
+from strsbp.kernels.neuron import Neuron
 
 
 def _step_function(excess: Tensor) -> Tensor:

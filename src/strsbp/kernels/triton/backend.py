@@ -8,8 +8,9 @@ import torch
 import triton
 from torch import Tensor
 
-from strsbp.kernels.circuit import Neuron, Pattern, Recurrence
+from strsbp.kernels.circuit import Pattern, Recurrence
 from strsbp.kernels.interface import RELATIVE_RESIDUAL
+from strsbp.kernels.neuron import Neuron
 from strsbp.kernels.torch.backend import TorchBackend
 from strsbp.kernels.triton import kernels
 from strsbp.kernels.triton import solve as solver

@@ -2,7 +2,8 @@
 
 import torch
 
-from strsbp.kernels.circuit import Neuron, Pattern, Recurrence
+from strsbp.kernels.circuit import Pattern, Recurrence
+from strsbp.kernels.neuron import Neuron
 from strsbp.kernels.torch import scans
 from strsbp.kernels.triton import backend
 

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from strsbp.kernels.circuit import Circuit
-from strsbp.kernels.interface import AnyBackend, Trains
+from strsbp.kernels.interface import AnyBackend, Spikes
 from strsbp.packed import PackedSpikes
 from strsbp.snn.layers import Layer
 from strsbp.snn.readout import decide, highest
@@ -18,7 +18,7 @@ from strsbp.snn.readout import decide, highest
 @dataclass(frozen=True)
 class Activity:
     counts: Tensor  # The readout's, `[batch, classes]`: the one value that carries a gradient.
-    trains: list[Trains]  # The input's, and then each spiking layer's.
+    trains: Sequence[Spikes]  # The input's, and then each spiking layer's.
     integrated: bool = False  # Then the readout has no train, and `counts` holds its logits.
 
     def predictions(self) -> Tensor:
@@ -26,20 +26,6 @@ class Activity:
         if self.integrated:
             return highest(self.counts)
         return decide(self.trains[-1].counts, self.trains[-1].last_spike_times())
-
-
-def arriving(backend: AnyBackend, circuit: Circuit, sent: Trains) -> Trains:
-    """The layer below's trains as they reach `circuit`."""
-    return sent if circuit.delays is None else backend.delay(sent, circuit.delays)
-
-
-def simulate(
-    backend: AnyBackend, circuits: Sequence[Circuit], spikes: Tensor | PackedSpikes
-) -> list[Trains]:
-    trains = [backend.take(spikes, circuits[-1].weight)]
-    for circuit in circuits:
-        trains.append(backend.scan(circuit, arriving(backend, circuit, trains[-1])))
-    return trains
 
 
 class Rule(ABC):
@@ -62,7 +48,7 @@ class Rule(ABC):
         circuits: Sequence[Circuit],
         spikes: Tensor | PackedSpikes,
         error_of: Callable[[Tensor], Tensor],
-    ) -> Trains:
+    ) -> Spikes:
         """The training loop's step, under `no_grad`: fill each empty `.grad`, or leave it for zero.
 
         `error_of` gives ∂E/∂counts from the counts. Returns the last layer's trains.

@@ -3,6 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import Any, NamedTuple
 
 import torch
@@ -11,10 +12,12 @@ from torch.autograd.function import once_differentiable
 
 from strsbp.errors import InputError
 from strsbp.kernels.circuit import Circuit
-from strsbp.kernels.interface import AUTHORS_SILENT_SLOPE, AnyBackend, Array, Trains
+from strsbp.kernels.interface import AUTHORS_SILENT_SLOPE, AnyBackend, Array, Spikes, Trains
 from strsbp.packed import PackedSpikes
+from strsbp.parallel import map_each
 from strsbp.snn.precision import full_precision
-from strsbp.snn.rules.base import Activity, Rule, arriving, simulate
+from strsbp.snn.rules.base import Activity, Rule
+from strsbp.snn.simulation import Share, joined, simulate
 
 STAND_IN_SPIKES = 35
 
@@ -69,9 +72,9 @@ class SpikeTrainRule(Rule):
         self, backend: AnyBackend, circuits: Sequence[Circuit], spikes: Tensor | PackedSpikes
     ) -> Activity:
         with torch.no_grad():
-            trains = simulate(backend, circuits, spikes)
-        counts = _Counts.apply((self, backend, circuits, trains), *weights_of(circuits))
-        return Activity(counts, trains)
+            shares = simulate(backend, circuits, spikes)
+        counts = _Counts.apply((self, backend, circuits, shares), *weights_of(circuits))
+        return Activity(counts, joined(shares))
 
     def set_gradients(
         self,
@@ -79,39 +82,50 @@ class SpikeTrainRule(Rule):
         circuits: Sequence[Circuit],
         spikes: Tensor | PackedSpikes,
         error_of: Callable[[Tensor], Tensor],
-    ) -> Trains:
+    ) -> Spikes:
         """Without autograd, which at batch 1 costs as much as the forward pass."""
-        trains, weights = simulate(backend, circuits, spikes), weights_of(circuits)
+        shares, weights = simulate(backend, circuits, spikes), weights_of(circuits)
+        last = joined(shares)[-1]
         wanted = [weight is not None and weight.requires_grad for weight in weights]
-        gradients = self.backward(backend, circuits, trains, error_of(trains[-1].counts), wanted)
+        gradients = self.backward(backend, circuits, shares, error_of(last.counts), wanted)
         for weight, gradient in zip(weights, gradients, strict=True):
             if weight is not None and gradient is not None:
                 weight.grad = gradient
-        return trains[-1]
+        return last
 
     def backward(
         self,
         backend: AnyBackend,
         circuits: Sequence[Circuit],
-        trains: Sequence[Trains],
+        shares: Sequence[Share],
         error: Tensor,
         wanted: Sequence[bool],
     ) -> list[Tensor | None]:
         """The gradients of `weights_of(circuits)`. None is zero, or not `wanted`."""
-        gradients: list[Tensor | None] = [None] * len(wanted)
-        g = backend.view(error)
-        if error.is_cpu and not g.any():  # On a GPU, asking would wait for the device.
+        whole_g = backend.view(error)
+
+        def carry_back(share: Share) -> list[Tensor | None]:
+            gradients: list[Tensor | None] = [None] * len(wanted)
+            g, own = whole_g[share.samples], share.trains[1:]
+            if error.is_cpu and not g.any():  # On a GPU, asking would wait for the device.
+                return gradients
+            if circuits[-1].is_readout:
+                own[-1] = _with_stand_ins(circuits[-1], own[-1], g)
+            for k in reversed(range(len(circuits))):
+                flags = wanted[2 * k], wanted[2 * k + 1], any(wanted[: 2 * k])
+                trains = share.inputs[k], own[k]
+                layer = Visit(backend, circuits[k], *trains, self.silent_slope, *flags)
+                gradients[2 * k], gradients[2 * k + 1], g = self.layer_gradients(layer, g)
+                if g is None:
+                    break
             return gradients
-        if circuits[-1].is_readout:
-            trains = [*trains[:-1], _with_stand_ins(circuits[-1], trains[-1], g)]
-        for k in reversed(range(len(circuits))):
-            flags = wanted[2 * k], wanted[2 * k + 1], any(wanted[: 2 * k])
-            inputs = arriving(backend, circuits[k], trains[k])
-            layer = Visit(backend, circuits[k], inputs, trains[k + 1], self.silent_slope, *flags)
-            gradients[2 * k], gradients[2 * k + 1], g = self.layer_gradients(layer, g)
-            if g is None:
-                break
-        return gradients
+
+        return reduce(_added, map_each(carry_back, shares))
+
+
+def _added(sums: list[Tensor | None], more: list[Tensor | None]) -> list[Tensor | None]:
+    pairs = zip(sums, more, strict=True)
+    return [b if a is None else a if b is None else a.add_(b) for a, b in pairs]
 
 
 def weights_of(circuits: Sequence[Circuit]) -> list[Tensor | None]:
@@ -136,17 +150,17 @@ class _Counts(torch.autograd.Function):
     def forward(context: Any, simulated: Any, *weights: Tensor | None) -> Tensor:
         context.simulated = simulated
         context.save_for_backward(*weights)
-        *_, trains = simulated
-        return trains[-1].counts.clone()
+        *_, shares = simulated
+        return joined(shares)[-1].counts.clone()
 
     @staticmethod
     @once_differentiable
     def backward(context: Any, g: Tensor) -> tuple[Tensor | None, ...]:
-        rule, backend, circuits, trains = context.simulated
+        rule, backend, circuits, shares = context.simulated
         weights = context.saved_tensors  # Raises if they changed since the forward pass.
         wanted = context.needs_input_grad[1:]
         with full_precision(g.device):
-            gradients = rule.backward(backend, circuits, trains, g, wanted)
+            gradients = rule.backward(backend, circuits, shares, g, wanted)
         # An optimiser passes over a weight whose gradient is None, but must step on a zero.
         return None, *(
             torch.zeros_like(weight) if want and gradient is None else gradient

@@ -1,0 +1,66 @@
+"""The forward pass. Each thread carries its share of a batch through all the layers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from strsbp.kernels.circuit import Circuit
+from strsbp.kernels.interface import AnyBackend, Spikes, Trains
+from strsbp.packed import PackedSpikes
+from strsbp.parallel import map_ranges
+
+
+class Share(NamedTuple):
+    """What some consecutive samples of a batch did."""
+
+    samples: slice
+    trains: list[Trains]  # The input's, and then each layer's.
+    inputs: list[Trains]  # What reached each layer, after any delay.
+
+
+def arriving(backend: AnyBackend, circuit: Circuit, sent: Trains) -> Trains:
+    """The layer below's trains as they reach `circuit`."""
+    return sent if circuit.delays is None else backend.delay(sent, circuit.delays)
+
+
+def simulate(
+    backend: AnyBackend, circuits: Sequence[Circuit], spikes: Tensor | PackedSpikes
+) -> list[Share]:
+    def carry(start: int, stop: int) -> Share:
+        trains, inputs = [backend.take(spikes[start:stop], circuits[-1].weight)], []
+        for circuit in circuits:
+            inputs.append(arriving(backend, circuit, trains[-1]))
+            trains.append(backend.scan(circuit, inputs[-1]))
+        return Share(slice(start, stop), trains, inputs)
+
+    return map_ranges(carry, len(spikes)) if backend.single_threaded else [carry(0, len(spikes))]
+
+
+def joined(shares: Sequence[Share]) -> Sequence[Spikes]:
+    """The whole batch's trains."""
+    if len(shares) == 1:
+        return shares[0].trains
+    return [_Joined(parts) for parts in zip(*(share.trains for share in shares), strict=True)]
+
+
+@dataclass(frozen=True)
+class _Joined:
+    parts: Sequence[Trains]
+
+    @cached_property
+    def counts(self) -> Tensor:
+        return torch.cat([part.counts for part in self.parts])
+
+    @property
+    def steps(self) -> int:
+        return self.parts[0].steps
+
+    def to_dense(self) -> Tensor:
+        return torch.cat([part.to_dense() for part in self.parts])
+
+    def last_spike_times(self) -> Tensor:
+        return torch.cat([part.last_spike_times() for part in self.parts])
