@@ -10,7 +10,7 @@ from strsbp.cli.failures import reported
 from strsbp.parallel import available_cores
 
 PARTS = ("peers", "threads", "sizes", "kernels", "start-up", "race")
-DATASETS = ("fsdd", "fashion_mnist", "mnist")
+DATASETS = ("arabic_commands", "fsdd", "fashion_mnist", "mnist")
 
 
 def parse() -> argparse.Namespace:
@@ -23,6 +23,7 @@ def parse() -> argparse.Namespace:
     add("--threads", type=int, default=available_cores(), help="on both sides")
     add("--rounds", type=int, default=3, help="each figure is the median of this many")
     add("--patience", type=float, default=300, help="the seconds that the peer gets in the race")
+    add("--search", action="store_true", help="search for the others' settings before the race")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(PARTS):
         parser.error(f"{', '.join(unknown)}: choose from {', '.join(PARTS)}")
@@ -50,6 +51,8 @@ def main(options: argparse.Namespace) -> None:
         kernels.report()
     if "start-up" in parts:
         start_up.report(rounds)
+    if options.search:
+        race.search(threads, options.patience, compiling)
     if "race" in parts:
         race.race(threads, rounds, options.patience, compiling)
 

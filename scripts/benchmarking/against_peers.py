@@ -11,7 +11,7 @@ from strsbp.training.evaluation import evaluate
 
 from . import ours
 from .measuring import added_memory, in_fresh_process, medians, ms, print_table, seconds_each
-from .peers import COMPILED_STEPS, LIBRARIES, Peer, Setup, prepare_torch
+from .peers import LIBRARIES, Peer, Setup, prepare_torch
 from .workloads import Workload
 
 OUR_BATCH = 32
@@ -28,40 +28,48 @@ def compare(workload: Workload, threads: int, rounds: int, device: str, compilin
         return min(allowed, key=tried.__getitem__)
 
     # Name: our task, and the peer's set-up.
-    contests = {
-        "training, batch 1": (1, fastest(batch=1)),
-        "the same, without torch.compile": (1, fastest(eager=True, batch=1)),
-        "training, batch 32": (OUR_BATCH, fastest()),
-        "inference, batch 32": ("inference", fastest()),
-    }
-    if not compiling:
-        del contests["the same, without torch.compile"]
+    contests: dict[str, tuple[int | str, Setup]] = {"training, batch 32": (OUR_BATCH, fastest())}
+    if compiling:
+        contests["the same, without torch.compile"] = OUR_BATCH, fastest(eager=True)
+    if workload.settings.optim.name != "adam":
+        contests["the same, with Adam on our side too"] = "adam", fastest()
+    batches = f"1,{OUR_BATCH}" if 1 in workload.peer_batches else OUR_BATCH
+    if 1 in workload.peer_batches:
+        contests["training, batch 1"] = 1, fastest(batch=1)
+    contests["inference, batch 32"] = "inference", fastest()
     trials = {
         name: trial_of(setup, task != "inference") for name, (task, setup) in contests.items()
     }
     our_rounds, peer_rounds = [], []
     for _ in range(rounds):
         place = f"threads={threads}", f"trainer.accelerator={device}"
-        runs = ours.train_py(workload.overrides(f"batch_size=1,{OUR_BATCH}", *place))
-        by_batch = {run.config["batch_size"]: run for run in runs}
-        figures = {batch: run.seconds_a_sample for batch, run in by_batch.items()}
-        figures["inference"] = _our_inference(workload, by_batch[1].network.to(device), threads)
+        own = workload.settings.optim.name
+        optimizers = ",".join(sorted({own, "adam"}))
+        choices = f"batch_size={batches}", f"optim.name={optimizers}"
+        runs = ours.train_py(workload.overrides(*choices, *place))
+        by_task = {
+            run.config["batch_size"] if run.config["optim"]["name"] == own else "adam": run
+            for run in runs
+        }
+        figures = {task: run.seconds_a_sample for task, run in by_task.items()}
+        trained = by_task[OUR_BATCH]
+        figures["inference"] = _our_inference(workload, trained.network.to(device), threads)
         our_rounds.append(figures)
         peer_rounds.append({name: trial() for name, trial in trials.items()})
 
     mine, theirs = medians(our_rounds), medians(peer_rounds)
     rows = [
-        [name, ms(mine[task]), ms(theirs[name]), setup, f"{theirs[name] / mine[task]:.0f}×"]
+        [name, ms(mine[task]), ms(theirs[name]), setup, f"{theirs[name] / mine[task]:.1f}×"]
         for name, (task, setup) in contests.items()
     ]
     if device == "cpu":
         rows.append(_memory_row(workload, replace(fastest(), batch=OUR_BATCH), threads))
     header = ["", "strsbp", "peer", "the peer's fastest set-up", "ratio"]
     print_table(f"{workload.dataset} {workload.model}: ms a sample", header, rows)
-    for batch, run in sorted(by_batch.items()):
-        rates = [run.result["test"]["input_rate"], *(one["rate"] for one in run.result["layers"])]
-        listed = ", ".join(f"{rate:.2%}" for rate in rates)
-        print(f"\nSpikes per neuron and step after the batch-{batch} run, input first: {listed}")
+    result = trained.result
+    rates = [result["test"]["input_rate"], *(layer["rate"] for layer in result["layers"])]
+    listed = ", ".join(f"{rate:.2%}" for rate in rates if rate)
+    print(f"\nSpikes per neuron and step after the run, input first: {listed}")
 
 
 def _try_set_ups(
@@ -71,7 +79,9 @@ def _try_set_ups(
     tried: dict[Setup, float] = {}
     rows = []
     for library in LIBRARIES:
-        eager = [Setup(library, False, batch) for batch in workload.peer_batches]
+        eager = [
+            Setup(library, False, batch, workload.compiled_steps) for batch in workload.peer_batches
+        ]
         tried |= {setup: trial_of(setup, True)() for setup in eager}
         rows.append([library, *(ms(tried[setup]) for setup in eager)])
         if compiling:
@@ -109,7 +119,7 @@ def _peer_trial(workload: Workload, threads: int, device: str, setup: Setup, tra
     def trial() -> float:
         prepare_torch(threads)
         for _ in range(2):  # Compiles. snnTorch's first call changes its state, so it takes two.
-            work(slice(2 * COMPILED_STEPS))
+            work(slice(2 * setup.block))
         return seconds_each(work) / setup.batch
 
     return trial
@@ -131,5 +141,5 @@ def _peer_memory(workload: Workload, setup: Setup, threads: int) -> int:
     prepare_torch(threads)
     peer, (spikes, labels) = Peer(workload, setup), workload.batch(setup.batch)
     for _ in range(2):  # The compiler's memory is not counted against it.
-        peer.train_step(spikes[: 2 * COMPILED_STEPS], labels)
+        peer.train_step(spikes[: 2 * setup.block], labels)
     return added_memory(partial(peer.train_step, spikes, labels))

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
-from strsbp.kernels.numba.events import Bits, extent
+from strsbp.kernels.numba.events import Bits
 from strsbp.kernels.numba.fanout import Fanout
 from strsbp.kernels.numba.lanes import LANES, load, splat, store
 from strsbp.kernels.numba.state import new_state
@@ -41,11 +41,15 @@ def work_of(kernel: str, arguments: tuple[Any, ...]) -> Work:
     if kernel == "adam_step":
         return Work(streamed_bytes=ADAM_PASSES * arguments[0].nbytes)
     trains = [part for part in arguments if isinstance(part, Bits)]
-    if not trains or kernel == "count_spikes":
+    if not trains:
         return Work()
-    inputs, own = trains[0].counts, trains[-1].counts
-    neuron_steps = own.size * max(extent(trains[-1].bits[0])[0], 0)
-    row = _FLOAT * next(part for part in arguments if isinstance(part, Fanout)).width
+    inputs, own = trains[0].counts, trains[-1]
+    width = next(part for part in arguments if isinstance(part, Fanout)).width
+    if kernel.endswith("scan"):  # Its last argument is the bits that it wrote.
+        neuron_steps = width * int(np.flatnonzero(arguments[-1][0].any(1)).max(initial=0))
+    else:
+        neuron_steps = own.counts.size * int(np.flatnonzero(own.bits[0].any(1)).max(initial=0))
+    row = _FLOAT * width
     spike_rows, active_rows = row * float(inputs.sum()), row * int(np.count_nonzero(inputs))
     return {
         "scan": Work(FORWARD_OPERATIONS * neuron_steps, spike_rows),

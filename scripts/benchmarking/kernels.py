@@ -28,9 +28,9 @@ MODULES = {
     "count_drive": delivery,
     "adam_step": optimizer,
     "solve_by_sweeps": solve,
-    "count_spikes": events,
+    "list_spikes": events,
 }
-_SCALAR_BY_NATURE = ("solve_by_sweeps", "count_spikes")
+_SCALAR_BY_NATURE = ("solve_by_sweeps", "list_spikes")
 # Float arithmetic on x86 and on ARM.
 _PACKED = re.compile(r"\bv?(add|mul|div|sqrt)ps\b|\bf(add|mul|div|sqrt)(\.4s|\s+v\d)")
 _SCALAR = re.compile(r"\bv?(add|mul|div|sqrt)ss\b|\bf(add|mul|div|sqrt)\s+s\d")
@@ -49,32 +49,33 @@ class Stopwatch(Callback):
         self.epoch_seconds = fitting.history.rows[0]["train_seconds"]
 
     def on_train_epoch_start(self, *_: Any) -> None:
-        for name, owner in (MODULES | {"step": optimizer.Adam}).items():
+        for name, owner in (MODULES | {"update": optimizer.Adam}).items():
             timed = self._timed(name, getattr(owner, name))
             self._patches.enter_context(mock.patch.object(owner, name, timed))
 
     def on_validation_start(self, *_: Any) -> None:
         self._patches.close()
 
-    def _timed(self, name: str, kernel: Callable[..., Any]) -> Callable[..., None]:
-        def timed(*arguments: Any) -> None:
+    def _timed(self, name: str, kernel: Callable[..., Any]) -> Callable[..., Any]:
+        def timed(*arguments: Any) -> Any:
             started = time.perf_counter()
-            kernel(*arguments)
+            result = kernel(*arguments)
             self.seconds[name] += time.perf_counter() - started
             if self._counting:
                 self.work[name] += floor.work_of(name, arguments)
+            return result
 
         return timed
 
     @property
     def share_outside(self) -> float:
-        inside = sum(self.seconds.values()) - self.seconds["adam_step"]  # It is within `step`.
+        inside = sum(self.seconds.values()) - self.seconds["adam_step"]  # It is within `update`.
         return 1 - inside / self.epoch_seconds
 
 
 def report() -> None:
     rows = []
-    for workload in WORKLOADS.values():
+    for workload in map(WORKLOADS.__getitem__, ("fsdd", "fashion_mnist", "mnist")):
         row = [workload.dataset]
         for batch in (1, 32):
             watch = Stopwatch(workload.overrides(f"batch_size={batch}"))

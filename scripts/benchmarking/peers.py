@@ -16,7 +16,6 @@ from strsbp.snn.notation import Plan, plan_layers
 from .workloads import Workload
 
 LIBRARIES = ("spikingjelly", "snntorch")
-COMPILED_STEPS = 10  # Whole samples of 700 unrolled steps take too long to compile.
 
 
 @dataclass(frozen=True)
@@ -24,6 +23,7 @@ class Setup:
     library: str
     compiled: bool
     batch: int
+    block: int  # Steps compiled at once. Whole samples, unrolled, take too long to compile.
 
     @property
     def name(self) -> str:
@@ -55,7 +55,9 @@ class Neurons(nn.Module):
         if setup.library == "snntorch":
             self.cell = library.Leaky(beta=1 - 1 / tau)
         else:
-            self.cell = library.LIFNode(tau, decay_input=False, detach_reset=True, step_mode="m")
+            self.cell = library.LIFNode(
+                float(tau), decay_input=False, detach_reset=True, step_mode="m"
+            )
         self.block = torch.compile(self.steps, dynamic=False) if setup.compiled else self.steps
 
     def forward(self, drive: Tensor) -> Tensor:
@@ -63,7 +65,7 @@ class Neurons(nn.Module):
         voltage.requires_grad_(drive.requires_grad)  # Like later blocks', so one graph serves all.
         fired.requires_grad_(drive.requires_grad)
         blocks = []
-        for block in drive.split(COMPILED_STEPS if self.setup.compiled else len(drive)):
+        for block in drive.split(self.setup.block if self.setup.compiled else len(drive)):
             spikes, voltage, fired = self.block(block, voltage, fired)
             blocks.append(spikes)
         return torch.cat(blocks) if len(blocks) > 1 else blocks[0]
@@ -87,42 +89,27 @@ class Neurons(nn.Module):
 
 
 class Peer(nn.Module):
-    """The defaults are the best of the search that docs/performance.md describes.
+    """For timing a step, whose cost does not depend on the weights."""
 
-    `gain` and `loop_gain` scale torch's first feed-forward and recurrent weights.
-    """
-
-    def __init__(
-        self,
-        workload: Workload,
-        setup: Setup,
-        lr: float = 5e-4,
-        gain: float = 3,
-        loop_gain: float = 0.1,
-        tau: float = 8.0,
-        temperature: float = 4,
-    ) -> None:
+    def __init__(self, workload: Workload, setup: Setup) -> None:
         super().__init__()
         data = workload.data
         self.plans = plan_layers(workload.model, data.input_shape, len(data.class_names))
         self.maps = nn.ModuleList(map(_linear_map, self.plans))
-        self.neurons = nn.ModuleList(Neurons(plan, setup, tau) for plan in self.plans)
-        for modules, factor in ((self.maps, gain), (self.neurons, loop_gain)):
-            for weight in modules.parameters():
-                weight.detach().mul_(factor)
-        self.temperature = temperature
-        self.adam = torch.optim.Adam(self.parameters(), lr, fused=True)
+        self.integrates = workload.settings.model.readout == "integrator"
+        spiking = self.plans[:-1] if self.integrates else self.plans
+        self.neurons = nn.ModuleList(Neurons(plan, setup, tau=8) for plan in spiking)
+        self.adam = torch.optim.Adam(self.parameters(), 5e-4, fused=True)
 
     def forward(self, signal: Tensor) -> Tensor:
-        """From `[time, batch, ...]` to the readout's counts."""
-        for linear_map, neurons in zip(self.maps, self.neurons, strict=True):
+        """From `[time, batch, ...]` to the readout's counts or logits."""
+        for linear_map, neurons in zip(self.maps, self.neurons, strict=False):
             signal = neurons(linear_map(signal.flatten(0, 1)).unflatten(0, signal.shape[:2]))
-        return signal.sum(0)
+        return self.maps[-1](signal.sum(0)) if self.integrates else signal.sum(0)
 
     def train_step(self, spikes: Tensor, labels: Tensor) -> None:
         self.adam.zero_grad()
-        nn.functional.cross_entropy(self(spikes) / self.temperature, labels).backward()
-        nn.utils.clip_grad_norm_(self.parameters(), 1, foreach=True)
+        nn.functional.cross_entropy(self(spikes) / 4, labels).backward()
         self.adam.step()
 
 

@@ -1,79 +1,114 @@
-"""What a user feels: the time until FSDD's validation accuracy reaches 95%."""
+"""What a user feels: the training time until the Arabic words reach 90% on validation."""
 
 import math
-import statistics
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from statistics import median
+from typing import Any
 
-import numpy as np
-import torch
+from lightning.pytorch import Callback
 
-from strsbp.data.pipeline.spike_sets import SpikeSet
+from strsbp.training.evaluation import evaluate
+from strsbp.training.fitting import Fitting
 
 from . import ours
-from .measuring import print_table
-from .peers import COMPILED_STEPS, Peer, Setup, prepare_torch
-from .workloads import WORKLOADS, time_first
+from .measuring import in_fresh_process, print_table
+from .racing_peer import CHECK_SAMPLES, GOAL, Entry, arabic, peer_seconds
 
-GOAL = 0.95
-PEER_BATCH = 32
+# The best that `search` found.
+PEER = Entry("spikingjelly", steps=80, batch=32, lr=0.008)
+CNN = "epochs=2", "lr=0.004"
 
 
 def race(threads: int, rounds: int, patience: float, compiling: bool) -> None:
-    """Training time only, on both sides. The peer is stopped after `patience` seconds."""
-    seeds = ",".join(map(str, range(rounds)))
-    overrides = WORKLOADS["fsdd"].overrides("epochs=5", f"threads={threads}", f"seed={seeds}")
-    reached = [_seconds_to_goal(run.rows) for run in ours.train_py(overrides)]
-
-    prepare_torch(threads)
-    setup, best = Setup("spikingjelly", compiling, PEER_BATCH), 0.0
-    for spent, accuracy in peer_epochs(setup):
-        best = max(best, accuracy)
-        if accuracy >= GOAL or spent > patience:
-            break
-    outcome = f"{spent:.0f}" if best >= GOAL else f"over {spent:.0f}; it had reached {best:.1%}"
-    table = [
-        [f"strsbp, median of {rounds} seeds", f"{statistics.median(reached):.0f}"],
-        [f"{setup}, one seed", outcome],
+    seeds, peer = range(rounds), replace(PEER, compiled=compiling)
+    entries: dict[str, tuple[Any, ...]] = {
+        "strsbp, defaults": (_our_seconds, arabic()),
+        f"strsbp, {peer.steps} steps": (_our_seconds, arabic(peer.steps)),
+        "`baseline=cnn`, defaults": (_our_seconds, [*arabic(), "baseline=cnn"]),
+        f"`baseline=cnn {' '.join(CNN)}`": (_our_seconds, [*arabic(), "baseline=cnn", *CNN]),
+        str(peer): (peer_seconds, peer),
+    }
+    times = {
+        name: in_fresh_process(_each_seed, *entry, seeds, threads, patience)
+        for name, entry in entries.items()
+    }
+    mine = median(times["strsbp, defaults"])
+    rows = [
+        [name, *map(_shown, (median(each), min(each), max(each))), f"{median(each) / mine:.1f}×"]
+        for name, each in times.items()
     ]
-    print_table("FSDD: training time to 95% validation accuracy", ["", "seconds"], table)
+    title = f"Arabic words: seconds of training to {GOAL:.0%} on validation, {rounds} seeds"
+    print_table(title, ["", "median", "least", "most", "against our defaults"], rows)
 
 
-def _seconds_to_goal(rows: list[dict[str, float]]) -> float:
-    spent = 0.0
-    for row in rows:
-        spent += row["train_seconds"]
-        if row["val_accuracy"] >= GOAL:
-            return spent
-    return math.inf
+def search(threads: int, patience: float, compiling: bool) -> None:
+    """One setting at a time from the best so far, with a seed that the race does not use."""
+    tried: dict[Entry, float] = {}
+    best, limit = Entry("spikingjelly", 80, 32, 0.008, compiled=compiling), patience
+    choices: dict[str, Sequence[Any]] = {
+        "lr": (0.008, 0.016, 0.032, 0.004),
+        "steps": (32, 48, 160),
+        "tau": (3, 12),
+        "batch": (16, 64),
+        "library": ("snntorch",),
+    }
+    for setting, values in choices.items():
+        for value in values:
+            entry = replace(best, **{setting: value})
+            tried[entry] = peer_seconds(entry, 100, threads, limit)
+            print(f"{entry}: {_shown(tried[entry])}", flush=True)
+            limit = min(limit, tried[entry])
+        best = min(tried, key=tried.__getitem__)
+    print(f"The fastest is {best}.")
+    for epochs in (1, 2, 4):
+        for lr in (0.004, 0.012):
+            overrides = [*arabic(), "baseline=cnn", f"epochs={epochs}", f"lr={lr}"]
+            seconds = _our_seconds(overrides, 100, threads, patience)
+            print(f"baseline=cnn epochs={epochs} lr={lr}: {_shown(seconds)}", flush=True)
 
 
-def peer_epochs(setup: Setup) -> Iterator[tuple[float, float]]:
-    """After each epoch, the training seconds so far and the validation accuracy."""
-    torch.manual_seed(0)
-    workload = WORKLOADS["fsdd"]
-    data, peer = workload.data, Peer(workload, setup)
-    generator, spent, lengths = np.random.default_rng(0), 0.0, _lengths(data.train)
-
-    # Compiling is not counted against it.
-    peer(workload.batch(setup.batch)[0][: 2 * COMPILED_STEPS]).sum().backward()
-    while True:
-        # We stop a sample once it has died away. The peer gets the same saving from batches
-        # of like length, cut at their end.
-        chosen = generator.permutation(len(lengths))[len(lengths) % setup.batch :]
-        by_length = np.argsort(lengths[chosen] * generator.uniform(0.8, 1.25, len(chosen)))
-        for indices in generator.permutation(chosen[by_length].reshape(-1, setup.batch)):
-            spikes = time_first(data.train.batch(indices))[: lengths[indices].max()]
-            started = time.perf_counter()
-            peer.train_step(spikes, torch.tensor(data.train.labels[indices]))
-            spent += time.perf_counter() - started
-        with torch.no_grad(), torch.compiler.set_stance("force_eager"):
-            counts = peer(time_first(data.val.batch(np.arange(len(data.val)))))
-        yield spent, float((counts.argmax(1).numpy() == data.val.labels).mean())
+def _shown(seconds: float) -> str:
+    return f"{seconds:.2f}" if seconds < math.inf else "not reached"
 
 
-def _lengths(samples: SpikeSet) -> np.ndarray:
-    """Steps up to a little after each sample's last spike, in whole compiled blocks."""
-    trains = (time_first(samples.batch(np.array([k]))) for k in range(len(samples)))
-    last = np.array([int(train.nonzero()[-1, 0]) for train in trains])
-    return (last // COMPILED_STEPS + 3) * COMPILED_STEPS
+def _each_seed(
+    seconds_of: Callable[..., float], entry: Any, seeds: range, threads: int, patience: float
+) -> list[float]:
+    return [seconds_of(entry, seed, threads, patience) for seed in seeds]
+
+
+def _our_seconds(overrides: list[str], seed: int, threads: int, patience: float) -> float:
+    with ours.set_up([*overrides, f"seed={seed}", f"threads={threads}"]) as fitting:
+        clock = _Clock(fitting, patience)
+        with suppress(_Over):
+            fitting.fit([clock])
+    return clock.to_goal
+
+
+class _Over(Exception):
+    pass
+
+
+class _Clock(Callback):
+    """Runs with a real run's training, encoding included, and stops while it validates."""
+
+    def __init__(self, fitting: Fitting, patience: float) -> None:
+        self.fitting, self.patience = fitting, patience
+        self.spent, self.unchecked, self.to_goal = 0.0, 0, math.inf
+
+    def on_train_epoch_start(self, *_: Any) -> None:
+        self.started = time.perf_counter()
+
+    def on_train_batch_end(self, trainer: Any, module: Any, outputs: Any, *step: Any) -> None:
+        self.spent += time.perf_counter() - self.started
+        self.unchecked += len(step[0].labels)
+        if self.unchecked >= CHECK_SAMPLES or trainer.is_last_batch:
+            self.unchecked = 0
+            if evaluate(self.fitting.network, self.fitting.data.val, 32).accuracy >= GOAL:
+                self.to_goal = self.spent
+            if self.to_goal < math.inf or self.spent > self.patience:
+                raise _Over
+        self.started = time.perf_counter()

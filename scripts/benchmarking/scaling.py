@@ -24,22 +24,29 @@ SIZES = {
 
 
 def threads(rounds: int) -> None:
-    def rates(counts: str) -> dict[int, float]:
-        overrides = WORKLOADS["fsdd"].overrides("batch_size=32", "epochs=2", f"threads={counts}")
-        return {run.config["threads"]: 1 / run.seconds_a_sample for run in ours.train_py(overrides)}
+    """Batch 1 is given one thread, since one sample cannot use a second."""
+
+    def rates(*choices: str) -> dict[tuple[int, int], float]:
+        runs = ours.train_py(WORKLOADS["fsdd"].overrides("epochs=2", *choices))
+        return {(r.config["batch_size"], r.config["threads"]): 1 / r.seconds_a_sample for r in runs}
 
     def one_round() -> dict[str, float]:
-        alone = rates("1,2")
+        alone = rates("batch_size=32", "threads=1,2") | rates("batch_size=1", "threads=1")
         with ThreadPoolExecutor(2) as pool:
-            together = sum(rate[1] for rate in pool.map(rates, ["1", "1"]))
-        return {"one thread": alone[1], "two threads": alone[2], "two processes": together}
+            together = list(pool.map(lambda _: rates("batch_size=32", "threads=1")[32, 1], "ab"))
+        return {
+            "batch 32, one thread": alone[32, 1],
+            "batch 32, two threads": alone[32, 2],
+            "batch 32, two processes": sum(together),
+            "batch 1, one thread": alone[1, 1],
+        }
 
     median = medians([one_round() for _ in range(rounds)])
     rows = [
-        [name, f"{rate:,.0f}", f"{rate / median['one thread']:.2f}×"]
+        [name, f"{rate:,.0f}", f"{rate / median['batch 32, one thread']:.2f}×"]
         for name, rate in median.items()
     ]
-    print_table("Threads: FSDD at batch 32", ["", "samples a second", "ratio"], rows)
+    print_table("Threads and batches: FSDD", ["", "samples a second", "ratio"], rows)
 
 
 def sizes(rounds: int) -> None:

@@ -5,7 +5,12 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from functools import partial
+from pathlib import Path
+
+import numpy as np
+import soundfile
 
 from .measuring import interleaved, print_table
 from .ours import TRAIN_PY
@@ -14,12 +19,28 @@ QUICK_ANSWERS = ("--help", "model=4O0", "lr=-1")
 
 
 def report(rounds: int) -> None:
-    trials = {f"train.py {word}": partial(_seconds, TRAIN_PY, word) for word in QUICK_ANSWERS}
+    trials: dict[str, Callable[[], float]] = {
+        f"train.py {word}": partial(_seconds, TRAIN_PY, word) for word in QUICK_ANSWERS
+    }
     trials["import torch, for comparison"] = partial(_seconds, "-c", "import torch")
-    rows = [[name, f"{seconds:.1f} s"] for name, seconds in interleaved(trials, rounds).items()]
+    with tempfile.TemporaryDirectory() as folder:
+        trials["strsbp predict, one recording"] = _prediction(Path(folder))
+        times = interleaved(trials, rounds)
+    rows = [[name, f"{seconds:.2f} s"] for name, seconds in times.items()]
     _compilations()
     rows.append(["functions compiled by a second run", str(_compilations())])
     print_table("Start-up", ["", ""], rows)
+
+
+def _prediction(folder: Path) -> Callable[[], float]:
+    """With a default network for FSDD, and a synthetic recording."""
+    run, file = folder / "run", folder / "noise.wav"
+    training = "dataset=fsdd", "epochs=1", "logger=none", f"run_dir={run}"
+    subprocess.run([sys.executable, TRAIN_PY, *training], check=True, capture_output=True)
+    soundfile.write(file, np.random.default_rng(0).normal(0, 0.1, 8000), 16_000)
+    command = "-c", "from strsbp.cli.main import main; main()", "predict", run, file
+    subprocess.run([sys.executable, *map(str, command)], check=True, capture_output=True)
+    return partial(_seconds, *command)
 
 
 def _seconds(*arguments: object) -> float:

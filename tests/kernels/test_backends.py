@@ -174,3 +174,23 @@ def test_a_named_back_end_is_never_substituted(monkeypatch, name, device, dtype,
 def test_auto_takes_the_fastest_that_fits():
     assert select_backend("auto", CPU, torch.float32).name == "numba"
     assert select_backend("auto", CPU, torch.float64).name == "torch"
+
+
+@pytest.mark.parametrize("readout", ["spiking", "integrator"])
+def test_a_training_step_on_threads_gives_autograd_s_gradients(readout):
+    net = grid_network("3C2-R40-9", (1, 5, 5), readout=readout, max_delay=4, threshold=1.1)
+    net.layers[-1].weight.data.uniform_(-1, 1)
+    spikes, error = random_spikes(7, 50, (1, 5, 5), 0.3), random_error(7, 4)
+    set_gradients = net.gradient_setter()
+    for weight in net.parameters():  # As an optimiser changes them, after the step was made.
+        weight.data.mul_(0.5)
+    expected = gradients_of(net, spikes, error)
+    net.zero_grad()
+    strsbp.set_threads(3)
+    try:
+        activity = set_gradients(spikes, lambda _, samples: error[samples])
+    finally:
+        strsbp.set_threads(None)
+    assert all(gradient.any() for gradient in expected.values())
+    assert_near({name: weight.grad for name, weight in net.named_parameters()}, expected, 1e-5)
+    assert torch.equal(activity.predictions(), net.predict(spikes))

@@ -1,6 +1,8 @@
+import numpy as np
 import pytest
 import torch
 
+from strsbp.kernels.numba.matrix_product import product
 from strsbp.snn import whitening
 from strsbp.snn.optimizer import Adam
 from strsbp.snn.whitening import Whitened
@@ -38,3 +40,14 @@ def test_without_a_gradient_nothing_moves():
     weight = torch.ones(3, 5, requires_grad=True)
     Whitened([{"params": [weight], "whiten": True}], 0.1).step()
     assert (weight == 1).all()
+
+
+@pytest.mark.parametrize("shape", [(1, 1, 1), (7, 70, 64), (131, 5, 130)])
+def test_the_compiled_product_is_numpy_s(shape):
+    rows, depth, columns = shape
+    random = np.random.default_rng(0)
+    left, right = (random.random(size, np.float32) for size in ((rows, depth), (depth, columns)))
+    np.testing.assert_allclose(product(left, right, False), left @ right, rtol=1e-5)
+    np.testing.assert_allclose(
+        np.tril(product(left, left, True)), np.tril(left @ left.T), rtol=1e-5
+    )

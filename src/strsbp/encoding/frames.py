@@ -51,18 +51,23 @@ class FrameEncoder(DelayingEncoder):
         drawn = np.zeros(len(samples), np.uint64) if seeds is None else seeds
         words = words_for(math.prod(self.input_shape))
         bits = np.empty((len(samples), self.steps, words), np.uint64)
-        delays = np.array(self.delays, np.int64)
-
-        def fire(start: int, stop: int) -> None:
-            for k in range(start, stop):
-                _fire(self.rates(samples[k], varying, drawn[k]), delays, bits[k])
-
-        map_ranges(fire, len(samples))
+        map_ranges(lambda a, b: self._fill(samples[a:b], varying, drawn[a:b], bits[a:b]), len(bits))
         return with_clock(PackedSpikes(bits, self.input_shape), self.clock)
+
+    def _fill(
+        self,
+        samples: Sequence[np.ndarray],
+        variation: Variation,
+        seeds: np.ndarray,
+        bits: np.ndarray,
+    ) -> None:
+        delays = np.array(self.delays, np.int64)
+        for frames, seed, train in zip(samples, seeds, bits, strict=True):
+            fire(self.rates(frames, variation, seed), delays, train)
 
 
 @compiled
-def _fire(rates: np.ndarray, delays: np.ndarray, bits: np.ndarray) -> None:
+def fire(rates: np.ndarray, delays: np.ndarray, bits: np.ndarray) -> None:
     steps, channels = rates.shape
     bits[:] = 0
     words = -(-channels // WORD_BITS)

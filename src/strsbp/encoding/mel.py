@@ -1,6 +1,7 @@
 """Sound as a log-mel spectrogram, whose levels, rises and falls become spike rates."""
 
 import math
+from collections.abc import Sequence
 from functools import cache
 from typing import Literal
 
@@ -9,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import Field
 
 from strsbp.compiled import compiled
-from strsbp.encoding.frames import FrameEncoder, Variation
+from strsbp.encoding.frames import FrameEncoder, Variation, fire
 from strsbp.encoding.randomness import random_signed
 from strsbp.encoding.sound import above_noise, mono, resampled
 
@@ -72,13 +73,26 @@ class MelEncoder(FrameEncoder):
 
     def features(self, frames: np.ndarray, variation: Variation, seed: np.uint64) -> np.ndarray:
         """Levels from 0 to 1. `variation.level` tilts and bends them by that much."""
-        shifts = float(variation.shift), float(variation.channel_shift)
-        limits = float(variation.stretch), *shifts, float(variation.level)
-        pace = self.step_seconds / FRAME_SECONDS
-        return _levels(self._loudest(frames), self.steps, pace, *limits, seed)
+        return _levels(self._loudest(frames), self.steps, self._limits(variation), seed)
 
     def rates(self, frames: np.ndarray, variation: Variation, seed: np.uint64) -> np.ndarray:
         return _rates(self.features(frames, variation, seed))
+
+    def _fill(
+        self,
+        samples: Sequence[np.ndarray],
+        variation: Variation,
+        seeds: np.ndarray,
+        bits: np.ndarray,
+    ) -> None:
+        """In one call, since threads would wait for each other between samples this quick."""
+        kept = [np.zeros((0, self.bands), np.uint8), *map(self._loudest, samples)]
+        edges, delays = np.cumsum(list(map(len, kept))), np.array(self.delays, np.int64)
+        _fire_all(np.concatenate(kept), edges, self._limits(variation), seeds, delays, bits)
+
+    def _limits(self, variation: Variation) -> tuple[float, ...]:
+        varied = variation.stretch, variation.shift, variation.channel_shift, variation.level
+        return self.step_seconds / FRAME_SECONDS, *map(float, varied)
 
     @property
     def _span(self) -> int:
@@ -108,7 +122,8 @@ class MelEncoder(FrameEncoder):
 def _filter_bank(rate: float, window: int, bands: int, highest: int) -> np.ndarray:
     """Triangles of equal area on Slaney's mel scale. librosa has them, but is slow to import."""
     ends = np.array([LOWEST_FREQUENCY, highest]) / _KNEE_HZ
-    mels = np.linspace(*np.where(ends < 1, ends, 1 + np.log(ends) / _GROWTH), bands + 2)
+    low, high = np.where(ends < 1, ends, 1 + np.log(ends) / _GROWTH)
+    mels = np.linspace(low, high, bands + 2)
     edges = _KNEE_HZ * np.where(mels < 1, mels, np.exp((mels - 1) * _GROWTH))
     frequencies = np.fft.rfftfreq(window, 1 / rate)
     triangles = [np.interp(frequencies, edges[k : k + 3], (0, 1, 0)) for k in range(bands)]
@@ -117,18 +132,25 @@ def _filter_bank(rate: float, window: int, bands: int, highest: int) -> np.ndarr
 
 
 @compiled
-def _levels(
+def _fire_all(
     frames: np.ndarray,
-    steps: int,
-    pace: float,
-    stretch: float,
-    shift: float,
-    band_shift: float,
-    level: float,
-    seed: np.uint64,
+    edges: np.ndarray,
+    limits: tuple[float, ...],
+    seeds: np.ndarray,
+    delays: np.ndarray,
+    bits: np.ndarray,
+) -> None:
+    for k in range(len(bits)):
+        levels = _levels(frames[edges[k] : edges[k + 1]], bits.shape[1], limits, seeds[k])
+        fire(_rates(levels), delays, bits[k])
+
+
+@compiled
+def _levels(
+    frames: np.ndarray, steps: int, limits: tuple[float, ...], seed: np.uint64
 ) -> np.ndarray:
     """A step takes the mean of its `pace` frames."""
-    count, bands = frames.shape
+    (count, bands), (pace, stretch, shift, band_shift, level) = frames.shape, limits
     pace /= 1 + stretch * random_signed(seed, 0)
     start, across = shift * random_signed(seed, 1), band_shift * random_signed(seed, 2)
     tilt, bend = level * random_signed(seed, 3), level * random_signed(seed, 4)
@@ -176,8 +198,8 @@ def _rates(levels: np.ndarray) -> np.ndarray:
     rates = np.empty((steps, 3, bands), np.float32)
     for t in range(steps):
         for band in range(bands):
-            k = np.uint64(t * bands + band)
-            rates[t, 0, band] = now[k]
-            rates[t, 1, band] = max(changes[k], np.float32(0))
-            rates[t, 2, band] = max(-changes[k], np.float32(0))
+            cell = np.uint64(t * bands + band)
+            rates[t, 0, band] = now[cell]
+            rates[t, 1, band] = max(changes[cell], np.float32(0))
+            rates[t, 2, band] = max(-changes[cell], np.float32(0))
     return rates.reshape(steps, 3 * bands)

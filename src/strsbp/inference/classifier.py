@@ -52,7 +52,8 @@ class Classifier:
     def __init__(self, path: Path) -> None:
         """Use `strsbp.load`."""
         self._path, self._content = path, path.read_bytes()
-        stored, self._frozen = _without_torch(self._content) or (vars(self._checkpoint), None)
+        quick = _without_torch(self._content)
+        stored, self._frozen = (quick[0], quick[1]) if quick else (vars(self._checkpoint), None)
         self.encoder = encoder_from_settings(stored["encoder"])
         self.class_names = list(stored["class_names"])
         self._config, self._fingerprint = stored["config"], stored["data_fingerprint"]

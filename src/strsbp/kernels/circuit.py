@@ -1,7 +1,7 @@
 """What a back end is told about one layer."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
@@ -45,6 +45,7 @@ class Circuit(NamedTuple):
     recurrence: Recurrence | None
     delays: Tensor | None = None  # The steps that each input's spikes take to arrive.
     is_readout: bool = False
+    tables: Any = None  # What `Backend.prepared` has worked out.
 
     def at_full_precision(self) -> "Circuit":
         """With weights of at least 32 bits: a membrane in half precision drifts off its spikes."""

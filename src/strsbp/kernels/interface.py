@@ -60,6 +60,9 @@ class Backend(Protocol[OwnTrains]):
     def view(self, tensor: Tensor) -> Array:
         """The same memory, as this back end's kind of array."""
 
+    def prepared(self, circuit: Circuit) -> Circuit:
+        """The same, for many calls, between which its weights may only change in place."""
+
     def take(self, spikes: Tensor | PackedSpikes, like: Tensor) -> OwnTrains:
         """Convert boolean `[batch, time, ...]` input for weights such as `like`."""
 

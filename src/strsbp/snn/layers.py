@@ -129,11 +129,10 @@ class Integrator(Layer):
     def forward(self, counts: Tensor, steps: int) -> Tensor:
         return self.map.apply(counts * (self.GAIN / steps), self.weight.to(counts.dtype))
 
-    def pass_back(self, counts: Tensor, steps: int, error: Tensor) -> Tensor:
-        """From ∂E/∂logits, set the weight's gradient and return ∂E/∂counts, without autograd."""
-        error = error * (self.GAIN / steps)
-        self.weight.grad = self.map.weight_gradient(counts, error, self.weight)
-        return self.map.transpose(error, self.weight)
+    def pass_back(self, counts: Tensor, steps: int, error: Tensor) -> tuple[Tensor, Tensor]:
+        """∂E/∂weight and ∂E/∂counts from ∂E/∂logits, without autograd."""
+        error, weight = error * (self.GAIN / steps), self.weight
+        return self.map.weight_gradient(counts, error, weight), self.map.transpose(error, weight)
 
     def set_recurrent_matrix(self, matrix: Tensor) -> None:
         raise InputError("An integrating readout has no spikes, so it takes no recurrent matrix.")

@@ -1,7 +1,6 @@
 """The spiking network as an ordinary `nn.Module`."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 from typing import Any, cast
 
 import torch
@@ -21,10 +20,8 @@ from strsbp.snn.precision import full_precision
 from strsbp.snn.rules import RULES, Rule
 from strsbp.snn.rules.base import Activity
 from strsbp.snn.simulation import joined, simulate
+from strsbp.snn.training_step import GradientSetter, gradient_setter
 from strsbp.snn.wiring import all_others, check_wiring, wire
-
-ErrorOf = Callable[[Tensor], Tensor]
-GradientSetter = Callable[[Tensor | PackedSpikes, ErrorOf], Activity]
 
 
 class Network(nn.Module):
@@ -133,26 +130,11 @@ class Network(nn.Module):
         return Activity(logits, activity.trains, integrated=True)
 
     def gradient_setter(self) -> GradientSetter:
-        """`Rule.set_gradients` for the whole network, for use while its weights stay in place.
+        """A training step that fills each `.grad`, for use while the weights stay in place.
 
         The activity that it returns holds the last spiking layer's trains only.
         """
-        set_gradients = partial(self.rule.set_gradients, self.backend_in_use(), self.circuits())
-        readout = self.layers[-1]
-
-        def of_counts(spikes: Tensor | PackedSpikes, error_of: ErrorOf) -> Activity:
-            trains = set_gradients(spikes, error_of)
-            return Activity(trains.counts, [trains])
-
-        def of_logits(spikes: Tensor | PackedSpikes, error_of: ErrorOf) -> Activity:
-            assert isinstance(readout, Integrator)
-            steps = (spikes.bits if isinstance(spikes, PackedSpikes) else spikes).shape[1]
-            trains = set_gradients(
-                spikes, lambda n: readout.pass_back(n, steps, error_of(readout(n, steps)))
-            )
-            return Activity(readout(trains.counts, steps), [trains], integrated=True)
-
-        return of_logits if isinstance(readout, Integrator) else of_counts
+        return gradient_setter(self.rule, self.backend_in_use(), self.circuits(), self.layers[-1])
 
     @torch.no_grad()
     def predict(self, spikes: Tensor | PackedSpikes) -> Tensor:

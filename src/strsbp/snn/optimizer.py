@@ -31,6 +31,10 @@ class Adam(torch.optim.Optimizer):
         super().__init__(parameters, {"lr": lr, "regularization": regularization})
 
     def step(self, closure: None = None) -> None:  # type: ignore[override]
+        self.update()
+
+    def update(self) -> None:
+        """`step` without torch's hooks, which cost a twentieth of a step at batch 1."""
         self.step_some([(w, group) for group in self.param_groups for w in group["params"]])
 
     def step_some(self, weights: Iterable[tuple[Tensor, dict[str, Any]]]) -> None:

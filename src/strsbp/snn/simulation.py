@@ -13,6 +13,8 @@ from strsbp.kernels.interface import AnyBackend, Spikes, Trains
 from strsbp.packed import PackedSpikes
 from strsbp.parallel import map_ranges
 
+WeightGradients = list[Tensor | None]  # None is zero, or not wanted.
+
 
 class Share(NamedTuple):
     """What some consecutive samples of a batch did."""
@@ -27,29 +29,46 @@ def arriving(backend: AnyBackend, circuit: Circuit, sent: Trains) -> Trains:
     return sent if circuit.delays is None else backend.delay(sent, circuit.delays)
 
 
+def simulate_share(
+    backend: AnyBackend, circuits: Sequence[Circuit], spikes: Tensor | PackedSpikes, samples: slice
+) -> Share:
+    trains, inputs = [backend.take(spikes[samples], circuits[-1].weight)], []
+    for circuit in circuits:
+        inputs.append(arriving(backend, circuit, trains[-1]))
+        trains.append(backend.scan(circuit, inputs[-1]))
+    return Share(samples, trains, inputs)
+
+
 def simulate(
     backend: AnyBackend, circuits: Sequence[Circuit], spikes: Tensor | PackedSpikes
 ) -> list[Share]:
     def carry(start: int, stop: int) -> Share:
-        trains, inputs = [backend.take(spikes[start:stop], circuits[-1].weight)], []
-        for circuit in circuits:
-            inputs.append(arriving(backend, circuit, trains[-1]))
-            trains.append(backend.scan(circuit, inputs[-1]))
-        return Share(slice(start, stop), trains, inputs)
+        return simulate_share(backend, circuits, spikes, slice(start, stop))
 
     return map_ranges(carry, len(spikes)) if backend.single_threaded else [carry(0, len(spikes))]
 
 
+def summed(shares: Sequence[WeightGradients]) -> WeightGradients:
+    """Over the shares, in order, into the first's tensors."""
+    sums = list(shares[0])
+    for more in shares[1:]:
+        pairs = zip(sums, more, strict=True)
+        sums = [b if a is None else a if b is None else a.add_(b) for a, b in pairs]
+    return sums
+
+
 def joined(shares: Sequence[Share]) -> Sequence[Spikes]:
     """The whole batch's trains."""
-    if len(shares) == 1:
-        return shares[0].trains
-    return [_Joined(parts) for parts in zip(*(share.trains for share in shares), strict=True)]
+    return list(map(joined_spikes, zip(*(share.trains for share in shares), strict=True)))
+
+
+def joined_spikes(parts: Sequence[Spikes]) -> Spikes:
+    return parts[0] if len(parts) == 1 else _Joined(parts)
 
 
 @dataclass(frozen=True)
 class _Joined:
-    parts: Sequence[Trains]
+    parts: Sequence[Spikes]
 
     @cached_property
     def counts(self) -> Tensor:

@@ -8,10 +8,12 @@ from functools import partial
 from operator import call
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional
 
+from strsbp.kernels.numba.matrix_product import product
 from strsbp.parallel import map_each
 from strsbp.snn.optimizer import Adam, regularized_gradient
 
@@ -20,7 +22,7 @@ COVARIANCE_MEMORY = 0.95
 DAMPING = 1e-3  # Of the mean eigenvalue.
 WIDEST_BLOCK = 512  # More inputs are whitened in blocks, so that the cost stays linear in them.
 _COVARIANCE_PERIOD, _ROOT_PERIOD = 2, 40  # In steps.
-_HAS_ONEDNN = torch.backends.mkldnn.is_available() and torch.backends.mkl.is_available()
+_HAS_AVX512 = torch.backends.cpu.get_cpu_capability() == "AVX512"
 _NEGLIGIBLE = 1e-25  # Without gradient, the state would decay into the slow denormal floats.
 
 
@@ -33,7 +35,7 @@ class Whitened(Adam):
     So `lr` is how far a weight moves in a step, as it is for Adam, which takes all other weights.
     """
 
-    def step(self, closure: None = None) -> None:  # type: ignore[override]
+    def update(self) -> None:
         whitened, others = [], []
         for group in self.param_groups:
             for weight in group["params"]:
@@ -60,7 +62,7 @@ def _update(weight: Tensor, group: dict[str, Any], state: dict[str, Any]) -> Non
     step = state["step"] = state["step"] + 1
     early = step < _ROOT_PERIOD and step.bit_count() == 1  # C changes fastest at first.
     if early or step % _COVARIANCE_PERIOD == 0:
-        state["covariance"].mul_(COVARIANCE_MEMORY).add_(_product(gradient, gradient.mT))
+        state["covariance"].mul_(COVARIANCE_MEMORY).add_(_product(gradient))
     if early or step % _ROOT_PERIOD == 0:
         for name in ("mean", "covariance"):
             state[name] = functional.hardshrink(state[name], _NEGLIGIBLE)
@@ -73,12 +75,13 @@ def _update(weight: Tensor, group: dict[str, Any], state: dict[str, Any]) -> Non
     weight.addcdiv_(direction.t().reshape(weight.shape), size + 1e-20, value=-group["lr"])
 
 
-def _product(left: Tensor, right: Tensor) -> Tensor:
-    """`bmm`. On AMD's processors, oneDNN is nearly twice as fast at it as torch's usual MKL."""
-    if not (left.is_cpu and left.dtype == torch.float32 and _HAS_ONEDNN):
-        return left.bmm(right)
-    pairs = zip(left, right, strict=True)
-    return torch.stack([functional.linear(a.to_mkldnn(), b.t()).to_dense() for a, b in pairs])
+def _product(left: Tensor, right: Tensor | None = None) -> Tensor:
+    """`bmm`. Without `right` it is with `left`'s transpose, and only its lower triangle counts."""
+    if not (_HAS_AVX512 and left.is_cpu and left.dtype == torch.float32):
+        return left.bmm(left.mT if right is None else right)
+    factors = (part.contiguous().numpy() for part in (left, left if right is None else right))
+    blocks = [product(a, b, right is None) for a, b in zip(*factors, strict=True)]
+    return torch.from_numpy(np.stack(blocks) if len(blocks) > 1 else blocks[0][np.newaxis])
 
 
 def _in_blocks(rows: Tensor) -> Tensor:

@@ -9,8 +9,9 @@ from torch import Tensor, nn
 
 from strsbp.packed import PackedSpikes
 from strsbp.snn.layers import Layer
-from strsbp.snn.network import ErrorOf, GradientSetter, Network
+from strsbp.snn.network import Network
 from strsbp.snn.rules.base import Activity
+from strsbp.snn.training_step import ErrorOf, GradientSetter
 
 DROPOUT = 0.2
 _MLP_FRAMES = 32  # A longer sequence is averaged down to this, to keep the first layer small.
@@ -42,7 +43,7 @@ class Baseline(nn.Module):
         def set_gradients(features: Tensor | PackedSpikes, error_of: ErrorOf) -> Activity:
             with torch.enable_grad():
                 logits = self.train()(features)
-            logits.backward(error_of(logits))
+            logits.backward(error_of(logits, slice(None)))
             return Activity(logits.detach(), [], integrated=True)
 
         return set_gradients

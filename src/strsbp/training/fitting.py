@@ -16,6 +16,7 @@ from strsbp.parallel import thread_count
 from strsbp.snn.network import Network
 from strsbp.snn.optimizer import Adam
 from strsbp.snn.tally import Tally
+from strsbp.snn.whitening import Whitened
 from strsbp.tracking.run_folder import RunFolder
 from strsbp.training import building
 from strsbp.training.distributed import OneMachine
@@ -110,4 +111,6 @@ class Fitting:
             layers = network.backend_in_use(), network.circuits()
             network.rule.set_gradients(*layers, spikes, lambda counts: -torch.ones_like(counts))
         network.zero_grad()
-        Adam([torch.zeros(2, 2).t()], lr=0.0, regularization=1).step()
+        kind = Whitened if self.settings.optim.name == "whitened" else Adam
+        groups = [{"params": [torch.zeros(2, 2).t()], "whiten": each} for each in (True, False)]
+        kind(groups, lr=0.0, regularization=1).step()

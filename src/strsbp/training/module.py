@@ -14,6 +14,7 @@ from torch import Tensor
 from strsbp.data.pipeline.module import Chunk
 from strsbp.kernels.torch.backend import unpacked
 from strsbp.packed import PackedSpikes
+from strsbp.snn.optimizer import Adam
 from strsbp.snn.precision import full_precision
 from strsbp.snn.readout import decide, highest
 from strsbp.snn.rules.base import Activity
@@ -106,15 +107,14 @@ class SpikingClassifier(LightningModule):
         """One step for each batch of the chunk."""
         sample_weights = self.sample_weights[chunk.indices].unsqueeze(1)
         set_gradients, spikes = self.network.gradient_setter(), self.network.checked(chunk.spikes)
+        step = self.optimizer.update if isinstance(self.optimizer, Adam) else self.optimizer.step
         for samples, batch_size in chunk.batches:
             if samples.stop > samples.start:  # A last, small batch may leave this process nothing.
-                error_of = partial(
-                    self._error, targets[samples], sample_weights[samples], batch_size
-                )
+                error_of = partial(self._error, targets, sample_weights, samples, batch_size)
                 yield set_gradients(spikes[samples], error_of)
             if self._distributed:
                 self._sum_gradients_over_processes()
-            self.optimizer.step()
+            step()
             for weight in self._trained:
                 weight.grad = None
             self._samples_done += batch_size
@@ -128,9 +128,14 @@ class SpikingClassifier(LightningModule):
             group["lr"] = lr * group["factor"]
         return lr
 
-    def _error(self, targets: Tensor, weights: Tensor, batch_size: int, counts: Tensor) -> Tensor:
-        """∂(the batch's weighted mean loss)/∂counts."""
-        return self.loss.gradient(counts, targets).mul_(weights).div_(batch_size)
+    def _error(
+        self, targets: Tensor, weights: Tensor, batch: slice, size: int, counts: Tensor, own: slice
+    ) -> Tensor:
+        """∂(the batch's weighted mean loss)/∂counts, for the samples `own` within the batch."""
+        first = batch.start + (own.start or 0)
+        rows = slice(first, first + len(counts))
+        error = self.loss.gradient(counts, targets[rows]).mul_(weights[rows])
+        return error.div_(size) if size > 1 else error
 
     def on_validation_epoch_start(self) -> None:
         self._partial_tallies: dict[int, Tally] = {}

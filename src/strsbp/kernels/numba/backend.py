@@ -61,6 +61,12 @@ class NumbaBackend:
     def view(self, tensor: Tensor) -> np.ndarray:
         return tensor.numpy(force=True)
 
+    def prepared(self, circuit: Circuit) -> Circuit:
+        """Only if the tables are views of the weights. A convolution's are a copy."""
+        layer, weight = _wiring(circuit), self.view(circuit.weight)
+        is_view = np.may_share_memory(layer.fanout.weights, weight)
+        return circuit._replace(tables=layer) if is_view else circuit
+
     def take(self, spikes: Tensor | PackedSpikes, like: Tensor) -> BitTrains:
         if not isinstance(spikes, PackedSpikes):
             spikes = PackedSpikes.from_dense(spikes.cpu().numpy())
@@ -114,7 +120,8 @@ class NumbaBackend:
     def solve(
         self, pattern: Pattern, omega: np.ndarray, theta: np.ndarray, delta: np.ndarray
     ) -> np.ndarray:
-        system = [np.ascontiguousarray(part) for part in (omega, theta, delta)]
+        omega, theta, delta = map(np.ascontiguousarray, (omega, theta, delta))
+        system = omega, theta, delta
         z, failed = solve.solve_by_sweeps(*_tables(pattern), *system, RELATIVE_RESIDUAL)
         if len(failed):  # Sweeps diverge on strong inhibition and on large weights.
             hard = (torch.from_numpy(part[failed]) for part in system)
@@ -123,6 +130,8 @@ class NumbaBackend:
 
 
 def _wiring(circuit: Circuit) -> forward.Wiring:
+    if circuit.tables:
+        return circuit.tables
     linear_map, weight = circuit.map, circuit.weight.numpy(force=True)
     shapes = linear_map.input_shape, linear_map.output_shape
     if isinstance(linear_map, Dense):

@@ -14,7 +14,7 @@ from strsbp.compiled import compiled, inlined
 from strsbp.kernels.numba.delivery import deliver
 from strsbp.kernels.numba.events import Bits, last_step, refractory_mask, words_in_use
 from strsbp.kernels.numba.fanout import Fanout
-from strsbp.kernels.numba.lanes import LANES, Lanes, load, splat, store, where
+from strsbp.kernels.numba.lanes import LANES, Lanes, following, load, splat, store, where
 from strsbp.kernels.numba.state import FLUSH_PERIOD, Constants, flushed, new_state
 
 
@@ -67,13 +67,17 @@ def recurrent_spsp(
         for t in range(last_step(starts), 0, -1):
             step_back(neuron, train, t, words, ones, q, credit)
             for k in range(starts[t - 1], starts[t]):
-                for synapse in range(firsts[own.firing[k]], firsts[own.firing[k] + 1]):
+                synapse, end = np.uint64(firsts[own.firing[k]]), firsts[own.firing[k] + 1]
+                while synapse < end:
                     spsp[synapse] += credit[table[synapse, 0]]
+                    synapse = following(synapse)
         for p in range(len(counts)):
-            for synapse in range(firsts[p], firsts[p + 1] if counts[p] else firsts[p]):
+            synapse, end = np.uint64(firsts[p]), firsts[p + 1] if counts[p] else firsts[p]
+            while synapse < end:
                 # Both are worked out, since a branch would be guessed wrong.
                 active, silent = spsp[synapse] / counts[p], slope[synapse]
                 slope[synapse] = active if counts[table[synapse, 0]] else silent
+                synapse = following(synapse)
     return spsps, slopes
 
 

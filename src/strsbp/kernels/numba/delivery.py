@@ -5,9 +5,21 @@ import numpy as np
 from strsbp.compiled import compiled, inlined
 from strsbp.kernels.numba.events import Bits, marked
 from strsbp.kernels.numba.fanout import ROWS, RUNS, Fanout
-from strsbp.kernels.numba.lanes import LANES, load, load_up_to, splat, store
+from strsbp.kernels.numba.lanes import LANES, Lanes, following, load, load_up_to, splat, store
 from strsbp.kernels.numba.spans import add_span
 from strsbp.kernels.numba.state import new_state
+
+
+@inlined
+def add_rows(
+    sums: Lanes, matrix: np.ndarray, width: int, slot: int, rows: np.ndarray, first: int, stop: int
+) -> Lanes:
+    """`sums` plus the block from `slot` on of each of `rows[first:stop]`."""
+    k = np.uint64(first)
+    while k < stop:
+        sums += load_up_to(matrix, rows[k] * width + slot, width - slot)
+        k = following(k)
+    return sums
 
 
 @inlined
@@ -24,9 +36,12 @@ def deliver(
     if kind == ROWS:
         for slot in range(0, width if stop > first else 0, LANES):
             block = load(drive, slot)
-            for k in range(first, stop):
-                row = load_up_to(weights, sources[k] * width + slot, width - slot)
-                block += row if amounts is None else splat(amounts[sources[k]]) * row
+            if amounts is None:
+                block = add_rows(block, weights, width, slot, sources, first, stop)
+            else:
+                for k in range(first, stop):
+                    row = load_up_to(weights, sources[k] * width + slot, width - slot)
+                    block += splat(amounts[sources[k]]) * row
             store(drive, slot, block)
     elif kind == RUNS:
         for k in range(first, stop):
@@ -50,9 +65,11 @@ def deliver_by_synapse(
     _, _, starts, table, weights = fanout
     for k in range(first, stop if len(weights) else first):
         j = sources[k]
-        for synapse in range(starts[j], starts[j + 1]):
+        synapse, end = np.uint64(starts[j]), starts[j + 1]
+        while synapse < end:
             weight = weights[synapse]
             drive[table[synapse, 0]] += weight if amounts is None else amounts[j] * weight
+            synapse = following(synapse)
 
 
 @compiled

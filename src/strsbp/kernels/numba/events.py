@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from strsbp.compiled import compiled, inlined
-from strsbp.kernels.numba.lanes import LANES, count_lanes, lowest_lane
+from strsbp.kernels.numba.lanes import LANES, count_lanes, following, lowest_lane
 from strsbp.packed import words_for
 
 # `list_word` reads and writes this far past the end of its labels and its list.
@@ -180,7 +180,9 @@ def times_by_neuron(
         filled += int(counts[neuron])
     times = np.empty(filled, np.uint32)
     for t in range(before):
-        for k in range(starts[t], starts[t + 1]):
+        k, end = starts[t], starts[t + 1]
+        while k < end:
             place = stops[firing[k]]
             stops[firing[k]], times[place] = place + 1, t
+            k = following(k)
     return times, firsts, stops

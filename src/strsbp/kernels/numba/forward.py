@@ -6,14 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from strsbp.compiled import compiled, inlined
-from strsbp.kernels.numba.delivery import deliver, deliver_by_synapse, words_in_reach
+from strsbp.kernels.numba.delivery import add_rows, deliver, deliver_by_synapse, words_in_reach
 from strsbp.kernels.numba.events import Bits, list_word, listed, refractory_mask, slot_labels
 from strsbp.kernels.numba.fanout import ROWS, Fanout, Shape
 from strsbp.kernels.numba.lanes import (
     LANES,
     Lanes,
     load,
-    load_up_to,
     positive_part,
     splat,
     store,
@@ -90,18 +89,16 @@ def scan(
 def dense_scan(neuron: Constants, fanout: Fanout, inputs: Bits, bits: np.ndarray) -> None:
     """`scan` for a dense layer without recurrence, whose blocks are independent.
 
-    Each goes through all the samples alone, so that its weights stay in the cache.
+    Each goes through the whole sample alone, so that its weights stay in the cache.
     """
     samples, steps, size = bits.shape
     weights, width, sources = fanout.weights, fanout.width, inputs.firing
-    for word in range(size):
-        slot = word * LANES
-        for sample in range(samples):
-            train, starts, i, v = bits[sample], inputs.starts[sample], splat(0), splat(0)
+    for sample in range(samples):
+        train, starts = bits[sample], inputs.starts[sample]
+        for word in range(size):
+            slot, i, v = word * LANES, splat(0), splat(0)
             for t in range(1, steps):
-                drive = splat(0)
-                for k in range(starts[t - 1], starts[t]):
-                    drive += load_up_to(weights, sources[k] * width + slot, width - slot)
+                drive = add_rows(splat(0), weights, width, slot, sources, starts[t - 1], starts[t])
                 i, v = _block_forward(neuron, train, t, word, drive, i, v)
                 if t % FLUSH_PERIOD == 0:
                     if starts[t] == starts[steps] and not _may_fire(neuron, i, v):

@@ -108,6 +108,12 @@ def without_small(builder: Any, values: Any, limit: Any) -> Any:
     return builder.select(small, _VECTOR(None), values)
 
 
+@instruction(_lanes, _lanes, _lanes, _lanes)
+def multiply_add(builder: Any, a: Any, b: Any, c: Any) -> Any:
+    """a·b + c, which may be rounded once. It is not for the neurons, whose spikes would shift."""
+    return call(builder, "llvm.fmuladd.v64f32", _VECTOR, a, b, c)
+
+
 @instruction(_lanes, _lanes, types.float32)
 def zero_above(builder: Any, values: Any, limit: Any) -> Any:
     above = builder.fcmp_ordered(">", values, repeated(builder, limit, LANES))
@@ -133,3 +139,15 @@ def lowest_lane(builder: Any, mask: Any) -> Any:
 @instruction(types.int64, types.uint64)
 def count_lanes(builder: Any, mask: Any) -> Any:
     return builder.ctpop(mask)
+
+
+@instruction(types.uint64, types.uint64)
+def following(builder: Any, k: Any) -> Any:
+    """k + 1, for the counter of a short loop whose length varies.
+
+    LLVM cannot see through it. Otherwise it would unroll the loop eightfold and add a second for
+    the rest, and the processor would guess both their ends wrong.
+    """
+    return builder.asm(
+        ir.FunctionType(INT64, [INT64]), "", "=r,0", [builder.add(k, INT64(1))], False
+    )

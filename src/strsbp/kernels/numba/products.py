@@ -8,6 +8,7 @@ import numpy as np
 
 from strsbp.compiled import compiled, inlined
 from strsbp.kernels.numba.credit import block_back, step_back
+from strsbp.kernels.numba.delivery import add_rows
 from strsbp.kernels.numba.events import Bits, last_step, marked, times_by_neuron, words_in_use
 from strsbp.kernels.numba.fanout import RUNS, Fanout
 from strsbp.kernels.numba.lanes import LANES, load, load_up_to, splat, store, total, where
@@ -46,9 +47,8 @@ def dense_products(
             has_fired = load_up_to(own.counts[sample], slot, left) > zero
             by_silent = where(has_fired, zero, splat(silent_slope) * seed)
             for j in active:
-                row, spsp = j * width + slot, zero
-                for k in range(firsts[j], stops[j]):
-                    spsp += load(history, times[k] * LANES)
+                row = j * width + slot
+                spsp = add_rows(zero, history, LANES, 0, times, firsts[j], stops[j])
                 if len(weight_product):  # Beyond the row's end, this adds zeros.
                     store(weight_product, row, load(weight_product, row) + spsp)
                 if len(input_product):

@@ -4,6 +4,7 @@ import numpy as np
 
 from strsbp.compiled import compiled, inlined
 from strsbp.kernels.numba.events import marked
+from strsbp.kernels.numba.lanes import following
 
 MOST_SWEEPS = 60
 
@@ -69,8 +70,10 @@ def _sweep(
     squares = 0.0
     for p in range(len(guess)):
         residual = delta[p] - omega[p] * guess[p]
-        for synapse in range(starts[p], starts[p + 1]):
+        synapse, end = np.uint64(starts[p]), starts[p + 1]
+        while synapse < end:
             residual += theta[synapse] * guess[targets[synapse, 0]]
+            synapse = following(synapse)
         squares += residual * residual
         if improve:
             guess[p] += residual / diagonal[p]

@@ -78,6 +78,9 @@ class TorchBackend:
     def view(self, tensor: Tensor) -> Tensor:
         return tensor.detach()
 
+    def prepared(self, circuit: Circuit) -> Circuit:
+        return circuit
+
     def take(self, spikes: Tensor | PackedSpikes, like: Tensor) -> DenseTrains:
         if isinstance(spikes, PackedSpikes):
             spikes = unpacked(spikes, like.device)

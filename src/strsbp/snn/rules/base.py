@@ -13,6 +13,7 @@ from strsbp.kernels.interface import AnyBackend, Spikes
 from strsbp.packed import PackedSpikes
 from strsbp.snn.layers import Layer
 from strsbp.snn.readout import decide, highest
+from strsbp.snn.simulation import WeightGradients
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Rule(ABC):
     """It sees the spiking layers only. Under an integrating readout, the last is a hidden one."""
 
     name: ClassVar[str]
+    uses_backend: ClassVar[bool] = False  # Then threads may each call `gradients` on a share.
 
     def adopt(self, layers: Sequence[Layer]) -> None:  # noqa: B027
         """Called once by a new network. A rule may refuse its layers, or freeze some."""
@@ -42,6 +44,24 @@ class Rule(ABC):
     ) -> Activity:
         """Simulate, and return counts whose backward pass is this rule."""
 
+    def gradients(
+        self,
+        backend: AnyBackend,
+        circuits: Sequence[Circuit],
+        spikes: Tensor | PackedSpikes,
+        error_of: Callable[[Tensor], Tensor],
+    ) -> tuple[Spikes, WeightGradients]:
+        """The last layer's trains, and the gradients of `weights_of(circuits)`.
+
+        `error_of` gives ∂E/∂counts from the counts. This is called under `no_grad`.
+        """
+        with torch.enable_grad():
+            activity = self.run(backend, circuits, spikes)
+        weights = [w if w is not None and w.requires_grad else None for w in weights_of(circuits)]
+        trained, error = [w for w in weights if w is not None], error_of(activity.counts)
+        found = iter(torch.autograd.grad(activity.counts, trained, error, allow_unused=True))
+        return activity.trains[-1], [None if weight is None else next(found) for weight in weights]
+
     def set_gradients(
         self,
         backend: AnyBackend,
@@ -49,11 +69,22 @@ class Rule(ABC):
         spikes: Tensor | PackedSpikes,
         error_of: Callable[[Tensor], Tensor],
     ) -> Spikes:
-        """The training loop's step, under `no_grad`: fill each empty `.grad`, or leave it for zero.
+        """`gradients`, put into each weight's `.grad`."""
+        last, gradients = self.gradients(backend, circuits, spikes, error_of)
+        assign(weights_of(circuits), gradients)
+        return last
 
-        `error_of` gives ∂E/∂counts from the counts. Returns the last layer's trains.
-        """
-        with torch.enable_grad():
-            activity = self.run(backend, circuits, spikes)
-        activity.counts.backward(error_of(activity.counts))
-        return activity.trains[-1]
+
+def weights_of(circuits: Sequence[Circuit]) -> list[Tensor | None]:
+    """W and U of each layer in turn."""
+    return [
+        weight
+        for circuit in circuits
+        for weight in (circuit.weight, circuit.recurrence.weight if circuit.recurrence else None)
+    ]
+
+
+def assign(weights: Sequence[Tensor | None], gradients: WeightGradients) -> None:
+    for weight, gradient in zip(weights, gradients, strict=True):
+        if weight is not None and gradient is not None:
+            weight.grad = gradient

@@ -38,7 +38,7 @@ class Bptt(Rule):
         given = TorchBackend().take(spikes, circuits[-1].weight)
         trains: list[Trains] = [given]
         signal = given.spikes.to(given.counts.dtype)
-        for neuron, linear_map, weight, recurrence, delays, _ in circuits:
+        for neuron, linear_map, weight, recurrence, delays, *_ in circuits:
             if delays is not None:
                 signal = delayed(signal, delays)
             drive = linear_map.apply(signal.flatten(0, 1), weight).unflatten(0, signal.shape[:2])

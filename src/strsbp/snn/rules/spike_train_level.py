@@ -3,7 +3,6 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from functools import reduce
 from typing import Any, NamedTuple
 
 import torch
@@ -16,8 +15,8 @@ from strsbp.kernels.interface import AUTHORS_SILENT_SLOPE, AnyBackend, Array, Sp
 from strsbp.packed import PackedSpikes
 from strsbp.parallel import map_each
 from strsbp.snn.precision import full_precision
-from strsbp.snn.rules.base import Activity, Rule
-from strsbp.snn.simulation import Share, joined, simulate
+from strsbp.snn.rules.base import Activity, Rule, weights_of
+from strsbp.snn.simulation import Share, WeightGradients, joined, simulate, simulate_share, summed
 
 STAND_IN_SPIKES = 35
 
@@ -58,6 +57,7 @@ class Gradients(NamedTuple):
 
 
 class SpikeTrainRule(Rule):
+    uses_backend = True
     silent_slope: float = AUTHORS_SILENT_SLOPE  # r_ij where input j or neuron i has no spike.
 
     def __post_init__(self) -> None:
@@ -76,65 +76,41 @@ class SpikeTrainRule(Rule):
         counts = _Counts.apply((self, backend, circuits, shares), *weights_of(circuits))
         return Activity(counts, joined(shares))
 
-    def set_gradients(
+    def gradients(
         self,
         backend: AnyBackend,
         circuits: Sequence[Circuit],
         spikes: Tensor | PackedSpikes,
         error_of: Callable[[Tensor], Tensor],
-    ) -> Spikes:
+    ) -> tuple[Spikes, WeightGradients]:
         """Without autograd, which at batch 1 costs as much as the forward pass."""
-        shares, weights = simulate(backend, circuits, spikes), weights_of(circuits)
-        last = joined(shares)[-1]
-        wanted = [weight is not None and weight.requires_grad for weight in weights]
-        gradients = self.backward(backend, circuits, shares, error_of(last.counts), wanted)
-        for weight, gradient in zip(weights, gradients, strict=True):
-            if weight is not None and gradient is not None:
-                weight.grad = gradient
-        return last
+        share = simulate_share(backend, circuits, spikes, slice(None))
+        wanted = [weight is not None and weight.requires_grad for weight in weights_of(circuits)]
+        last = share.trains[-1]
+        return last, self.backward(backend, circuits, share, error_of(last.counts), wanted)
 
     def backward(
         self,
         backend: AnyBackend,
         circuits: Sequence[Circuit],
-        shares: Sequence[Share],
+        share: Share,
         error: Tensor,
         wanted: Sequence[bool],
-    ) -> list[Tensor | None]:
-        """The gradients of `weights_of(circuits)`. None is zero, or not `wanted`."""
-        whole_g = backend.view(error)
-
-        def carry_back(share: Share) -> list[Tensor | None]:
-            gradients: list[Tensor | None] = [None] * len(wanted)
-            g, own = whole_g[share.samples], share.trains[1:]
-            if error.is_cpu and not g.any():  # On a GPU, asking would wait for the device.
-                return gradients
-            if circuits[-1].is_readout:
-                own[-1] = _with_stand_ins(circuits[-1], own[-1], g)
-            for k in reversed(range(len(circuits))):
-                flags = wanted[2 * k], wanted[2 * k + 1], any(wanted[: 2 * k])
-                trains = share.inputs[k], own[k]
-                layer = Visit(backend, circuits[k], *trains, self.silent_slope, *flags)
-                gradients[2 * k], gradients[2 * k + 1], g = self.layer_gradients(layer, g)
-                if g is None:
-                    break
+    ) -> WeightGradients:
+        """The gradients of `weights_of(circuits)`, given ∂E/∂counts of the share's samples."""
+        gradients: WeightGradients = [None] * len(wanted)
+        g, own = backend.view(error), share.trains[1:]
+        if error.is_cpu and not g.any():  # On a GPU, asking would wait for the device.
             return gradients
-
-        return reduce(_added, map_each(carry_back, shares))
-
-
-def _added(sums: list[Tensor | None], more: list[Tensor | None]) -> list[Tensor | None]:
-    pairs = zip(sums, more, strict=True)
-    return [b if a is None else a if b is None else a.add_(b) for a, b in pairs]
-
-
-def weights_of(circuits: Sequence[Circuit]) -> list[Tensor | None]:
-    """W and U of each layer in turn."""
-    return [
-        weight
-        for circuit in circuits
-        for weight in (circuit.weight, circuit.recurrence.weight if circuit.recurrence else None)
-    ]
+        if circuits[-1].is_readout:
+            own[-1] = _with_stand_ins(circuits[-1], own[-1], g)
+        for k in reversed(range(len(circuits))):
+            flags = wanted[2 * k], wanted[2 * k + 1], any(wanted[: 2 * k])
+            layer = Visit(backend, circuits[k], share.inputs[k], own[k], self.silent_slope, *flags)
+            gradients[2 * k], gradients[2 * k + 1], g = self.layer_gradients(layer, g)
+            if g is None:
+                break
+        return gradients
 
 
 def _with_stand_ins(circuit: Circuit, readout: Trains, g: Array) -> Trains:
@@ -159,8 +135,12 @@ class _Counts(torch.autograd.Function):
         rule, backend, circuits, shares = context.simulated
         weights = context.saved_tensors  # Raises if they changed since the forward pass.
         wanted = context.needs_input_grad[1:]
+
+        def carry_back(share: Share) -> WeightGradients:
+            return rule.backward(backend, circuits, share, g[share.samples], wanted)
+
         with full_precision(g.device):
-            gradients = rule.backward(backend, circuits, shares, g, wanted)
+            gradients = summed(map_each(carry_back, shares))
         # An optimiser passes over a weight whose gradient is None, but must step on a zero.
         return None, *(
             torch.zeros_like(weight) if want and gradient is None else gradient
