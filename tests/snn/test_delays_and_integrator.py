@@ -54,7 +54,7 @@ def test_the_training_step_gives_autograds_gradients(rule):
     expected = gradients_of(net, spikes, g)
     net.zero_grad()
     with torch.no_grad():
-        activity = net.gradient_setter()(spikes, lambda _, _: g)
+        activity = net.gradient_setter()(spikes, lambda _, samples: g[samples])
         torch.testing.assert_close(activity.counts, net(spikes))
     assert_near({name: weight.grad for name, weight in net.named_parameters()}, expected)
 

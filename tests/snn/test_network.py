@@ -135,3 +135,12 @@ def test_a_tally_counts_one_operation_for_each_spike_and_synapse():
     assert tally.synaptic_operations(net) == pytest.approx(expected)
     assert tally.correct == int((net.predict(spikes) == labels).sum())
     assert tally.rates()[0] == pytest.approx(float(spikes.float().mean()))
+
+
+def test_a_narrow_recurrent_layer_reaches_the_wanted_rate_with_weaker_loops():
+    torch.manual_seed(0)
+    net = Network.from_spec("R32", (32,), 2, tau_m=6, tau_s=2, refractory=0, readout="integrator")
+    spikes = random_spikes(8, 128, (32,), 1 / 16)
+    threshold, _ = calibrate_thresholds(net, spikes, rate=1 / 16)
+    assert float(net.spike_trains(spikes)[0].float().mean()) == pytest.approx(1 / 16, rel=0.2)
+    assert 4.5 * net.layers[0].recurrent_weight.abs().max() < threshold

@@ -8,6 +8,7 @@ from torch import Tensor
 from strsbp.kernels.circuit import Circuit
 from strsbp.kernels.interface import AnyBackend, Trains
 from strsbp.packed import PackedSpikes
+from strsbp.snn.layers import Layer
 from strsbp.snn.network import Network
 from strsbp.snn.simulation import arriving
 
@@ -25,7 +26,7 @@ def calibrate_thresholds(
     """Set each layer's threshold in turn from a few training samples, and return them all.
 
     The first `keep` layers stay as they are. `rate`, in spikes a neuron and step, replaces
-    `TARGET_COUNTS`.
+    `TARGET_COUNTS`, and recurrent weights are then scaled down to let their layer reach it.
     """
     backend = network.backend_in_use()
     trains = backend.take(network.checked(spikes), network.circuits()[-1].weight)
@@ -34,11 +35,21 @@ def calibrate_thresholds(
         if k >= keep:
             target = min(TARGET_COUNTS[layer.kind], _BUSIEST_SHARE * trains.steps)
             target = rate * trains.steps if rate else target
+            if rate and layer.kind == "recurrent":
+                _weaken_loops(layer, target, backend, trains)
             circuit = layer.circuit()
             level = max(_threshold_for(target, backend, circuit, trains), _lowest_stable(circuit))
             layer.neuron = replace(layer.neuron, threshold=level)
         trains = backend.scan(layer.circuit(), trains)
     return [layer.neuron.threshold for layer in network.layers]
+
+
+def _weaken_loops(layer: Layer, target: float, backend: AnyBackend, inputs: Trains) -> None:
+    """A narrow layer needs a threshold below the stable one, and would start nearly silent."""
+    circuit = layer.circuit()
+    level = _threshold_for(target, backend, circuit._replace(recurrence=None), inputs)
+    if layer.recurrent_weight is not None and level < (stable := _lowest_stable(circuit)):
+        layer.recurrent_weight.mul_(level / stable)
 
 
 def _lowest_stable(circuit: Circuit) -> float:
