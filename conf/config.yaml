@@ -54,6 +54,12 @@ loss:
   temperature: auto  # Of cross_entropy.
   smoothing: auto  # Of cross_entropy.
   balanced: auto  # Give each class the same weight, whatever its size.
+  spike_penalty: 0  # Times the hidden neurons' mean rate.
+  synaptic_penalty: 0  # The same, with each neuron weighted by its outgoing synapses.
+
+compress:
+  bits: null  # Train with weights rounded to this many bits.
+  density: 1  # Train with only this share of each layer's weights, the largest.
 
 optim:
   name: auto  # adam or whitened

@@ -18,8 +18,8 @@ from .measuring import in_fresh_process, print_table
 from .racing_peer import CHECK_SAMPLES, GOAL, Entry, arabic, peer_seconds
 
 # The best that `search` found.
-PEER = Entry("spikingjelly", steps=80, batch=32, lr=0.008)
-CNN = "epochs=2", "lr=0.004"
+PEER = Entry("spikingjelly", steps=80, batch=64, lr=0.008, tau=3)
+CNN = "epochs=4", "lr=0.012"
 
 
 def race(threads: int, rounds: int, patience: float, compiling: bool) -> None:

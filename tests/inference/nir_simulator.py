@@ -56,6 +56,8 @@ def _leaving(graph, name, spikes):
     match node:
         case nir.Linear():
             return x @ node.weight.T
+        case nir.Scale():
+            return x * node.scale
         case nir.Flatten():
             return x.reshape(len(x), *node.output_type["output"])
         case nir.SumPool2d():

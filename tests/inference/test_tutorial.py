@@ -22,5 +22,8 @@ def test_the_tutorial_runs_as_written(tmp_path, monkeypatch):
 
     assert names["accuracy"] > 0.9
     assert re.findall(r"^new.(\w+)\.wav +(\w+)", printed, re.M) == [("down", "down"), ("up", "up")]
+    assert re.findall(r"^(?: +[\d.]+){3} +(\w+)$", printed, re.M) == ["up", "up", "down"]
+    assert Path("long.txt").read_text().split()[2::3] == ["up", "up", "down"]
+    assert names["word"].label == "down"
     assert names["heard"].label == "up"
     assert sorted(path.name for path in Path("plots").iterdir()) == ["down.png", "up.png"]

@@ -127,3 +127,21 @@ def test_a_folder_without_runs_is_refused_and_left_alone(tmp_path, place, compla
     with pytest.raises(SystemExit, match=complaint):
         main(["report", str(tmp_path / place)])
     assert not list(tmp_path.iterdir())
+
+
+def test_accuracy_is_drawn_against_cost(tmp_path):
+    for price, val in (0, 0.9), (1, 0.8), (2, 0.85):
+        folder = write_run(tmp_path / str(price), val=val, price=price)
+        result = json.loads(folder.result_file.read_text())
+        result["test"]["synaptic_operations_per_sample"] = 9000 / (1 + price)
+        folder.result_file.write_text(json.dumps(result))
+    main(["report", str(tmp_path), "--details", "0"])
+    chart = Page(tmp_path).picture("Synaptic operations a sample against validation accuracy")
+    texts = ElementTree.fromstring(chart).iterfind(".//{*}text")
+    places = {
+        text.text: (float(text.get("x")), -float(text.get("y")))
+        for text in texts
+        if "#" in text.text
+    }
+    assert sorted(places, key=lambda name: places[name][0]) == ["#3", "#2", "#1"]
+    assert sorted(places, key=lambda name: places[name][1]) == ["#2", "#3", "#1"]

@@ -15,6 +15,8 @@ augment:
   shift: auto  # steps, either way
   channel_shift: auto  # channels, either way
   level: auto  # Of mel: a smooth random change of each band's level.
+  noise: auto  # A folder of background recordings, generated, corpus (its _background_noise_) or null.
+  snr: auto  # The range of the signal-to-noise ratio, in decibels: [10, 35].
 
 paper_setup:
   encoder: {name: lyon_bsa, steps: 700, max_frequency: 4000, delays: [0]}

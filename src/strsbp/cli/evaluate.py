@@ -30,6 +30,7 @@ def main(arguments: list[str]) -> None:
         data_dir=options.data_dir,
         dataset_path=options.dataset_path,
         batch_size=options.batch_size,
+        bits=options.bits,
     )
     show(json.dumps(result) if options.json else _report(result))
     for note in result["notes"]:
@@ -72,6 +73,7 @@ def _parser() -> argparse.ArgumentParser:
         action="store_true",
         help="drop the refractory period, as an export to NIR does",
     )
+    parser.add_argument("--bits", metavar="N", type=int, help="round the weights to N bits first")
     parser.add_argument(
         "--batch-size", metavar="N", type=int, default=32, help="samples simulated at once"
     )
@@ -122,7 +124,12 @@ def _activity(result: Mapping[str, Any]) -> str:
         [name, f"{spikes:,.0f}", "" if operations is None else f"{operations:,.0f}"]
         for name, spikes, operations in rows
     ]
-    return table([["per sample", "spikes", "synaptic operations"], *cells])
+    size = result["size"]
+    return (
+        table([["per sample", "spikes", "synaptic operations"], *cells])
+        + f"\nSize: {size['bytes'] / 1000:,.1f} kB, for {size['weights']:,} weights of "
+        f"{size['bits']} bits, of which {size['nonzero_weights']:,} are not zero"
+    )
 
 
 def _by_steps(result: Mapping[str, Any]) -> str:

@@ -13,7 +13,7 @@ def main(arguments: list[str]) -> None:
     classifier = strsbp.load(options.run)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        classifier.export_nir(options.nir, options.dt)
+        classifier.export_nir(options.nir, options.dt, bits=options.bits)
     for warning in caught:
         remark(f"Warning: {warning.message}")
     show(f"Wrote {printable(options.nir)}. Its time step is in the graph's metadata, as dt.")
@@ -31,5 +31,8 @@ def _parser() -> argparse.ArgumentParser:
         metavar="SECONDS",
         type=float,
         help="the length of a step (default: the encoder's, or 0.001; snnTorch needs 0.0001)",
+    )
+    parser.add_argument(
+        "--bits", metavar="N", type=int, help="write integer thresholds, and weights of N bits"
     )
     return parser

@@ -12,6 +12,7 @@ COMMANDS = {
     "train": "train a network; takes Hydra overrides, as train.py does",
     "prepare": "encode a data set ahead of training, and describe it",
     "predict": "label recordings, images or arrays with a trained network",
+    "listen": "find and label the words in a long recording or a live stream",
     "evaluate": "score a trained network on its test set or on other data",
     "export": "write a trained network as a NIR graph",
     "report": "write a page and tables for a folder of runs",

@@ -10,7 +10,7 @@ from strsbp.inference.text import printable
 def show(text: str) -> None:
     """Print to stdout, even if its encoding lacks some of the characters."""
     encoding = sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding))
+    print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
 
 
 def remark(text: str) -> None:

@@ -1,7 +1,7 @@
 """Encoding one sample. Training and prediction both come through here, so they cannot differ."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -53,17 +53,22 @@ def encode_sample(
 def encode_and_measure(
     encoder: Encoder, source: Path | np.ndarray, sample_rate: int | None = None
 ) -> tuple[PackedSpikes, Sample]:
-    with _naming("The array" if isinstance(source, np.ndarray) else str(source)):
+    with naming("The array" if isinstance(source, np.ndarray) else str(source)):
         if isinstance(source, np.ndarray):
             decoded = from_array(encoder, source, sample_rate)
         else:
             decoded = decode_file(encoder, read_file(Path(source)), Path(source).suffix)
         sample = encode_decoded(encoder, decoded)
+    return packed(encoder, [sample]), sample
+
+
+def packed(encoder: Encoder, samples: Sequence[Sample]) -> PackedSpikes:
+    values = [sample.values for sample in samples]
     if isinstance(encoder, PoissonEncoder):
-        return encoder.encode(sample.values[None]), sample
+        return encoder.encode(np.stack(values))
     if isinstance(encoder, FrameEncoder):
-        return encoder.pack([sample.values]), sample
-    return sparse.SparseTrains.encoded_by(encoder, [sample.values]).pack(np.arange(1)), sample
+        return encoder.pack(values)
+    return sparse.SparseTrains.encoded_by(encoder, values).pack(np.arange(len(values)))
 
 
 def recording_cochleagram(encoder: LyonBsaEncoder, path: Path) -> tuple[np.ndarray, np.ndarray]:
@@ -71,7 +76,7 @@ def recording_cochleagram(encoder: LyonBsaEncoder, path: Path) -> tuple[np.ndarr
 
     The waveform is empty for a file that holds a cochleagram.
     """
-    with _naming(str(path)):
+    with naming(str(path)):
         decoded = decode_file(encoder, read_file(path), path.suffix)
     if not isinstance(decoded, Recording):
         return np.empty(0), decoded
@@ -80,7 +85,7 @@ def recording_cochleagram(encoder: LyonBsaEncoder, path: Path) -> tuple[np.ndarr
 
 
 @contextmanager
-def _naming(subject: str) -> Iterator[None]:
+def naming(subject: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
@@ -111,11 +116,11 @@ def decode_file(encoder: Encoder, content: bytes, suffix: str) -> Any:
     if isinstance(encoder, PoissonEncoder):
         return images.fit(decoded, encoder)
     if isinstance(decoded, Signal):
-        return from_array(encoder, _as_in_training(decoded, encoder))
+        return from_array(encoder, as_in_training(decoded, encoder))
     return decoded
 
 
-def _as_in_training(signal: Signal, encoder: Encoder) -> np.ndarray:
+def as_in_training(signal: Signal, encoder: Encoder) -> np.ndarray:
     """A table with the channels that the encoder was made for, in their order."""
     if not signal.is_table or not isinstance(encoder, ArrayEncoder):
         return signal.values
@@ -146,7 +151,7 @@ def from_array(encoder: Encoder, array: np.ndarray, sample_rate: int | None = No
             raise InputError(f"has shape {array.shape}; events are rows of (seconds, channel)")
         return Events(array[:, 0], array[:, 1])
     assert isinstance(encoder, ArrayEncoder)
-    array = without_nan_padding(_time_first(array, encoder))
+    array = without_nan_padding(time_first(array, encoder))
     if not isinstance(encoder, SpikeEncoder):
         return array
     if not are_counts(array):
@@ -154,7 +159,7 @@ def from_array(encoder: Encoder, array: np.ndarray, sample_rate: int | None = No
     return sparse.from_counts(array[:MAX_STEPS])
 
 
-def _time_first(array: np.ndarray, encoder: ArrayEncoder) -> np.ndarray:
+def time_first(array: np.ndarray, encoder: ArrayEncoder) -> np.ndarray:
     shape = encoder.sample_shape
     if array.ndim == 1 and shape == (1,):
         return array[:, None]

@@ -18,6 +18,7 @@ class Purpose(IntEnum):
 
     SPIKES = 0
     AUGMENTATION = 1
+    COPY = 2
 
 
 @compiled

@@ -1,5 +1,6 @@
 """A trained network together with its encoder and the names of its classes."""
 
+import math
 import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -10,11 +11,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from strsbp.data.samples import encode_and_measure
-from strsbp.encoding.registry import encoder_from_settings
+from strsbp.data.samples import Sample, encode_and_measure, naming, packed
+from strsbp.encoding.registry import SOUND, encoder_from_settings
 from strsbp.errors import InputError
 from strsbp.inference.frozen import Answers, FrozenNetwork
 from strsbp.inference.inputs import listed, sources_in
+from strsbp.inference.listening.detection import Detection, Labeller
 from strsbp.packed import PackedSpikes
 from strsbp.snn.limits import UNDECIDED
 from strsbp.training.checkpoint_file import FORMAT, locate, read_as_arrays
@@ -53,11 +55,13 @@ class Classifier:
         """Use `strsbp.load`."""
         self._path, self._content = path, path.read_bytes()
         quick = _without_torch(self._content)
-        stored, self._frozen = (quick[0], quick[1]) if quick else (vars(self._checkpoint), None)
+        stored = quick[0] if quick else vars(self._checkpoint)
+        self._frozen: FrozenNetwork | None = quick[1] if quick else None
         self.encoder = encoder_from_settings(stored["encoder"])
         self.class_names = list(stored["class_names"])
         self._config, self._fingerprint = stored["config"], stored["data_fingerprint"]
         self._temperature = self._config.get("loss", {}).get("temperature", 1)
+        self._trained_bits = self._config.get("compress", {}).get("bits")
         self._spec = stored["network"]["spec"] if self._frozen else self.network.spec
         self.readout = stored["network"].get("readout", "spiking")
 
@@ -101,11 +105,51 @@ class Classifier:
             bits = np.concatenate([spikes.bits for _, spikes, _ in batch])
             outputs, winners = self._answer(PackedSpikes(bits, self.encoder.input_shape))
             files, _, cropped = zip(*batch, strict=True)
-            chances = _softmax(outputs.astype(np.float64) / self._temperature)
+            chances = self._chances(outputs)
             counts = np.rint(1000 * chances) if self.readout == "integrator" else outputs
             columns = winners.tolist(), counts.astype(int).tolist(), chances.tolist()
             predictions += map(self._prediction, files, *columns, cropped)
         return predictions
+
+    def listen(
+        self,
+        source: Any,
+        sample_rate: float | None = None,
+        *,
+        threshold: float | None = None,
+        channels: int = 1,
+    ) -> Iterator[Detection]:
+        """The words in a recording of any length, or a signal's stretches, each as it is found.
+
+        Args:
+            source: A file or an array. Sound may also be an iterator of arrays, or a binary
+                stream of WAV or of raw 16-bit samples.
+            sample_rate: In Hz, for arrays and raw sound (16,000), or for a signal's time points.
+            threshold: Below this score the label is None. By default, a little above chance.
+            channels: Of raw sound.
+        """
+        from strsbp.inference.listening import sound, stretches
+
+        encoder, labeller = self.encoder, Labeller(self.class_names, threshold)
+        if encoder.name == "poisson":
+            raise InputError("This network takes images, which have no time. Use strsbp predict.")
+        if sample_rate is not None and not 0 < sample_rate < math.inf:
+            raise InputError(f"The sample rate must be above 0, not {sample_rate}.")
+        is_named = isinstance(source, str | os.PathLike)
+
+        def chances_of(samples: list[Sample]) -> np.ndarray:
+            return self._chances(self._answer(packed(encoder, samples)).outputs)
+
+        def found() -> Iterator[Detection]:
+            with naming(os.fspath(source) if is_named else "The input"):
+                if encoder.name in SOUND:
+                    pieces = sound.pieces_of(source, sample_rate, channels)
+                    yield from sound.detections(pieces, encoder, chances_of, labeller)
+                else:
+                    track = stretches.track_of(source, encoder, sample_rate)
+                    yield from stretches.detections(track, encoder, chances_of, labeller)
+
+        return found()
 
     def evaluate(
         self,
@@ -114,6 +158,7 @@ class Classifier:
         data_dir: AnyPath | None = None,
         dataset_path: AnyPath | None = None,
         batch_size: int = BATCH_SIZE,
+        bits: int | None = None,
     ) -> dict[str, Any]:
         """The figures that `strsbp evaluate --json` prints.
 
@@ -123,25 +168,34 @@ class Classifier:
             data_dir: Where data sets are kept, as `data_dir=` in training.
             dataset_path: Where the run's own or the named data set is, as `dataset.path=`.
             batch_size: How many samples are simulated at once.
+            bits: Round the weights to this many first. `network` stays as it is.
         """
         from strsbp.inference import labelled_data, scoring
+        from strsbp.snn.rounding import in_integers, model_size
 
         _check_batch_size(batch_size)
+        network = self.network if bits is None else in_integers(self.network, bits)
+        width = bits or self._trained_bits or 8 * network.layers[-1].weight.element_size()
         places = labelled_data.Places.of(self._config, data_dir, dataset_path)
         if data is None:
             test = labelled_data.own_test_set(self._config, self._fingerprint, self.encoder, places)
         else:
             test = labelled_data.other_data(os.fspath(data), self.encoder, places)
-        return scoring.score(self.network, self.class_names, test, batch_size)
+        scores = scoring.score(network, self.class_names, test, batch_size)
+        return scores | {"size": model_size(network, width)}
 
-    def export_nir(self, path: AnyPath, dt: float | None = None) -> None:
+    def export_nir(
+        self, path: AnyPath, dt: float | None = None, *, bits: int | None = None
+    ) -> None:
         """Write the network as a NIR graph in which a step lasts `dt` seconds.
 
-        The default is the encoder's own step, or 1 ms if it has no clock.
+        The default is the encoder's own step, or 1 ms if it has no clock. With `bits`, or if the
+        run had `compress.bits`, weights and thresholds are integers.
         """
         from strsbp.inference import nir_export
 
-        graph = nir_export.to_graph(self.network, self.encoder, self.class_names, dt)
+        bits = self._trained_bits if bits is None else bits
+        graph = nir_export.to_graph(self.network, self.encoder, self.class_names, dt, bits)
         nir_export.write(graph, Path(path).expanduser())
 
     def _answer(self, spikes: PackedSpikes) -> Answers:
@@ -154,6 +208,11 @@ class Classifier:
         return Answers(
             activity.counts.double().numpy(force=True), activity.predictions().cpu().numpy()
         )
+
+    def _chances(self, outputs: np.ndarray) -> np.ndarray:
+        logits = outputs.astype(np.float64) / self._temperature
+        odds = np.exp(logits - logits.max(1, keepdims=True))
+        return odds / odds.sum(1, keepdims=True)
 
     def _encoded(
         self, inputs: Any, sample_rate: int | None, on_error: ErrorHandler
@@ -204,11 +263,6 @@ def _without_torch(content: bytes) -> tuple[dict[str, Any], FrozenNetwork] | Non
     except Exception:  # The full reader says what is wrong, if anything is.
         pass
     return None
-
-
-def _softmax(logits: np.ndarray) -> np.ndarray:
-    odds = np.exp(logits - logits.max(1, keepdims=True))
-    return odds / odds.sum(1, keepdims=True)
 
 
 def _check_batch_size(batch_size: int) -> None:

@@ -1,12 +1,13 @@
-"""Pictures of one prediction and of an evaluation. None takes the place of an existing file."""
+"""Pictures of a prediction, an evaluation or a timeline. None replaces an existing file."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import count
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
@@ -15,6 +16,7 @@ from strsbp.data.samples import decode_file, encode_sample, read_file
 from strsbp.encoding.registry import SOUND
 from strsbp.errors import InputError
 from strsbp.inference.classifier import Classifier, Prediction
+from strsbp.inference.listening.detection import Detection
 from strsbp.inference.scoring import running_logits
 from strsbp.inference.text import printable
 from strsbp.tracking import plots
@@ -101,6 +103,28 @@ def evaluation_figures(result: Mapping[str, Any]) -> dict[str, Figure]:
     names = [printable(row["name"]) for row in result["classes"]]
     confusion = plots.confusion_matrix(np.array(result["confusion"]), names)
     return {"confusion": confusion, "accuracy_by_steps": curve}
+
+
+def timeline(detections: Sequence[Detection], class_names: Sequence[str], title: str) -> Figure:
+    """A row for each class that was found, with a bar for each detection. Darker is surer."""
+    found = {each.label for each in detections}
+    labels = [label for label in (*class_names, None) if label in found]
+    figure = Figure(figsize=(11, 1.6 + 0.22 * min(len(labels), 100)), layout="constrained")
+    axes = figure.subplots()
+    for row, label in enumerate(labels):
+        own = [each for each in detections if each.label == label]
+        colors = [
+            to_rgba("0.4" if label is None else "C0", 0.25 + 0.75 * each.score) for each in own
+        ]
+        spans = [(each.start, each.end - each.start) for each in own]
+        axes.broken_barh(spans, (row - 0.35, 0.7), facecolors=colors, edgecolors=colors, lw=0.5)
+    names = ["(unknown)" if label is None else _short(label, 20) for label in labels]
+    axes.set_yticks(range(len(names)), names, parse_math=False)
+    axes.set(xlabel="seconds", xlim=(0, None), ylim=(max(len(names), 1) - 0.4, -0.6))
+    axes.set_axisbelow(True)
+    axes.grid(color="0.92")
+    axes.set_title(f"{_short(title, 60)}: {len(detections):,} found", parse_math=False, loc="left")
+    return figure
 
 
 def _short(text: str, length: int) -> str:

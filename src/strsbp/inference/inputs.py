@@ -36,12 +36,16 @@ def sources_in(item: Any, encoder: Encoder) -> Iterator[Source]:
     if isinstance(item, str | os.PathLike):
         yield from _files(os.fspath(item), encoder)
         return
-    try:
-        array = item.numpy(force=True) if _is_tensor(item) else np.asarray(item)
-    except (ValueError, TypeError) as error:
-        raise InputError(f"An input is neither a path nor an array of numbers: {error}") from None
+    array = as_array(item)
     for sample in array if _is_batch(array.shape, encoder) else [array]:
         yield Source(None, sample)
+
+
+def as_array(item: Any) -> np.ndarray:
+    try:
+        return item.numpy(force=True) if _is_tensor(item) else np.asarray(item)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"An input is neither a path nor an array of numbers: {error}") from None
 
 
 def _is_tensor(value: Any) -> bool:

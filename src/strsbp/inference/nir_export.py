@@ -22,6 +22,7 @@ from strsbp.encoding.base import Encoder
 from strsbp.errors import InputError, import_extra
 from strsbp.snn.layers import Integrator, Layer
 from strsbp.snn.network import Network
+from strsbp.snn.rounding import in_integers, pooling_weight
 
 PAPER_STEP_SECONDS = 1e-3
 UPDATE_ORDER = (
@@ -35,10 +36,17 @@ UPDATE_ORDER = (
 nir = import_extra("nir", "nir")
 
 
-def to_graph(network: Network, encoder: Encoder, class_names: list[str], dt: float | None) -> Any:
+def to_graph(
+    network: Network,
+    encoder: Encoder,
+    class_names: list[str],
+    dt: float | None,
+    bits: int | None = None,
+) -> Any:
     dt = (encoder.seconds_a_step or PAPER_STEP_SECONDS) if dt is None else dt
     if not 0 < dt < math.inf:
         raise InputError(f"dt={dt} must be above 0. It is the length of a step in seconds.")
+    network = network if bits is None else in_integers(network, bits)
     chain = {"input": nir.Input(np.array(network.input_shape))}
     loops, loop_edges = {}, []
     for number, layer in enumerate(network.layers, 1):
@@ -50,9 +58,12 @@ def to_graph(network: Network, encoder: Encoder, class_names: list[str], dt: flo
         # snnTorch takes what comes before the dot as the name of a recurrent layer.
         neurons, loop = f"{name}.neurons", f"{name}.recurrent"
         if isinstance(layer, Integrator):  # dv/dt = r·I, and v ends as the logits.
-            chain[neurons] = nir.I(np.full(network.classes, layer.GAIN / (encoder.steps * dt)))
+            chain[neurons] = nir.I(np.full(network.classes, layer.gain / (encoder.steps * dt)))
             break
-        chain[neurons] = _neurons(layer, dt)
+        scale = pooling_weight(bits) if bits and layer.kind == "pooling" else 1
+        if scale > 1:
+            chain[f"{name}_scale"] = nir.Scale(np.full(layer.plan.output_shape, float(scale)))
+        chain[neurons] = _neurons(layer, dt, scale)
         if (matrix := layer.recurrent_matrix()) is not None:
             loops[loop] = nir.Linear(_array(matrix))
             loop_edges += [(neurons, loop), (loop, neurons)]
@@ -66,7 +77,7 @@ def to_graph(network: Network, encoder: Encoder, class_names: list[str], dt: flo
         "update_order": UPDATE_ORDER,
         "class_names": json.dumps(class_names),
         "encoder": json.dumps(encoder.settings()),
-    }
+    } | ({"bits": bits} if bits else {})
     return nir.NIRGraph(chain | loops, [*pairwise(chain), *loop_edges], metadata)
 
 
@@ -101,14 +112,14 @@ def _synapses(layer: Layer) -> dict[str, Any]:
     return {"flatten": nir.Flatten(np.array(shape), start_dim=0), "weights": nir.Linear(weight)}
 
 
-def _neurons(layer: Layer, dt: float) -> Any:
+def _neurons(layer: Layer, dt: float, scale: int) -> Any:
     neuron, ones = layer.neuron, np.ones(layer.plan.output_shape)
     return nir.CubaLIF(
         tau_syn=neuron.tau_s * dt * ones,
         tau_mem=neuron.tau_m * dt * ones,
         r=neuron.tau_m * ones,
         v_leak=0 * ones,
-        v_threshold=neuron.threshold * ones,
+        v_threshold=scale * neuron.threshold * ones,
         v_reset=0 * ones,
         w_in=ones,
         metadata={"dt": dt, "refractory_steps": neuron.refractory},

@@ -45,6 +45,7 @@ class Circuit(NamedTuple):
     recurrence: Recurrence | None
     delays: Tensor | None = None  # The steps that each input's spikes take to arrive.
     is_readout: bool = False
+    spike_cost: Tensor | None = None  # What a penalty adds to each neuron's ∂E/∂count.
     tables: Any = None  # What `Backend.prepared` has worked out.
 
     def at_full_precision(self) -> "Circuit":

@@ -6,7 +6,7 @@ slope `r[i, j]` is e_ij / n_j, or `silent_slope` where n_j = 0 or o_i = 0. Neuro
 channel first.
 """
 
-from typing import Any, Protocol, Self, TypeAlias, TypeVar
+from typing import Any, NamedTuple, Protocol, Self, TypeAlias, TypeVar
 
 import torch
 from torch import Tensor
@@ -50,6 +50,14 @@ class Trains(Spikes, Protocol):
         """A copy in which the `silent` neurons fire at every positive multiple of `period`."""
 
 
+class Membranes(NamedTuple):
+    """A layer's neurons between two steps."""
+
+    current: Tensor  # `[batch, neurons]`
+    voltage: Tensor
+    recent: Tensor  # Boolean `[batch, steps, neurons]`: the last `max(refractory, 1)` steps.
+
+
 OwnTrains = TypeVar("OwnTrains", bound=Trains)
 
 
@@ -71,6 +79,15 @@ class Backend(Protocol[OwnTrains]):
 
     def scan(self, circuit: Circuit, inputs: OwnTrains) -> OwnTrains:
         """Simulate the layer. Here and below, `inputs` are as they arrive, after any delay."""
+
+    def resume(
+        self, circuit: Circuit, arriving: Tensor, sender: tuple[int, ...], state: Membranes
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        """Go on from `state`, and return the spikes with the last current and voltage.
+
+        `arriving` is boolean `[batch, time, inputs]`, and its step t acts on step t. `sender` is
+        the shape of the layer that it comes from, on which the order of a sum may depend.
+        """
 
     def count_drive(self, circuit: Circuit, inputs: OwnTrains, own: OwnTrains) -> Array:
         """Σ_j W_ij·n_j + Σ_p U_ip·o_p, as `[batch, neurons]`."""

@@ -115,23 +115,22 @@ class Layer(nn.Module):
 
 
 class Integrator(Layer):
-    """A readout that never fires: logits = `GAIN`·W·(the last hidden layer's spikes a step).
+    """A readout that never fires: logits = `gain`·W·(the last hidden layer's spikes a step).
 
     Its gradient is exact, and a longer look at the same input gives logits of the same size.
     """
 
-    GAIN = INTEGRATOR_GAIN
-
     def __init__(self, plan: Plan, neuron: Neuron) -> None:
         super().__init__(plan, neuron)
         nn.init.zeros_(self.weight)
+        self.gain = INTEGRATOR_GAIN
 
     def forward(self, counts: Tensor, steps: int) -> Tensor:
-        return self.map.apply(counts * (self.GAIN / steps), self.weight.to(counts.dtype))
+        return self.map.apply(counts * (self.gain / steps), self.weight.to(counts.dtype))
 
     def pass_back(self, counts: Tensor, steps: int, error: Tensor) -> tuple[Tensor, Tensor]:
         """∂E/∂weight and ∂E/∂counts from ∂E/∂logits, without autograd."""
-        error, weight = error * (self.GAIN / steps), self.weight
+        error, weight = error * (self.gain / steps), self.weight
         return self.map.weight_gradient(counts, error, weight), self.map.transpose(error, weight)
 
     def set_recurrent_matrix(self, matrix: Tensor) -> None:

@@ -1,6 +1,7 @@
 """The spiking network as an ordinary `nn.Module`."""
 
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import Any, cast
 
 import torch
@@ -11,8 +12,9 @@ from strsbp.kernels.circuit import Circuit
 from strsbp.kernels.interface import AnyBackend
 from strsbp.kernels.neuron import Neuron
 from strsbp.kernels.selection import check_backend_name, select_backend
+from strsbp.kernels.torch.backend import unpacked
 from strsbp.packed import PackedSpikes, words_for
-from strsbp.snn import notation
+from strsbp.snn import notation, streaming
 from strsbp.snn.layers import Integrator, Layer
 from strsbp.snn.limits import check_settings
 from strsbp.snn.memory import network_bytes, require_memory
@@ -129,12 +131,44 @@ class Network(nn.Module):
             logits = readout(activity.counts, activity.trains[-1].steps)
         return Activity(logits, activity.trains, integrated=True)
 
-    def gradient_setter(self) -> GradientSetter:
+    def initial_state(self, batch: int = 1) -> streaming.State:
+        """`batch` streams at rest, for `step`."""
+        if batch < 1:
+            raise InputError(f"batch={batch} must be 1 or more.")
+        return streaming.at_rest(self.circuits(), batch)
+
+    @torch.no_grad()
+    def step(
+        self, spikes: Tensor | PackedSpikes, state: streaming.State
+    ) -> tuple[Tensor, streaming.State]:
+        """Go on through a chunk `[batch, time, *input_shape]` of any length, without gradients.
+
+        Returns float `[batch, time, classes]` and the next state. That is the readout's spikes,
+        whose sum over time `forward` gives; or an integrator's input, whose mean it gives.
+        """
+        spikes, circuits, readout = self.checked(spikes), self.circuits(), self.layers[-1]
+        device = readout.weight.device
+        spikes = unpacked(spikes, device) if isinstance(spikes, PackedSpikes) else spikes.to(device)
+        if not streaming.fits(state, circuits, len(spikes)):
+            raise InputError(
+                f"The state is not this network's for a batch of {len(spikes)}. Begin with "
+                f"initial_state({len(spikes)}), and pass on the state that each step returns."
+            )
+        with full_precision(device):
+            backend = self.backend_in_use()
+            trains, state = streaming.advance(backend, circuits, spikes.flatten(2), state)
+            output = trains[-1].to(circuits[-1].weight.dtype)
+            return readout(output, 1) if isinstance(readout, Integrator) else output, state
+
+    def gradient_setter(self, spike_costs: Sequence[Tensor] = ()) -> GradientSetter:
         """A training step that fills each `.grad`, for use while the weights stay in place.
 
-        The activity that it returns holds the last spiking layer's trains only.
+        `spike_costs` are each hidden layer's `Circuit.spike_cost`. The activity that it returns
+        holds the last spiking layer's trains only.
         """
-        return gradient_setter(self.rule, self.backend_in_use(), self.circuits(), self.layers[-1])
+        pairs = zip_longest(self.circuits(), spike_costs)
+        circuits = [circuit._replace(spike_cost=cost) for circuit, cost in pairs]
+        return gradient_setter(self.rule, self.backend_in_use(), circuits, self.layers[-1])
 
     @torch.no_grad()
     def predict(self, spikes: Tensor | PackedSpikes) -> Tensor:

@@ -13,7 +13,9 @@ from strsbp.tracking.paper import PAPER_FIGURES, PaperFigure
 from strsbp.tracking.runs import BASELINE_RULE, NAMING_SETTINGS, Result, Run
 
 DATA_SETTING = "data"  # Stands for the fingerprint where nothing else tells two groups apart.
-_SPIKING = re.compile(r"(model|rule)\.|optim\.name|backend")  # A baseline does not use these.
+_SPIKING = re.compile(
+    r"(model|rule|compress)\.|optim\.name|backend"
+)  # A baseline does not use these.
 
 
 @dataclass(frozen=True)
@@ -120,6 +122,12 @@ class Group:
         """A mean, since random wiring differs from seed to seed."""
         counts = [result.parameters for result in self.results]
         return round(statistics.fmean(counts)) if counts else None
+
+    def mean_cost(self, name: str) -> float | None:
+        """Of a field of `Outcomes`. A baseline has none."""
+        costs = [getattr(result.test, name, None) for result in self.results]
+        known = [cost for cost in costs if cost is not None]
+        return statistics.fmean(known) if known else None
 
     @property
     def epochs(self) -> int | None:

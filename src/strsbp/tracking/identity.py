@@ -23,7 +23,11 @@ _LATER_SETTINGS = {
     "rule.silent_slope": 0.5,
     "loss.smoothing": 0,
     "loss.balanced": False,
+    "loss.spike_penalty": 0,
+    "loss.synaptic_penalty": 0,
     "optim.name": "adam",
+    "compress.bits": None,
+    "compress.density": 1,
 }
 
 

@@ -39,7 +39,7 @@ class Baseline(nn.Module):
     def run(self, features: Any) -> Activity:
         return Activity(self.eval()(features), [], integrated=True)
 
-    def gradient_setter(self) -> GradientSetter:
+    def gradient_setter(self, spike_costs: Sequence[Tensor] = ()) -> GradientSetter:
         def set_gradients(features: Tensor | PackedSpikes, error_of: ErrorOf) -> Activity:
             with torch.enable_grad():
                 logits = self.train()(features)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import nullcontext
 from functools import partial, reduce
 from operator import add
 from typing import Any
@@ -14,12 +15,15 @@ from torch import Tensor
 from strsbp.data.pipeline.module import Chunk
 from strsbp.kernels.torch.backend import unpacked
 from strsbp.packed import PackedSpikes
+from strsbp.snn.network import Network
 from strsbp.snn.optimizer import Adam
+from strsbp.snn.penalty import spike_costs
 from strsbp.snn.precision import full_precision
 from strsbp.snn.readout import decide, highest
 from strsbp.snn.rules.base import Activity
 from strsbp.snn.tally import Tally
 from strsbp.training.baselines import Baseline, Model
+from strsbp.training.compression import Compression
 from strsbp.training.optimization import (
     balancing_weights,
     boosted,
@@ -55,22 +59,29 @@ class SpikingClassifier(LightningModule):
         self.epochs_done = 0
         self.train_loss = self.train_accuracy = math.nan
         self.tallies: list[Tally] = []  # One for each validation loader.
-        self._stored_optimizer: dict[str, Any] | None = None
+        self._stored: dict[str, Any] = {}
+        self._compression: Compression | None = None
 
     def forward(self, spikes: Tensor) -> Tensor:
         return self.network(spikes)
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
         self.optimizer = optimizer_for(self.network, self.settings)
-        if self._stored_optimizer:
-            self.optimizer.load_state_dict(self._stored_optimizer)
+        if self._stored:
+            self.optimizer.load_state_dict(self._stored["optimizer"])
+        if self.settings.compress.is_on and isinstance(self.network, Network):
+            stored = self._stored.get("uncompressed")
+            self._compression = Compression(self.network, self.settings.compress, stored)
         return self.optimizer
 
     def training_state(self) -> dict[str, Any]:
-        return {"optimizer": self.optimizer.state_dict(), "sample_weights": self.sample_weights}
+        state = {"optimizer": self.optimizer.state_dict(), "sample_weights": self.sample_weights}
+        return state | (
+            {"uncompressed": self._compression.uncompressed} if self._compression else {}
+        )
 
     def restore(self, state: dict[str, Any], epochs_done: int) -> None:
-        self._stored_optimizer, self.sample_weights = state["optimizer"], state["sample_weights"]
+        self._stored, self.sample_weights = state, state["sample_weights"]
         self.epochs_done = epochs_done
 
     def on_train_epoch_start(self) -> None:
@@ -106,7 +117,10 @@ class SpikingClassifier(LightningModule):
     def _optimize(self, chunk: Chunk, targets: Tensor) -> Iterator[Activity]:
         """One step for each batch of the chunk."""
         sample_weights = self.sample_weights[chunk.indices].unsqueeze(1)
-        set_gradients, spikes = self.network.gradient_setter(), self.network.checked(chunk.spikes)
+        if self._compression:
+            self._compression.refit()
+        spikes = self.network.checked(chunk.spikes)
+        set_gradients = self.network.gradient_setter(self._spike_costs(spikes))
         step = self.optimizer.update if isinstance(self.optimizer, Adam) else self.optimizer.step
         for samples, batch_size in chunk.batches:
             if samples.stop > samples.start:  # A last, small batch may leave this process nothing.
@@ -114,11 +128,20 @@ class SpikingClassifier(LightningModule):
                 yield set_gradients(spikes[samples], error_of)
             if self._distributed:
                 self._sum_gradients_over_processes()
-            step()
+            with self._compression.undone() if self._compression else nullcontext():
+                step()
             for weight in self._trained:
                 weight.grad = None
             self._samples_done += batch_size
             self._set_lr()
+
+    def _spike_costs(self, spikes: Tensor | PackedSpikes) -> list[Tensor]:
+        prices = self.settings.loss.spike_penalty, self.settings.loss.synaptic_penalty
+        if not any(prices) or not isinstance(self.network, Network):
+            return []
+        steps = (spikes.bits if isinstance(spikes, PackedSpikes) else spikes).shape[1]
+        samples = min(self.settings.batch_size * self.trainer.world_size, self._train_samples)
+        return spike_costs(self.network, *prices, samples * steps)
 
     def _set_lr(self) -> float:
         settings = self.settings

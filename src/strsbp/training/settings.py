@@ -65,6 +65,17 @@ class LossSettings(_Section):
     temperature: Positive
     smoothing: Annotated[float, Field(ge=0, lt=1)] = 0
     balanced: bool = False
+    spike_penalty: NotNegative = 0
+    synaptic_penalty: NotNegative = 0
+
+
+class CompressSettings(_Section):
+    bits: Annotated[int, Field(ge=2, le=16)] | None = None
+    density: Annotated[float, Field(gt=0, le=1)] = 1
+
+    @property
+    def is_on(self) -> bool:
+        return self.bits is not None or self.density < 1
 
 
 class OptimSettings(_Section):
@@ -112,6 +123,7 @@ class Settings(_Section):
     rule: Annotated[StRsbpSettings | Hm2bpSettings | BpttSettings, Field(discriminator="name")]
     loss: LossSettings
     optim: OptimSettings
+    compress: CompressSettings = CompressSettings()
     trainer: TrainerSettings
     logger: LoggerSettings
     # The data layer checks these three, since their keys depend on the reader.
@@ -135,6 +147,12 @@ def read_settings(config: Mapping[str, Any]) -> Settings:
         settings = Settings.model_validate(config)
     except ValidationError as error:
         raise InputError(_describe(error, config)) from None
+    is_penalized = settings.loss.spike_penalty or settings.loss.synaptic_penalty
+    if settings.baseline and (settings.compress.is_on or is_penalized):
+        raise InputError(
+            f"baseline={settings.baseline} is not a spiking network, so compress.bits, "
+            "compress.density and the loss's penalties do not apply. Leave them out."
+        )
     if is_open:
         return settings
     model = settings.model

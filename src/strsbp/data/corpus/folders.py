@@ -26,6 +26,8 @@ def read_folders(root: Path, suffixes: Collection[str], dialect: Dialect) -> Cor
         return _from_classes(root, levels[-1], suffixes, literal=True)
     lists = split_files(levels)
     if corpus := corpus_from_tables(root, levels, lists, dialect):
+        beside = (folder for level in levels for folder in subfolders(level))
+        corpus.noise_folders = [f for f in beside if f.name[0] == "_" and _NOISE.fullmatch(f.name)]
         return corpus
     try:
         corpus = _from_classes(root, levels[-1], suffixes, literal=False, known=lists)
@@ -63,12 +65,16 @@ def _from_classes(
         files = {path: split for part, split in parts.items() for path in sorter.samples_in(part)}
         return _labelled_by_name(root, files)
     entries, classes, problems, notes = [], set(), [], []
+    noise_folders = [
+        folder for folder in subfolders(top) if parts and _NOISE.fullmatch(folder.name)
+    ]
     for part, split in (parts or {top: Split.UNASSIGNED}).items():
         files_of = {folder: sorter.samples_in(folder) for folder in subfolders(part)}
         sizes = list(map(len, files_of.values()))
         for folder, paths in files_of.items():
             if not literal and _is_noise(folder, sizes, len(paths)):
-                notes.append(f"{relative_name(folder, root)} is not a class, and is passed over.")
+                notes.append(f"{relative_name(folder, root)} is not a class.")
+                noise_folders += [folder] if split in (Split.UNASSIGNED, Split.TRAIN) else []
                 continue
             classes.add(label := plain_text(folder.name))
             entries += [Entry(relative_name(path, root), path, label, split) for path in paths]
@@ -81,13 +87,15 @@ def _from_classes(
             f"dataset.path={root} has no class folders with {', '.join(list(suffixes)[:3])} or "
             f"similar files in them. Set it to {LAYOUT}."
         )
-    if parts and (unread := [plain_text(f.name) for f in subfolders(top) if f not in parts]):
+    if parts and (
+        unread := [plain_text(f.name) for f in subfolders(top) if f not in (*parts, *noise_folders)]
+    ):
         notes.append(f"Not train, val or test, so not read: {', '.join(unread)}.")
     if others := [relative_name(path, root) for path in sorter.others]:
         count = f"{len(others):,} other file{'s' * (len(others) > 1)}"
         notes.append(f"Passed over {count}: {some(others)}.")
     entries = entries if parts or literal else _split_within_classes(entries, top)
-    return Corpus.of(entries, classes, problems=problems, notes=notes)
+    return Corpus.of(entries, classes, problems=problems, notes=notes, noise_folders=noise_folders)
 
 
 def _split_folders(top: Path, literal: bool) -> dict[Path, Split]:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from itertools import compress
+from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -69,6 +70,7 @@ class Corpus:
     encoder_values: dict[str, Any] = field(default_factory=dict)
     problems: list[Problem] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    noise_folders: list[Path] = field(default_factory=list)  # Of background recordings.
     synthetic: bool = False
     paper_data: bool = False
     literal: bool = False  # See `dataset.literal`.

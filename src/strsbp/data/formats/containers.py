@@ -3,7 +3,7 @@
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -16,30 +16,39 @@ SUFFIXES = (
 )
 # FFmpeg also reads playlists, which would have it open other files and addresses.
 _OPTIONS = {
-    "format_whitelist": "mov,matroska,aac,amr,asf,flac,mp3,ogg,wav,w64,aiff,au,caf",
+    "format_whitelist": "mov,matroska,aac,amr,asf,flac,mp3,ogg,wav,w64,aiff,au,caf,nistsphere",
     "protocol_whitelist": "none",
 }
 
 
 def read(content: bytes) -> Recording:
     """The first sound track. The limits are checked as it is decoded."""
+    kept, frames = [], 0
+    for samples, rate in pieces(io.BytesIO(content)):
+        frames += len(samples)
+        check_limits(max(frames, 1), samples.shape[1], rate)
+        kept.append(samples)
+    return recording_of(np.ascontiguousarray(np.concatenate(kept)), rate)
+
+
+def pieces(file: BinaryIO, **options: str) -> Iterator[Recording]:
+    """The first sound track, as it is decoded. `options` are FFmpeg's."""
     import av
 
-    with _track(content) as (container, stream):
-        as_floats, pieces, frames = av.AudioResampler(format="fltp"), [], 0
+    with _track(file, **options) as (container, stream):
+        as_floats, is_empty = av.AudioResampler(format="fltp"), True
         for frame in container.decode(stream):
-            frames += frame.samples
-            check_limits(max(frames, 1), len(frame.layout.channels), frame.sample_rate)
-            pieces += as_floats.resample(frame)
-        if not pieces:
+            check_limits(1, len(frame.layout.channels), frame.sample_rate)
+            for piece in as_floats.resample(frame):
+                is_empty = False
+                yield Recording(piece.to_ndarray().T, piece.sample_rate)
+        if is_empty:
             raise InputError("is empty: it holds no sound")
-        samples = np.concatenate([piece.to_ndarray() for piece in pieces], axis=1)
-        return recording_of(np.ascontiguousarray(samples.T), pieces[0].sample_rate)
 
 
 def length(content: bytes) -> int:
     """In samples, from the packets and not from the header. 0 if they cannot be read."""
-    with suppress(InputError), _track(content) as (container, stream):
+    with suppress(InputError), _track(io.BytesIO(content)) as (container, stream):
         ticks = sum(packet.duration or 0 for packet in container.demux(stream))
         return int(ticks * stream.time_base * stream.rate)
     return 0
@@ -53,14 +62,14 @@ def after_tags(content: bytes) -> bytes:
 
 
 @contextmanager
-def _track(content: bytes) -> Iterator[tuple[Any, Any]]:
+def _track(file: BinaryIO, **options: str) -> Iterator[tuple[Any, Any]]:
     import av
 
     # Before version 19, PyAV must be told not to refuse a file whose tags are not UTF-8.
     is_strict = int(av.__version__.partition(".")[0]) < 19
     lenience: dict[str, Any] = {"metadata_errors": "ignore"} if is_strict else {}
     try:
-        container = av.open(io.BytesIO(content), "r", options=_OPTIONS, **lenience)
+        container = av.open(file, "r", options=_OPTIONS | options, **lenience)
     except (av.FFmpegError, ValueError, OSError, OverflowError):
         raise InputError(
             "is not sound in a known format, or its header is damaged; use WAV, FLAC, SPHERE, "

@@ -34,11 +34,16 @@ def recording_from_array(samples: np.ndarray, rate: int) -> Recording:
     samples = samples[:, None] if samples.ndim == 1 else samples
     samples = samples.T if 0 < len(samples) < samples.shape[1] else samples
     check_limits(len(samples), samples.shape[1], rate)
+    return recording_of(at_full_scale(samples), rate)
+
+
+def at_full_scale(samples: np.ndarray) -> np.ndarray:
+    """Float32 within ±1, from floats or PCM integers."""
     if samples.dtype.kind in "iu":
         span = np.iinfo(samples.dtype)
         half = (span.max - span.min + 1) / 2
         samples = (samples.astype(np.float64) - (span.min + half)) / half
-    return recording_of(samples.astype(np.float32), rate)
+    return samples.astype(np.float32)
 
 
 def check_limits(frames: int, channels: int, rate: int) -> None:

@@ -11,6 +11,7 @@ from tqdm import tqdm
 from strsbp.data.corpus import Corpus
 from strsbp.data.formats.base import read_file
 from strsbp.data.pipeline.cache import SampleCache
+from strsbp.data.pipeline.noisy_copies import Noise
 from strsbp.data.samples import Sample, decode_file, digest_of_decoded, encode_decoded, kind_for
 from strsbp.encoding.base import Encoder
 from strsbp.encoding.registry import SIGNALS, SOUND
@@ -36,9 +37,18 @@ def corpus_misfit(corpus: Corpus, encoder: Encoder) -> tuple[str, Any, Any] | No
 
 
 def encode_corpus(
-    corpus: Corpus, indices: np.ndarray, encoder: Encoder, cache_dir: Path, *, progress: bool
+    corpus: Corpus,
+    indices: np.ndarray,
+    encoder: Encoder,
+    cache_dir: Path,
+    *,
+    progress: bool,
+    noisy: tuple[Noise, int] | None = None,
 ) -> tuple[dict[int, Sample], dict[int, str]]:
-    """The samples at `indices` that can be encoded, and what is wrong with each of the rest."""
+    """The samples at `indices` that can be encoded, and what is wrong with each of the rest.
+
+    `noisy` gives the noise to mix in, and the number of the copy.
+    """
     cache = SampleCache(cache_dir, encoder)
     samples: dict[int, Sample] = {}
     faults: dict[int, str] = {}
@@ -46,7 +56,8 @@ def encode_corpus(
     def encode(chunk: list[int], start: int, stop: int) -> None:
         for index in chunk[start:stop]:
             try:
-                samples[index] = _encode(corpus.sources[index], encoder, cache)
+                given = corpus.sources[index], encoder, cache
+                samples[index] = _encode_noisy(*given, *noisy) if noisy else _encode(*given)
             except InputError as error:
                 faults[index] = str(error)
 
@@ -57,7 +68,7 @@ def encode_corpus(
             chunk = indices[first : first + size].tolist()
             map_ranges(partial(encode, chunk), len(chunk))
             bar.update(len(chunk))
-    if cache.write_error:
+    if cache.write_error and not noisy:
         corpus.notes.append(
             f"The cache in {cache_dir} cannot be written ({cache.write_error.strerror}), so every "
             "run encodes again. Set cache_dir= to another folder."
@@ -78,5 +89,24 @@ def _encode(source: Any, encoder: Encoder, cache: SampleCache) -> Sample:
     )
     if sample is None:
         sample = encode_decoded(encoder, decoded())
+        cache.store(entry, sample)
+    return sample
+
+
+def _encode_noisy(
+    source: Any, encoder: Encoder, cache: SampleCache, noise: Noise, copy: int
+) -> Sample:
+    salt = noise.digest + bytes([copy])
+    if not isinstance(source, Path):
+        recording = source() if callable(source) else source
+        return encode_decoded(encoder, noise.mixed(recording, salt + digest_of_decoded(recording)))
+    content = read_file(source)
+    entry = cache.entry_for(salt + content)
+    sample = cache.load(entry, lambda _: False)
+    if sample is None:
+        recording = decode_file(encoder, content, source.suffix)
+        sample = encode_decoded(
+            encoder, noise.mixed(recording, salt + digest_of_decoded(recording))
+        )
         cache.store(entry, sample)
     return sample

@@ -17,12 +17,19 @@ from strsbp.data.corpus.splits import USED_SPLITS, Division, divide
 from strsbp.data.pipeline.account import description_of, notes_on
 from strsbp.data.pipeline.corpus_encoding import corpus_misfit, encode_corpus
 from strsbp.data.pipeline.encoder_fitting import fit_encoder, usual_augmentation
-from strsbp.data.pipeline.spike_sets import FeatureSet, SpikeSet, augmentation_for, spike_set
+from strsbp.data.pipeline.noisy_copies import COPIES, Noise, NoiseSettings
+from strsbp.data.pipeline.spike_sets import (
+    CopiedSet,
+    FeatureSet,
+    SpikeSet,
+    augmentation_for,
+    spike_set,
+)
 from strsbp.data.readers import reader_from_config
 from strsbp.data.samples import Sample
 from strsbp.encoding.base import Encoder
 from strsbp.encoding.poisson import PoissonEncoder
-from strsbp.encoding.registry import SIGNALS, with_their_kind
+from strsbp.encoding.registry import SIGNALS, SOUND, with_their_kind
 from strsbp.encoding.settings import Settings
 from strsbp.encoding.sparse import Movement
 from strsbp.errors import InputError
@@ -84,6 +91,7 @@ def prepare_data(
     A `fitted_encoder`, such as a trained run's, is used as it is, in place of `encoder`.
     """
     reader = reader_from_config(dataset)
+    noise_settings, augment = NoiseSettings.split_from(augment)
     if encoder.get("name") == "population" and getattr(reader, "values", "") is None:
         reader = reader.model_copy(update={"values": "signals"})
     encoder_name = fitted_encoder.name if fitted_encoder else encoder.get("name")
@@ -100,6 +108,9 @@ def prepare_data(
         (fitted_encoder, None) if fitted_encoder else _fitted(encoder, augment, corpus, division)
     )
     _check_fit(fitted, corpus)
+    if noise_settings.noise not in (None, AUTO) and fitted.name not in SOUND:
+        raise InputError(f"augment.noise is for sound, not encoder={fitted.name}. Leave it out.")
+    noise = Noise.chosen(noise_settings, corpus) if augmentation and fitted.name in SOUND else None
 
     samples: dict[int, Sample] = {}
     faults: dict[int, str] = {}
@@ -117,6 +128,14 @@ def prepare_data(
         _spike_set(corpus, division.indices(split), classes, samples, fitted, augmentation)
         for split in USED_SPLITS
     )
+    if noise:
+        indices = division.indices(Split.TRAIN)
+        values = [samples[index].values for index in indices.tolist()]
+        for copy in range(COPIES):
+            values += _noisy_values(corpus, indices, fitted, cache_dir, progress, (noise, copy))
+        names, labels = list(train.names) * (1 + COPIES), np.tile(train.labels, 1 + COPIES)
+        train = CopiedSet(spike_set(names, labels, values, fitted, augmentation), len(train))
+        corpus.notes.append(noise.note())
     measurements = Measurements(
         seconds=np.array([sample.seconds for sample in samples.values() if sample.seconds]),
         cropped=sum(sample.cropped for sample in samples.values()),
@@ -137,7 +156,8 @@ def prepare_data(
         chosen={
             "dataset": {"validation": division.validation, **_values_of(fitted)},
             "encoder": fitted.settings(),
-            "augment": augmentation.model_dump() if augmentation else {},
+            "augment": (augmentation.model_dump() if augmentation else {})
+            | (noise.settings() if noise else {}),
         },
     )
 
@@ -214,6 +234,21 @@ def _spike_set(
         return spike_set(names, labels, np.asarray(corpus.sources)[indices], encoder, augmentation)
     values = [samples[index].values for index in indices.tolist()]
     return spike_set(names, labels, values, encoder, augmentation)
+
+
+def _noisy_values(
+    corpus: Corpus,
+    indices: np.ndarray,
+    encoder: Encoder,
+    cache_dir: Path,
+    progress: bool,
+    noisy: tuple[Noise, int],
+) -> list[np.ndarray]:
+    folder = cache_dir.expanduser()
+    copies, faults = encode_corpus(corpus, indices, encoder, folder, progress=progress, noisy=noisy)
+    for index, fault in faults.items():
+        raise InputError(f"{corpus.names[index]} {fault}.")
+    return [copies[index].values for index in indices.tolist()]
 
 
 def _fingerprint(corpus: Corpus, division: Division, samples: Mapping[int, Sample]) -> str:

@@ -166,6 +166,33 @@ class StoredSet(SpikeSet):
         return np.add.reduceat(raster[..., : trains.channels], starts, 1, np.float32) / width
 
 
+class CopiedSet(SpikeSet):
+    """A set whose samples have several copies, one of which each training draw takes.
+
+    `copies` holds all the originals, then all the first copies, and so on.
+    """
+
+    def __init__(self, copies: SpikeSet, originals: int) -> None:
+        super().__init__(copies.names[:originals], copies.labels[:originals])
+        self._copies = copies
+
+    def batch(self, indices: np.ndarray, draw: int | None = None) -> "PackedSpikes | torch.Tensor":
+        return self._copies.batch(self._drawn(indices, draw), draw)
+
+    def spike_counts(self) -> np.ndarray:
+        return self._copies.spike_counts()[: len(self)]
+
+    def features(self, indices: np.ndarray, draw: int | None = None) -> np.ndarray:
+        return self._copies.features(self._drawn(indices, draw), draw)
+
+    def _drawn(self, indices: np.ndarray, draw: int | None) -> np.ndarray:
+        indices = np.asarray(indices, np.int64)
+        if draw is None:
+            return indices
+        chosen = draw_seeds(draw, indices, Purpose.COPY) % np.uint64(len(self._copies) // len(self))
+        return indices + len(self) * chosen.astype(np.int64)
+
+
 class FeatureSet(SpikeSet):
     """Another set, whose batches are its features: what a non-spiking baseline trains on."""
 

@@ -8,13 +8,18 @@ import torch
 from torch import Tensor
 
 from strsbp.kernels.circuit import Circuit, Pattern
-from strsbp.kernels.interface import AUTHORS_SILENT_SLOPE, RELATIVE_RESIDUAL, solve_directly
+from strsbp.kernels.interface import (
+    AUTHORS_SILENT_SLOPE,
+    RELATIVE_RESIDUAL,
+    Membranes,
+    solve_directly,
+)
 from strsbp.kernels.linear_maps import Convolution, Dense
 from strsbp.kernels.numba import credit, delivery, events, fanout, forward, products, solve
 from strsbp.kernels.numba.events import Bits
 from strsbp.kernels.numba.fanout import Fanout
 from strsbp.kernels.numba.state import constants_of, new_state
-from strsbp.packed import PackedSpikes, words_for
+from strsbp.packed import WORD_BITS, PackedSpikes, words_for
 
 _pattern_tables: WeakKeyDictionary[Pattern, fanout.Tables] = WeakKeyDictionary()
 
@@ -79,6 +84,24 @@ class NumbaBackend:
     def scan(self, circuit: Circuit, inputs: BitTrains) -> BitTrains:
         return BitTrains(forward.simulate_layer(_wiring(circuit), inputs.arrays))
 
+    def resume(
+        self, circuit: Circuit, arriving: Tensor, sender: tuple[int, ...], state: Membranes
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        """The recent steps go before the new ones, where the kernel looks for refractory spikes."""
+        neuron, synapses, loops, shape = _wiring(circuit)
+        (batch, first, neurons), steps = state.recent.shape, arriving.shape[1]
+        labels = events.slot_labels(shape)
+        sent = _by_slot(arriving.numpy(), sender, first - 1, 1)
+        inputs = events.listed(sent, events.slot_labels(sender), arriving.shape[2])
+        bits = _by_slot(state.recent.numpy(), shape, 0, steps)
+        carried = np.zeros((batch, 2, bits.shape[2] * WORD_BITS), np.float32)
+        carried[..., :neurons] = np.stack([state.current, state.voltage], 1)[..., labels[:neurons]]
+        forward.scan(neuron, synapses, loops, inputs, labels, first, carried, bits)
+        slots = labels[:neurons].argsort()
+        spikes = PackedSpikes(bits[:, first:], (neurons,)).to_dense()[..., slots]
+        current, voltage = torch.from_numpy(carried[..., slots]).unbind(1)
+        return torch.from_numpy(spikes), current, voltage
+
     def count_drive(self, circuit: Circuit, inputs: BitTrains, own: BitTrains) -> np.ndarray:
         layer = _wiring(circuit)
         return delivery.count_drive(layer.fanout, layer.loops, inputs.arrays, own.arrays)
@@ -127,6 +150,12 @@ class NumbaBackend:
             hard = (torch.from_numpy(part[failed]) for part in system)
             z[failed] = solve_directly(pattern, *hard).numpy()
         return z
+
+
+def _by_slot(spikes: np.ndarray, shape: fanout.Shape, before: int, after: int) -> np.ndarray:
+    """The bits of boolean `[batch, time, neurons]`, between steps of silence."""
+    bits = PackedSpikes.from_dense(spikes[..., events.slot_labels(shape)[: spikes.shape[2]]]).bits
+    return np.pad(bits, ((0, 0), (before, after), (0, 0)))
 
 
 def _wiring(circuit: Circuit) -> forward.Wiring:

@@ -7,7 +7,14 @@ import numpy as np
 
 from strsbp.compiled import compiled, inlined
 from strsbp.kernels.numba.delivery import add_rows, deliver, deliver_by_synapse, words_in_reach
-from strsbp.kernels.numba.events import Bits, list_word, listed, refractory_mask, slot_labels
+from strsbp.kernels.numba.events import (
+    Bits,
+    list_word,
+    listed,
+    marked,
+    refractory_mask,
+    slot_labels,
+)
 from strsbp.kernels.numba.fanout import ROWS, Fanout, Shape
 from strsbp.kernels.numba.lanes import (
     LANES,
@@ -21,6 +28,8 @@ from strsbp.kernels.numba.lanes import (
 )
 from strsbp.kernels.numba.state import FLUSH_PERIOD, Constants, flushed, new_state
 from strsbp.packed import words_for
+
+_AT_REST = np.zeros((0, 2, 0), np.float32)
 
 
 class Wiring(NamedTuple):
@@ -39,7 +48,7 @@ def simulate_layer(layer: Wiring, inputs: Bits) -> Bits:
     if fanout.kind == ROWS and not len(loops.weights):
         dense_scan(neuron, fanout, inputs, bits)
     else:
-        scan(neuron, fanout, loops, inputs, labels, bits)
+        scan(neuron, fanout, loops, inputs, labels, 1, _AT_REST, bits)
     return listed(bits, labels, neurons)
 
 
@@ -50,9 +59,14 @@ def scan(
     loops: Fanout,
     inputs: Bits,
     labels: np.ndarray,
+    first: int,
+    carried: np.ndarray,
     bits: np.ndarray,
 ) -> None:
-    """Fill `bits`, from zeros."""
+    """Fill `bits` from step `first` on, where it holds zeros.
+
+    Unless it is empty, `carried` has each sample's current and voltage by slot, before and after.
+    """
     samples, steps, size = bits.shape
     drive, current, voltage = new_state(size), new_state(size), new_state(size)
     fired = np.empty(len(labels), np.uint32)
@@ -60,7 +74,13 @@ def scan(
         train, starts = bits[sample], inputs.starts[sample]
         drive[:] = current[:] = voltage[:] = 0
         words, firing = words_in_reach(fanout, inputs.counts[sample], size), 0
-        for t in range(1, steps):
+        if len(carried):
+            words = marked(np.ones(size, np.uint64))
+            _copy_flushed(carried[sample, 0], current)
+            _copy_flushed(carried[sample, 1], voltage)
+            for word in words:
+                firing = list_word(train[first - 1, word], word, labels, fired, firing)
+        for t in range(first, steps):
             deliver(fanout, inputs.firing, starts[t - 1], starts[t], None, drive)
             deliver_by_synapse(loops, fired, 0, firing, None, drive)
             for k in range(len(words)):
@@ -74,7 +94,7 @@ def scan(
             for k in range(len(words) if len(loops.weights) else 0):
                 firing = list_word(train[t, words[k]], words[k], labels, fired, firing)
             if t % FLUSH_PERIOD == 0:
-                alive = starts[t] < starts[steps] or firing > 0
+                alive = starts[t] < starts[steps] or firing > 0 or len(carried) > 0
                 for k in range(len(words)):
                     slot = words[k] * LANES
                     i, v = flushed(load(current, slot)), flushed(load(voltage, slot))
@@ -83,6 +103,9 @@ def scan(
                     alive = alive or _may_fire(neuron, i, v)
                 if not alive:
                     break
+        if len(carried):
+            _copy_flushed(current, carried[sample, 0])
+            _copy_flushed(voltage, carried[sample, 1])
 
 
 @compiled
@@ -117,6 +140,12 @@ def _block_forward(
         v = where(refractory_mask(train, t, word, neuron.refractory), splat(0), v)
     train[np.uint64(t), word] = v > splat(neuron.threshold)
     return i, zero_above(v, neuron.threshold)
+
+
+@inlined
+def _copy_flushed(source: np.ndarray, target: np.ndarray) -> None:
+    for slot in range(0, len(source), LANES):
+        store(target, slot, flushed(load(source, slot)))
 
 
 @inlined

@@ -1,6 +1,5 @@
 """Every product as a matrix product with the credit A, since e = Aᵀ·x exactly."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -8,9 +7,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from strsbp.kernels.circuit import Circuit, Pattern, Recurrence
-from strsbp.kernels.interface import AUTHORS_SILENT_SLOPE, solve_directly
-from strsbp.kernels.neuron import Neuron
+from strsbp.kernels.circuit import Circuit
+from strsbp.kernels.interface import AUTHORS_SILENT_SLOPE, Membranes, solve_directly
 from strsbp.kernels.torch import scans
 from strsbp.packed import PackedSpikes
 
@@ -66,14 +64,11 @@ class DenseTrains:
 class TorchBackend:
     name = "torch"
     single_threaded = False
-
-    def __init__(
-        self,
-        forward_scan: Callable[[Neuron, Tensor, Recurrence | None], Tensor] = scans.forward_scan,
-        credit_scan: Callable[[Neuron, Tensor, Tensor], Tensor] = scans.credit_scan,
-        solve: Callable[[Pattern, Tensor, Tensor, Tensor], Tensor] = solve_directly,
-    ) -> None:
-        self.forward_scan, self.credit_scan, self._solve = forward_scan, credit_scan, solve
+    # The loops over time and the solve, which a subclass may have faster ones for.
+    forward_scan = staticmethod(scans.forward_scan)
+    resumed_scan = staticmethod(scans.resumed_scan)
+    credit_scan = staticmethod(scans.credit_scan)
+    solve = staticmethod(solve_directly)
 
     def view(self, tensor: Tensor) -> Tensor:
         return tensor.detach()
@@ -93,6 +88,12 @@ class TorchBackend:
         drive = self.drive(circuit, inputs)
         spikes = self.forward_scan(circuit.neuron, drive, circuit.recurrence)
         return DenseTrains.counted(spikes.bool(), drive.dtype)
+
+    def resume(
+        self, circuit: Circuit, arriving: Tensor, sender: tuple[int, ...], state: Membranes
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        drive = self.drive(circuit, self.take(arriving, circuit.weight))
+        return self.resumed_scan(circuit.neuron, drive, circuit.recurrence, state)
 
     def count_drive(self, circuit: Circuit, inputs: DenseTrains, own: DenseTrains) -> Tensor:
         drive = circuit.map.apply(inputs.counts, circuit.weight)
@@ -137,9 +138,6 @@ class TorchBackend:
         spsp = all_pairs[:, pattern.post, pattern.pre]
         n, o = own.counts[:, pattern.pre], own.counts[:, pattern.post]
         return spsp, (spsp / n).masked_fill_(n * o == 0, silent_slope)
-
-    def solve(self, pattern: Pattern, omega: Tensor, theta: Tensor, delta: Tensor) -> Tensor:
-        return self._solve(pattern, omega, theta, delta)
 
     def drive(self, circuit: Circuit, inputs: DenseTrains) -> Tensor:
         """W·x at every step: `[batch, time, neurons]`."""

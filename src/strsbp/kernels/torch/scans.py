@@ -1,11 +1,12 @@
 """The work along time, in plain PyTorch. All take and return `[batch, time, neurons]`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 
 import torch
 from torch import Tensor
 
 from strsbp.kernels.circuit import Recurrence
+from strsbp.kernels.interface import Membranes
 from strsbp.kernels.neuron import Neuron
 
 
@@ -29,19 +30,48 @@ def forward_scan(
 
     `fire` turns v − threshold into spikes. Backpropagation through time passes one with a slope.
     """
+    rest = torch.zeros_like(drive[:, 0])
+    steps = _steps(neuron, drive.unbind(1)[:-1], recurrence, (rest, rest, rest, rest), fire)
+    return torch.stack([rest, *(fired for fired, _, _ in steps)], 1)
+
+
+def resumed_scan(
+    neuron: Neuron, drive: Tensor, recurrence: Recurrence | None, state: Membranes
+) -> tuple[Tensor, Tensor, Tensor]:
+    """`Backend.resume`, where `drive[t]` acts on step t."""
+    last = state.recent[:, -1].to(drive.dtype)
+    start = state.current, state.voltage, steps_held(neuron, state.recent), last
+    trains = []
+    for step in _steps(neuron, drive.unbind(1), recurrence, start, _step_function):
+        trains.append(step[0].bool())
+    return torch.stack(trains, 1), step[1], step[2]
+
+
+def steps_held(neuron: Neuron, recent: Tensor) -> Tensor:
+    """For how many more steps each neuron is refractory."""
+    ages = torch.arange(recent.shape[1] - 1, -1, -1, device=recent.device).unsqueeze(1)
+    return (recent * (neuron.refractory - ages)).amax(1)
+
+
+def _steps(
+    neuron: Neuron,
+    drives: Sequence[Tensor],
+    recurrence: Recurrence | None,
+    start: tuple[Tensor, Tensor, Tensor, Tensor],
+    fire: Callable[[Tensor], Tensor],
+) -> Iterator[tuple[Tensor, Tensor, Tensor]]:
+    """The spikes, current and voltage after each drive."""
     loops = recurrence.to_matrix().t() if recurrence else None
-    current = voltage = steps_held = fired = torch.zeros_like(drive[:, 0])
-    trains = [fired]
-    for arriving in drive.unbind(1)[:-1]:
+    current, voltage, held, fired = start
+    for arriving in drives:
         if loops is not None:
             arriving = arriving + fired @ loops
         current = neuron.beta * current + arriving
-        voltage = torch.where(steps_held > 0, 0, neuron.alpha * voltage + neuron.gain * current)
+        voltage = torch.where(held > 0, 0, neuron.alpha * voltage + neuron.gain * current)
         fired = fire(voltage - neuron.threshold)
         voltage = torch.where(fired > 0, 0, voltage)
-        steps_held = torch.where(fired > 0, neuron.refractory, steps_held - 1)
-        trains.append(fired)
-    return torch.stack(trains, 1)
+        held = torch.where(fired > 0, neuron.refractory, held - 1)
+        yield fired, current, voltage
 
 
 def credit_scan(neuron: Neuron, spikes: Tensor, z: Tensor) -> Tensor:

@@ -9,9 +9,10 @@ import triton
 from torch import Tensor
 
 from strsbp.kernels.circuit import Pattern, Recurrence
-from strsbp.kernels.interface import RELATIVE_RESIDUAL
+from strsbp.kernels.interface import RELATIVE_RESIDUAL, Membranes
 from strsbp.kernels.neuron import Neuron
 from strsbp.kernels.torch.backend import TorchBackend
+from strsbp.kernels.torch.scans import steps_held
 from strsbp.kernels.triton import kernels
 from strsbp.kernels.triton import solve as solver
 
@@ -36,19 +37,51 @@ _neighbours: WeakKeyDictionary[Pattern, tuple[Neighbours, Neighbours]] = WeakKey
 def forward_scan(neuron: Neuron, drive: Tensor, recurrence: Recurrence | None) -> Tensor:
     batch, steps, neurons = drive.shape
     drive = drive.float().contiguous()
-    dynamics = (neuron.alpha, neuron.beta, neuron.gain, float(neuron.threshold), neuron.refractory)
-    with _on(drive.device):
-        if recurrence is None or not len(recurrence.weight):
-            spikes = drive.new_empty(drive.shape, dtype=torch.uint8)
+    if recurrence and len(recurrence.weight):
+        spikes = drive.new_zeros(drive.shape, dtype=torch.uint8)
+        _scan_from(neuron, drive, recurrence, spikes, drive.new_zeros(batch, 3, neurons))
+    else:
+        spikes = drive.new_empty(drive.shape, dtype=torch.uint8)
+        with _on(drive.device):
             launch = kernels.forward_scan[batch, triton.cdiv(neurons, BLOCK)]
-            launch(drive, spikes, steps, neurons, *dynamics, BLOCK, **OPTIONS)
-        else:
-            spikes = drive.new_zeros(drive.shape, dtype=torch.uint8)
-            (*table, fan_in), _ = neighbours(recurrence.pattern)
-            arrays = drive, spikes, drive.new_zeros(batch, 3, neurons), *table, recurrence.weight
-            sizes, tile = (fan_in, steps, neurons), (RECURRENT_BLOCK, RECURRENT_DEPTH)
-            kernels.recurrent_scan[batch,](*arrays, *sizes, *dynamics, *tile, **OPTIONS)
+            launch(drive, spikes, steps, neurons, *_dynamics(neuron), BLOCK, **OPTIONS)
     return spikes.view(torch.bool)
+
+
+def resumed_scan(
+    neuron: Neuron, drive: Tensor, recurrence: Recurrence | None, state: Membranes
+) -> tuple[Tensor, Tensor, Tensor]:
+    """The kernel's step 0 is the last step of `state`."""
+    drive = torch.nn.functional.pad(drive.float(), (0, 0, 0, 1))
+    spikes = drive.new_zeros(drive.shape, dtype=torch.uint8)
+    spikes[:, 0] = state.recent[:, -1]
+    held = steps_held(neuron, state.recent).float()
+    carried = torch.stack([state.current, state.voltage, held], 1)
+    _scan_from(neuron, drive, recurrence, spikes, carried)
+    return spikes[:, 1:].view(torch.bool), carried[:, 0], carried[:, 1]
+
+
+def _scan_from(
+    neuron: Neuron, drive: Tensor, recurrence: Recurrence | None, spikes: Tensor, state: Tensor
+) -> None:
+    if recurrence and len(recurrence.weight):
+        (sources, synapses, fan_in), weights = neighbours(recurrence.pattern)[0], recurrence.weight
+    else:  # With a fan-in of 0, none of the three arrays is read.
+        sources = synapses = drive.new_empty(1, dtype=torch.int32)
+        fan_in, weights = 0, drive
+    batch, *sizes = drive.shape
+    arrays, tile = (
+        (drive, spikes, state, sources, synapses, weights),
+        (RECURRENT_BLOCK, RECURRENT_DEPTH),
+    )
+    with _on(drive.device):
+        kernels.recurrent_scan[batch,](
+            *arrays, fan_in, *sizes, *_dynamics(neuron), *tile, **OPTIONS
+        )
+
+
+def _dynamics(neuron: Neuron) -> tuple[float, ...]:
+    return neuron.alpha, neuron.beta, neuron.gain, float(neuron.threshold), neuron.refractory
 
 
 def credit_scan(neuron: Neuron, spikes: Tensor, z: Tensor) -> Tensor:
@@ -79,9 +112,10 @@ def solve(pattern: Pattern, omega: Tensor, theta: Tensor, delta: Tensor) -> Tens
 
 class TritonBackend(TorchBackend):
     name = "triton"
-
-    def __init__(self) -> None:
-        super().__init__(forward_scan, credit_scan, solve)
+    forward_scan = staticmethod(forward_scan)  # type: ignore[assignment]
+    resumed_scan = staticmethod(resumed_scan)
+    credit_scan = staticmethod(credit_scan)
+    solve = staticmethod(solve)
 
 
 def _on(device: torch.device) -> AbstractContextManager[Any]:

@@ -38,12 +38,14 @@ class Bptt(Rule):
         given = TorchBackend().take(spikes, circuits[-1].weight)
         trains: list[Trains] = [given]
         signal = given.spikes.to(given.counts.dtype)
-        for neuron, linear_map, weight, recurrence, delays, *_ in circuits:
+        for neuron, linear_map, weight, recurrence, delays, _, cost, _ in circuits:
             if delays is not None:
                 signal = delayed(signal, delays)
             drive = linear_map.apply(signal.flatten(0, 1), weight).unflatten(0, signal.shape[:2])
             fire = partial(self._fire, threshold=neuron.threshold)
             signal = forward_scan(neuron, drive, recurrence, fire)
+            if cost is not None and signal.requires_grad:
+                signal.register_hook(cost.add)
             trains.append(DenseTrains.counted(signal.detach().bool(), signal.dtype))
         # With one step nothing depends on a weight, yet the counts must still have a gradient.
         return Activity(signal.sum(1) + 0 * drive[:, 0], trains)

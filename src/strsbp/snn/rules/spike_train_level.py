@@ -100,11 +100,14 @@ class SpikeTrainRule(Rule):
         """The gradients of `weights_of(circuits)`, given ∂E/∂counts of the share's samples."""
         gradients: WeightGradients = [None] * len(wanted)
         g, own = backend.view(error), share.trains[1:]
-        if error.is_cpu and not g.any():  # On a GPU, asking would wait for the device.
+        # On a GPU, asking would wait for the device.
+        if circuits[0].spike_cost is None and error.is_cpu and not g.any():
             return gradients
         if circuits[-1].is_readout:
             own[-1] = _with_stand_ins(circuits[-1], own[-1], g)
         for k in reversed(range(len(circuits))):
+            if (cost := circuits[k].spike_cost) is not None:
+                g = g + backend.view(cost)
             flags = wanted[2 * k], wanted[2 * k + 1], any(wanted[: 2 * k])
             layer = Visit(backend, circuits[k], share.inputs[k], own[k], self.silent_slope, *flags)
             gradients[2 * k], gradients[2 * k + 1], g = self.layer_gradients(layer, g)

@@ -11,7 +11,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
+from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
 
 from strsbp.tracking.groups import Group, value_order
 from strsbp.tracking.runs import Run
@@ -104,6 +104,29 @@ def setting_against_accuracy(key: str, values: Sequence[Any], groups: Sequence[G
         places, means, stds = np.transpose(dots)
         size = 5 if len(dots) < 50 else 2.5
         axes.errorbar(places, means, stds, fmt="o", ms=size, color=COLORS[0], alpha=0.8, lw=1)
+    return _svg(figure)
+
+
+def accuracy_against_cost(groups: Mapping[int, Group], cost: str, title: str) -> bytes:
+    """A numbered dot for each group, and a line through those that no cheaper one beats."""
+    figure = Figure(figsize=(3.7, 2.9))
+    figure.subplots_adjust(left=0.17, right=0.94, top=0.9, bottom=0.22)
+    axes = figure.subplots()
+    axes.set(title=title, ylabel="validation accuracy, %")
+    axes.xaxis.set_major_locator(MaxNLocator(4))
+    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+    dots = sorted(
+        (group.mean_cost(cost) or 0, 100 * group.validation.mean, number)
+        for number, group in groups.items()
+        if group.validation
+    )
+    costs, accuracies, _ = np.transpose(dots)
+    front = accuracies >= np.maximum.accumulate(accuracies)
+    axes.plot(costs[front], accuracies[front], color=_GREY, linewidth=1)
+    axes.plot(costs, accuracies, "o", markersize=5 if len(dots) < 50 else 2.5, color=COLORS[0])
+    for (x, y, number), is_front in zip(dots, front, strict=True):
+        if is_front or len(dots) <= _MOST_NAMED_VALUES:
+            axes.annotate(f"#{number}", (x, y), (3, 3), textcoords="offset points", size=7)
     return _svg(figure)
 
 

@@ -15,6 +15,11 @@ from strsbp.tracking.report.details import details_of
 from strsbp.tracking.summary import Summary
 from strsbp.tracking.table import Row, Table
 
+_COSTS = {
+    "synaptic_operations_per_sample": "Synaptic operations a sample",
+    "spikes_per_sample": "Spikes a sample",
+}
+
 
 @dataclass(frozen=True)
 class Overview:
@@ -24,6 +29,7 @@ class Overview:
     curve_rows: list[Row]
     curves: bytes | None
     settings: dict[str, bytes]
+    costs: dict[str, bytes]
 
 
 def render_page(summary: Summary, tables: Sequence[Table], detailed: int) -> str:
@@ -57,7 +63,7 @@ def _overview(table: Table) -> Overview:
     with_curves = [row for row in ranked if charts.curve_runs(row.group)]
     rows = sorted(with_curves[: len(charts.COLORS)], key=lambda row: row.number)
     curves = charts.compared_curves([row.group for row in rows]) if rows else None
-    return Overview(table, rows, curves, _setting_charts(ranked))
+    return Overview(table, rows, curves, _setting_charts(ranked), _cost_charts(ranked))
 
 
 def _setting_charts(rows: Sequence[Row]) -> dict[str, bytes]:
@@ -68,6 +74,15 @@ def _setting_charts(rows: Sequence[Row]) -> dict[str, bytes]:
         groups = [row.group for row, own in zip(rows, swept, strict=True) if key in own]
         if any(value != values[0] for value in values):
             drawn[key] = charts.setting_against_accuracy(key, values, groups)
+    return drawn
+
+
+def _cost_charts(rows: Sequence[Row]) -> dict[str, bytes]:
+    drawn = {}
+    for cost, title in _COSTS.items():
+        groups = {row.number: row.group for row in rows if row.group.mean_cost(cost) is not None}
+        if len(groups) > 1:
+            drawn[title] = charts.accuracy_against_cost(groups, cost, title)
     return drawn
 
 

@@ -93,6 +93,7 @@ def _learning(wr: Any) -> list[Any]:
 def _cost(wr: Any) -> list[Any]:
     costs = {
         "synaptic_operations_per_sample": "Synaptic operations per sample",
+        "spikes_per_sample": "Spikes per sample",
         "parameters": "Trained weights",
         "train_samples_per_second": "Training samples per second",
     }

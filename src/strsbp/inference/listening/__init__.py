@@ -1,0 +1,1 @@
+"""Finding and labelling what happens in a recording of any length."""
