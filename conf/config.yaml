@@ -32,6 +32,7 @@ data_dir: null  # null: $STRSBP_DATA, or a folder of the user's.
 cache_dir: null  # null: $STRSBP_CACHE, likewise.
 
 dataset:
+  label: null  # Its name in tables and the report. null: your file's or folder's, or the corpus's.
   validation: auto  # Where the corpus has none: random, or speakers (other than those trained on)
 
 model:

@@ -11,6 +11,7 @@ os.environ.update(
     WANDB_ERROR_REPORTING="false",
     RAY_USAGE_STATS_ENABLED="0",
     MPLBACKEND="Agg",
+    COLUMNS="200",  # Tables fit themselves to the terminal.
 )
 os.environ.pop("WANDB_API_KEY", None)
 if not torch.cuda.is_available():

@@ -7,8 +7,8 @@ import torch
 import strsbp
 from strsbp import InputError
 from strsbp.encoding.poisson import PoissonEncoder
-from strsbp.snn import rounding
-from strsbp.snn.penalty import spike_costs
+from strsbp.snn.economy import rounding
+from strsbp.snn.economy.penalty import spike_costs
 from tests.inference.runs import result_of
 from tests.networks import assert_near, build, grid_network, random_spikes
 from tests.runs import assert_same_run, run_here, write_order_task

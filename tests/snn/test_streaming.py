@@ -6,7 +6,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from strsbp import InputError
-from strsbp.snn import streaming
+from strsbp.snn.passes import streaming
 from tests.networks import BACKENDS, CPU_BACKENDS, build, grid_network, random_spikes
 
 SHAPE = (2, 6, 6)

@@ -22,13 +22,15 @@ def write_run(
     classes=("a", "b"),
     epochs=3,
     data=None,
+    source=None,
     paper_protocol=None,
     **settings,
 ):
     """Validation accuracy rises evenly to `val`."""
     dataset, model, rule = names
     config = {"seed": seed, "epochs": epochs, "lr": 0.005, "run_dir": str(path)} | settings
-    config |= {"dataset": {"name": dataset}, "model": {"spec": model}, "rule": {"name": rule}}
+    config |= {"model": {"spec": model}, "rule": {"name": rule}}
+    config["dataset"] = {"name": dataset, **(source or {})}
     folder = RunFolder(path)
     path.mkdir(parents=True)
     folder.config_file.write_text(yaml.safe_dump(config))

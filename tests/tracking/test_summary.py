@@ -7,7 +7,7 @@ from strsbp.cli.composition import CONFIG_DIR
 from strsbp.snn import notation
 from strsbp.tracking.paper import PAPER_FIGURES
 from strsbp.tracking.summary import summarize
-from strsbp.tracking.table import as_text
+from strsbp.tracking.terminal_table import as_text
 from tests.tracking.made_up_runs import write_run
 
 FASHION = ("fashion_mnist", "400-R400", "st_rsbp")

@@ -11,7 +11,7 @@ from strsbp import InputError
 from strsbp.errors import Pruned
 from strsbp.tracking.run_folder import RunFolder
 from strsbp.tracking.summary import summarize
-from strsbp.tracking.table import as_text
+from strsbp.tracking.terminal_table import as_text
 from strsbp.training.setup import derivation
 from tests.runs import assert_same_run, metrics, run_here, train_py, weights, write_order_task
 

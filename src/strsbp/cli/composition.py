@@ -59,7 +59,10 @@ def for_hydra(argument: str) -> str:
         return f"{key}='{value}'"  # So that it is reported as an unknown option.
     if key == "augment.noise" and set(value.split(",")) - {"null", "none", "generated", "corpus"}:
         return argument if value[:1] in "'\"" else f"{key}={_path(value)}"
-    if key in (*PATH_SETTINGS, "init_from", "hydra.sweep.dir", "hydra.run.dir") and value:
+    if (
+        key in (*PATH_SETTINGS, "dataset.label", "init_from", "hydra.sweep.dir", "hydra.run.dir")
+        and value
+    ):
         return argument if value == "null" or value[0] in "'\"" else f"{key}={_path(value)}"
     return argument
 

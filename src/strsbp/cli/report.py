@@ -26,7 +26,8 @@ def main(arguments: list[str]) -> None:
 
 def _report(folder: Path, detailed: int) -> None:
     from strsbp.tracking.summary import summarize
-    from strsbp.tracking.table import as_text, tables
+    from strsbp.tracking.table import tables
+    from strsbp.tracking.terminal_table import as_text
 
     summary = summarize(folder)
     if not summary.runs:

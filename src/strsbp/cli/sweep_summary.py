@@ -60,7 +60,7 @@ class SweepSummary(Callback):
 
 def _summarize(folder: Path, logger_mode: str = "auto") -> None:
     from strsbp.tracking.summary import summarize
-    from strsbp.tracking.table import as_text
+    from strsbp.tracking.terminal_table import as_text
 
     summary = summarize(folder)
     summary.write()

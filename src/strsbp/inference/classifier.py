@@ -171,7 +171,7 @@ class Classifier:
             bits: Round the weights to this many first. `network` stays as it is.
         """
         from strsbp.inference import labelled_data, scoring
-        from strsbp.snn.rounding import in_integers, model_size
+        from strsbp.snn.economy.rounding import in_integers, model_size
 
         _check_batch_size(batch_size)
         network = self.network if bits is None else in_integers(self.network, bits)

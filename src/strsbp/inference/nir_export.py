@@ -20,9 +20,9 @@ import strsbp
 from strsbp import atomic
 from strsbp.encoding.base import Encoder
 from strsbp.errors import InputError, import_extra
+from strsbp.snn.economy.rounding import in_integers, pooling_weight
 from strsbp.snn.layers import Integrator, Layer
 from strsbp.snn.network import Network
-from strsbp.snn.rounding import in_integers, pooling_weight
 
 PAPER_STEP_SECONDS = 1e-3
 UPDATE_ORDER = (

@@ -10,7 +10,7 @@ from strsbp.kernels.interface import AnyBackend, Trains
 from strsbp.packed import PackedSpikes
 from strsbp.snn.layers import Layer
 from strsbp.snn.network import Network
-from strsbp.snn.simulation import arriving
+from strsbp.snn.passes.simulation import arriving
 
 # The mean number of spikes a neuron and sample to start from.
 TARGET_COUNTS = {"dense": 5.0, "recurrent": 5.0, "convolution": 3.0, "pooling": 6.0, "readout": 2.0}

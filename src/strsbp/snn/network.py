@@ -14,15 +14,16 @@ from strsbp.kernels.neuron import Neuron
 from strsbp.kernels.selection import check_backend_name, select_backend
 from strsbp.kernels.torch.backend import unpacked
 from strsbp.packed import PackedSpikes, words_for
-from strsbp.snn import notation, streaming
+from strsbp.snn import notation
 from strsbp.snn.layers import Integrator, Layer
 from strsbp.snn.limits import check_settings
 from strsbp.snn.memory import network_bytes, require_memory
+from strsbp.snn.passes import streaming
+from strsbp.snn.passes.simulation import joined, simulate
+from strsbp.snn.passes.training_step import GradientSetter, gradient_setter
 from strsbp.snn.precision import full_precision
 from strsbp.snn.rules import RULES, Rule
 from strsbp.snn.rules.base import Activity
-from strsbp.snn.simulation import joined, simulate
-from strsbp.snn.training_step import GradientSetter, gradient_setter
 from strsbp.snn.wiring import all_others, check_wiring, wire
 
 

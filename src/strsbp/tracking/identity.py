@@ -9,7 +9,7 @@ from typing import Any
 from strsbp.auto import AUTO
 
 PATH_SETTINGS = ("run_dir", "data_dir", "cache_dir", "dataset.path")
-_DISPLAY_SETTINGS = ("trainer.progress", "logger")  # They cannot change a result.
+_DISPLAY_SETTINGS = ("trainer.progress", "logger", "dataset.label")  # They cannot change a result.
 _BOOKKEEPING = ("derived", "paper_setup")
 # Settings that the first release lacked, with the values that it behaved by. At those they are
 # left out of names, so that its runs still resume, and are grouped with their later seeds.

@@ -11,6 +11,7 @@ from strsbp import atomic
 from strsbp.tracking.groups import Group, Spread, differing_settings, group_runs
 from strsbp.tracking.identity import flatten
 from strsbp.tracking.runs import Run, read_runs
+from strsbp.tracking.sections import sections
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
@@ -33,7 +34,8 @@ class Summary:
     def records(self) -> list[dict[str, Any]]:
         """The content of `summary.json`."""
         pairs = zip(self.groups, differing_settings(self.groups), strict=True)
-        return [self._record(group, settings) for group, settings in pairs]
+        titles = {g.name: title for title, found in sections(self.groups).items() for g in found}
+        return [self._record(group, settings, titles[group.name]) for group, settings in pairs]
 
     def write(self) -> None:
         """`summary.json` and `summary.csv`, into the folder."""
@@ -41,10 +43,11 @@ class Summary:
         atomic.write_text(self.folder / "summary.json", json.dumps(records, indent=2) + "\n")
         atomic.write_text(self.folder / "summary.csv", _as_csv(records))
 
-    def _record(self, group: Group, settings: dict[str, Any]) -> dict[str, Any]:
+    def _record(self, group: Group, settings: dict[str, Any], title: str) -> dict[str, Any]:
         paper = asdict(group.paper) if group.paper else {}
         return {
             "dataset": group.dataset,
+            "label": title,
             "model": group.model,
             "rule": group.rule,
             "settings": settings,

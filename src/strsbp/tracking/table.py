@@ -6,16 +6,15 @@ import textwrap
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import groupby
 from typing import Any
 
-from strsbp.tracking.groups import Group, Spread, differing_settings
+from strsbp.tracking.groups import DATA_SETTING, Group, Spread, differing_settings
 from strsbp.tracking.paper import PaperFigure
 from strsbp.tracking.runs import Run
-from strsbp.tracking.summary import Summary
+from strsbp.tracking.sections import sections, usual_settings
 
 TEXT_COLUMNS = ("model", "rule", "settings", "data")
-_BLANK = "-"
+BLANK = "-"
 _MOST_LISTED_SEEDS, _LONGEST_CAUSE = 10, 300
 _LEGENDS = {
     "test mean": "Accuracy in %, at the epoch chosen on validation (or, with keep_epoch=last, "
@@ -27,11 +26,13 @@ _LEGENDS = {
 
 @dataclass(frozen=True)
 class Row:
-    """`number` counts through all tables. `settings` are those that differ within this one."""
+    """`number` counts through all tables. `settings` are those that differ within this one, and
+    `departures` those of them that are not at the table's usual value."""
 
     number: int
     group: Group
     settings: dict[str, Any]
+    departures: dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -42,20 +43,47 @@ class Table:
     rows: list[Row]
     header: list[str]
     cells: list[list[str]]
+    footnote: str  # The usual settings, if any row departs from them.
 
 
 def tables(groups: Sequence[Group]) -> list[Table]:
     made: list[Table] = []
-    for dataset, found in groupby(groups, lambda group: group.dataset):
-        members, first = list(found), 1 + sum(len(table.rows) for table in made)
-        pairs = zip(members, differing_settings(members), strict=True)
-        rows = [Row(number, *pair) for number, pair in enumerate(pairs, first)]
+    for dataset, members in sections(groups).items():
+        first, differing = 1 + sum(len(table.rows) for table in made), _told_apart(members)
+        usual = usual_settings(differing)
+        rows = [
+            Row(number, group, own, {k: v for k, v in own.items() if (k, v) not in usual.items()})
+            for number, (group, own) in enumerate(zip(members, differing, strict=True), first)
+        ]
         columns = {name: [cell(row) for row in rows] for name, cell in _COLUMNS.items()}
         shown = {name: column for name, column in columns.items() if any(column)}
         lines = zip(*shown.values(), strict=True)
-        cells = [[one_line(cell) or _BLANK for cell in line] for line in lines]
-        made.append(Table(one_line(dataset), rows, list(shown), cells))
+        cells = [[one_line(cell) or BLANK for cell in line] for line in lines]
+        footnote = one_line(f"Unless a row says otherwise: {as_overrides(usual)}") if usual else ""
+        made.append(Table(one_line(dataset), rows, list(shown), cells, footnote))
     return made
+
+
+def _told_apart(groups: Sequence[Group]) -> list[dict[str, Any]]:
+    """The differing settings. `setup` stands for all in which only the two set-ups differ."""
+    differing = differing_settings(groups)
+    told = []
+    for group, own in zip(groups, differing, strict=True):
+        is_paper = group.settings.get("setup") == "paper"
+        rivals = [
+            other.settings if other.settings.get("setup") == "paper" else chosen
+            for other, chosen in zip(groups, differing, strict=True)
+        ]
+        told.append(
+            {
+                key: value
+                for key, value in own.items()
+                if not is_paper
+                or key == DATA_SETTING
+                or any(r.get(key, value) != value for r in rivals)
+            }
+        )
+    return told
 
 
 def legend(shown: Sequence[Table]) -> list[str]:
@@ -84,20 +112,6 @@ def fate(run: Run) -> str:
     return f"{run.state} after epoch {len(run.metrics)}, with validation accuracy up to {best:.2%}"
 
 
-def as_text(summary: Summary) -> str:
-    shown = tables(summary.groups)
-    blocks = [
-        [
-            table.dataset,
-            *_aligned(table),
-            *(f"#{row.number}: {text}" for row in table.rows for text in remarks(row.group)),
-        ]
-        for table in shown
-    ]
-    strays = [one_line(f"{summary.place(run)}: {fate(run)}") for run in summary.ungrouped]
-    return "\n\n".join("\n".join(block) for block in (*blocks, strays, legend(shown)) if block)
-
-
 def as_overrides(settings: Mapping[str, Any]) -> str:
     return " ".join(f"{key}={as_typed(value)}" for key, value in settings.items())
 
@@ -116,17 +130,6 @@ def one_line(text: str) -> str:
 
 def data_label(group: Group) -> str:
     return " ".join(word for word in ("synthetic", "subset") if getattr(group, word))
-
-
-def _aligned(table: Table) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(table.header, *table.cells, strict=True)]
-    return [
-        "  ".join(
-            cell.ljust(width) if name in TEXT_COLUMNS else cell.rjust(width)
-            for name, cell, width in zip(table.header, line, widths, strict=True)
-        )
-        for line in (table.header, ["-" * width for width in widths], *table.cells)
-    ]
 
 
 def _listed(seeds: Sequence[str]) -> str:
@@ -155,7 +158,7 @@ _COLUMNS: dict[str, Callable[[Row], str]] = {
     "#": lambda row: str(row.number),
     "model": lambda row: row.group.model,
     "rule": lambda row: row.group.rule,
-    "settings": lambda row: as_overrides(row.settings),
+    "settings": lambda row: as_overrides(row.departures),
     "data": lambda row: data_label(row.group),
     "weights": lambda row: _count(row.group.parameters),
     "epochs": lambda row: _count(row.group.epochs),

@@ -10,8 +10,8 @@ from torch import Tensor, nn
 from strsbp.packed import PackedSpikes
 from strsbp.snn.layers import Layer
 from strsbp.snn.network import Network
+from strsbp.snn.passes.training_step import ErrorOf, GradientSetter
 from strsbp.snn.rules.base import Activity
-from strsbp.snn.training_step import ErrorOf, GradientSetter
 
 DROPOUT = 0.2
 _MLP_FRAMES = 32  # A longer sequence is averaged down to this, to keep the first layer small.

@@ -82,7 +82,8 @@ def check_feasible(settings: Settings, data: PreparedData, device: torch.device)
 
     widths = [int(np.prod(data.input_shape)), *(plan.neurons for plan in plans)]
     loops = memory.recurrent_synapses(plans, model.wiring, model.density)
-    as_bits = sum(8 * words_for(width) * data.steps + 64 * width for width in widths) + 24 * loops
+    # The bits, and twice as much for their lists, as at one spike in 16 slots.
+    as_bits = sum(24 * words_for(width) * data.steps + 64 * width for width in widths) + 24 * loops
     # The tensor back ends hold a byte a slot, and a few floats a slot of the layer in hand.
     squares = sum(plan.neurons**2 for plan in plans if plan.item.kind in ("recurrent", "readout"))
     as_tensors = data.steps * (sum(widths) + 16 * max(widths)) + 28 * squares

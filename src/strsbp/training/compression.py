@@ -11,7 +11,7 @@ from contextlib import contextmanager
 import torch
 from torch import Tensor
 
-from strsbp.snn import rounding
+from strsbp.snn.economy import rounding
 from strsbp.snn.network import Network
 from strsbp.training.settings import CompressSettings
 

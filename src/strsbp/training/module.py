@@ -15,9 +15,9 @@ from torch import Tensor
 from strsbp.data.pipeline.module import Chunk
 from strsbp.kernels.torch.backend import unpacked
 from strsbp.packed import PackedSpikes
+from strsbp.snn.economy.penalty import spike_costs
 from strsbp.snn.network import Network
 from strsbp.snn.optimizer import Adam
-from strsbp.snn.penalty import spike_costs
 from strsbp.snn.precision import full_precision
 from strsbp.snn.readout import decide, highest
 from strsbp.snn.rules.base import Activity

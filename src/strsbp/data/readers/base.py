@@ -16,6 +16,7 @@ class Reader(Settings):
     encoders: ClassVar[tuple[str, ...]]  # Those that fit, besides others of their kind.
 
     name: str
+    label: str | None = None  # Only shown.
     path: Path | None = None
     max_train: PositiveInt | None = None
     max_test: PositiveInt | None = None

@@ -12,8 +12,8 @@ from strsbp.kernels.circuit import Circuit
 from strsbp.kernels.interface import AnyBackend, Spikes
 from strsbp.packed import PackedSpikes
 from strsbp.snn.layers import Layer
+from strsbp.snn.passes.simulation import WeightGradients
 from strsbp.snn.readout import decide, highest
-from strsbp.snn.simulation import WeightGradients
 
 
 @dataclass(frozen=True)

@@ -14,9 +14,16 @@ from strsbp.kernels.circuit import Circuit
 from strsbp.kernels.interface import AUTHORS_SILENT_SLOPE, AnyBackend, Array, Spikes, Trains
 from strsbp.packed import PackedSpikes
 from strsbp.parallel import map_each
+from strsbp.snn.passes.simulation import (
+    Share,
+    WeightGradients,
+    joined,
+    simulate,
+    simulate_share,
+    summed,
+)
 from strsbp.snn.precision import full_precision
 from strsbp.snn.rules.base import Activity, Rule, weights_of
-from strsbp.snn.simulation import Share, WeightGradients, joined, simulate, simulate_share, summed
 
 STAND_IN_SPIKES = 35
 
@@ -139,6 +146,7 @@ class _Counts(torch.autograd.Function):
         weights = context.saved_tensors  # Raises if they changed since the forward pass.
         wanted = context.needs_input_grad[1:]
 
+        @torch.no_grad()  # Each thread has its own mode.
         def carry_back(share: Share) -> WeightGradients:
             return rule.backward(backend, circuits, share, g[share.samples], wanted)
 

@@ -40,6 +40,7 @@ def _tabular(table: Table) -> str:
             *map(_line, body),
             r"\hline",
             r"\end{tabular}",
+            *(["", rf"\noindent {_text(table.footnote)}"] if table.footnote else []),
         ]
     )
 

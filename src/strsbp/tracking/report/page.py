@@ -47,6 +47,7 @@ def render_page(summary: Summary, tables: Sequence[Table], detailed: int) -> str
         overviews=overviews,
         legend=wording.legend(tables),
         details=details,
+        titles={row.number: table.dataset for table in tables for row in table.rows},
         detailed_numbers={row.number for row in chosen},
         candidates=len(candidates),
     )

@@ -11,8 +11,8 @@ from strsbp.kernels.interface import AnyBackend, Spikes
 from strsbp.packed import PackedSpikes
 from strsbp.parallel import map_ranges
 from strsbp.snn.layers import Integrator, Layer
+from strsbp.snn.passes.simulation import WeightGradients, joined_spikes, summed
 from strsbp.snn.rules.base import Activity, Rule, assign, weights_of
-from strsbp.snn.simulation import WeightGradients, joined_spikes, summed
 
 ErrorOf = Callable[[Tensor, slice], Tensor]  # ∂E/∂outputs, from those samples' outputs.
 GradientSetter = Callable[[Tensor | PackedSpikes, ErrorOf], Activity]

@@ -1,0 +1,1 @@
+"""Making a network cheaper to run: fewer bits and fewer spikes."""
