@@ -32,7 +32,9 @@ def test_speech_layers(reference_dir, backend):
 
 
 @pytest.mark.parametrize("backend", BACKENDS)
-def test_convolution_layers(reference_dir, backend):
+def test_convolution_layers(reference_dir, backend, monkeypatch):
+    if backend == "triton":  # The interpreter pays for each block, and other tests have several.
+        monkeypatch.setattr("strsbp.kernels.triton.backend.BLOCK", 4096)
     settings = {"threshold": [5, 2, 5, 2, 10], "inhibition": 0}
     assert_every_spike(
         *load_golden(reference_dir, "conv_layers.npz", "5C5-P2-3C5-P2", 100, backend, **settings)
