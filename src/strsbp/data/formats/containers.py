@@ -7,7 +7,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from strsbp.data.formats.recording import Recording, check_limits, recording_of
+from strsbp.data.formats.recording import Recording, at_full_scale, check_limits, recording_of
 from strsbp.errors import InputError
 
 SUFFIXES = (
@@ -33,16 +33,18 @@ def read(content: bytes) -> Recording:
 
 def pieces(file: BinaryIO, **options: str) -> Iterator[Recording]:
     """The first sound track, as it is decoded. `options` are FFmpeg's."""
-    import av
-
     with _track(file, **options) as (container, stream):
-        as_floats, is_empty = av.AudioResampler(format="fltp"), True
-        for frame in container.decode(stream):
-            check_limits(1, len(frame.layout.channels), frame.sample_rate)
-            for piece in as_floats.resample(frame):
-                is_empty = False
-                yield Recording(piece.to_ndarray().T, piece.sample_rate)
-        if is_empty:
+        layout = None
+        for frame in (each for each in container.decode(stream) if each.samples):
+            # Not by PyAV's resampler, which in version 14 leaks a little with each frame.
+            values = frame.to_ndarray()
+            samples = values.T if frame.format.is_planar else values.reshape(frame.samples, -1)
+            found = samples.shape[1], frame.sample_rate
+            check_limits(1, *found)
+            if found != (layout := layout or found):
+                raise InputError("changes its rate or channels on the way; convert it to WAV")
+            yield Recording(at_full_scale(samples), frame.sample_rate)
+        if layout is None:
             raise InputError("is empty: it holds no sound")
 
 
