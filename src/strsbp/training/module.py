@@ -18,6 +18,7 @@ from strsbp.packed import PackedSpikes
 from strsbp.snn.economy.penalty import spike_costs
 from strsbp.snn.network import Network
 from strsbp.snn.optimizer import Adam
+from strsbp.snn.passes.simulation import steps_in
 from strsbp.snn.precision import full_precision
 from strsbp.snn.readout import decide, highest
 from strsbp.snn.rules.base import Activity
@@ -139,9 +140,8 @@ class SpikingClassifier(LightningModule):
         prices = self.settings.loss.spike_penalty, self.settings.loss.synaptic_penalty
         if not any(prices) or not isinstance(self.network, Network):
             return []
-        steps = (spikes.bits if isinstance(spikes, PackedSpikes) else spikes).shape[1]
         samples = min(self.settings.batch_size * self.trainer.world_size, self._train_samples)
-        return spike_costs(self.network, *prices, samples * steps)
+        return spike_costs(self.network, *prices, samples * steps_in(spikes))
 
     def _set_lr(self) -> float:
         settings = self.settings

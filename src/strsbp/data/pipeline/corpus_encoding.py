@@ -97,16 +97,16 @@ def _encode_noisy(
     source: Any, encoder: Encoder, cache: SampleCache, noise: Noise, copy: int
 ) -> Sample:
     salt = noise.digest + bytes([copy])
-    if not isinstance(source, Path):
-        recording = source() if callable(source) else source
+
+    def mixed(recording: Any) -> Sample:
         return encode_decoded(encoder, noise.mixed(recording, salt + digest_of_decoded(recording)))
+
+    if not isinstance(source, Path):
+        return mixed(source() if callable(source) else source)
     content = read_file(source)
     entry = cache.entry_for(salt + content)
     sample = cache.load(entry, lambda _: False)
     if sample is None:
-        recording = decode_file(encoder, content, source.suffix)
-        sample = encode_decoded(
-            encoder, noise.mixed(recording, salt + digest_of_decoded(recording))
-        )
+        sample = mixed(decode_file(encoder, content, source.suffix))
         cache.store(entry, sample)
     return sample

@@ -24,6 +24,10 @@ class Share(NamedTuple):
     inputs: list[Trains]  # What reached each layer, after any delay.
 
 
+def steps_in(spikes: Tensor | PackedSpikes) -> int:
+    return (spikes.bits if isinstance(spikes, PackedSpikes) else spikes).shape[1]
+
+
 def arriving(backend: AnyBackend, circuit: Circuit, sent: Trains) -> Trains:
     """The layer below's trains as they reach `circuit`."""
     return sent if circuit.delays is None else backend.delay(sent, circuit.delays)
@@ -32,7 +36,8 @@ def arriving(backend: AnyBackend, circuit: Circuit, sent: Trains) -> Trains:
 def simulate_share(
     backend: AnyBackend, circuits: Sequence[Circuit], spikes: Tensor | PackedSpikes, samples: slice
 ) -> Share:
-    trains, inputs = [backend.take(spikes[samples], circuits[-1].weight)], []
+    """`spikes` are the share's own, which are `samples` of their batch."""
+    trains, inputs = [backend.take(spikes, circuits[-1].weight)], []
     for circuit in circuits:
         inputs.append(arriving(backend, circuit, trains[-1]))
         trains.append(backend.scan(circuit, inputs[-1]))
@@ -43,7 +48,7 @@ def simulate(
     backend: AnyBackend, circuits: Sequence[Circuit], spikes: Tensor | PackedSpikes
 ) -> list[Share]:
     def carry(start: int, stop: int) -> Share:
-        return simulate_share(backend, circuits, spikes, slice(start, stop))
+        return simulate_share(backend, circuits, spikes[start:stop], slice(start, stop))
 
     return map_ranges(carry, len(spikes)) if backend.single_threaded else [carry(0, len(spikes))]
 

@@ -11,7 +11,7 @@ from strsbp.kernels.interface import AnyBackend, Spikes
 from strsbp.packed import PackedSpikes
 from strsbp.parallel import map_ranges
 from strsbp.snn.layers import Integrator, Layer
-from strsbp.snn.passes.simulation import WeightGradients, joined_spikes, summed
+from strsbp.snn.passes.simulation import WeightGradients, joined_spikes, steps_in, summed
 from strsbp.snn.rules.base import Activity, Rule, assign, weights_of
 
 ErrorOf = Callable[[Tensor, slice], Tensor]  # ∂E/∂outputs, from those samples' outputs.
@@ -28,8 +28,7 @@ def gradient_setter(
     def carry(
         spikes: Tensor | PackedSpikes, error_of: ErrorOf, start: int, stop: int
     ) -> tuple[Tensor, Spikes, WeightGradients]:
-        samples = slice(start, stop)
-        steps = (spikes.bits if isinstance(spikes, PackedSpikes) else spikes).shape[1]
+        samples, steps = slice(start, stop), steps_in(spikes)
         outputs = own_gradient = None
 
         def error_of_counts(counts: Tensor) -> Tensor:
