@@ -1,6 +1,6 @@
 # @package _global_
-# The common settings of the comparisons in docs/results.md. There are no delays, since they would
-# give a feed-forward network the memory that recurrence is meant to give.
+# A quick base for comparing rules and networks in the paper's set-up. There are no delays, since they
+# would give a feed-forward network the memory that recurrence is meant to give.
 defaults:
   - override /dataset: fsdd
   - override /model: 400-R400-400
