@@ -12,5 +12,6 @@ dataset:
   test_speakers: []  # These speakers become the test set.
   val_speakers: []  # These become the validation set.
 
-encoder:
-  max_frequency: null  # All of TI46 has the same sample rate.
+paper_setup:
+  encoder:
+    max_frequency: null  # All of TI46 has the same sample rate.

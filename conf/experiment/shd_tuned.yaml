@@ -1,0 +1,7 @@
+# @package _global_
+# NOT YET RUN on SHD. These are the settings of arabic_commands_tuned and fsdd_tuned_v2,
+# but for the encoder: its defaults have not met a real cochlea's events.
+defaults:
+  - override /dataset: shd
+  - override /model: 400-R400-400
+  - override /recipe: auto

@@ -1,0 +1,6 @@
+# @package _global_
+# NOT YET RUN on TI46. These are the settings of arabic_commands_tuned and fsdd_tuned_v2.
+defaults:
+  - override /dataset: ti46_digits
+  - override /model: 400-R400-400
+  - override /recipe: auto
