@@ -7,11 +7,13 @@ defaults:
 
 epochs: 20
 batch_size: 128
-lr: 0.006
+lr: 0.005
 encoder:
   steps: 256
   train_steps: 40
   peak_rate: 0.9
+augment:
+  translation: 0.7  # Moves half of the images, by one pixel.
 model:
   tau_m: 128
   tau_s: 1

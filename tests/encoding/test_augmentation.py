@@ -78,3 +78,16 @@ def test_a_channel_shift_moves_a_whole_sample_and_drops_what_leaves():
         (2, 64),
         (3, 65),
     }
+
+
+def test_translation_moves_by_whole_pixels_and_blurs_nothing():
+    images = np.zeros((300, 1, 7, 6), np.uint8)
+    images[:, 0, 3, 2] = 201
+    moved = Distortion(translation=0.7).apply(images, np.arange(300, dtype=np.uint64))
+    samples, _, rows, columns = moved.nonzero()
+    assert samples.tolist() == list(range(300))
+    assert set(moved[moved > 0]) == {201}
+    assert set(zip(rows - 3, columns - 2, strict=True)) == {
+        (down, right) for down in (-1, 0, 1) for right in (-1, 0, 1)
+    }
+    assert 0.4 < np.mean((rows == 3) & (columns == 2)) < 0.6

@@ -1,4 +1,4 @@
-"""The paper's image augmentation: rotation, scaling and Simard's elastic distortion."""
+"""Image augmentation: the paper's rotation, scaling and elastic distortion, and translation."""
 
 import math
 
@@ -14,25 +14,33 @@ ELASTIC_SIGMA = 4.0  # pixels
 _REACH = round(3 * ELASTIC_SIGMA)
 _BLUR = np.exp(-0.5 * (np.arange(-_REACH, _REACH + 1) / ELASTIC_SIGMA) ** 2)
 _BLUR /= np.linalg.norm(_BLUR)  # Blurring noise then keeps its variance.
+_TRANSLATION_DRAW = 2**40  # Beyond the elastic field's draws.
 
 
 class Distortion(Settings):
     """Turn within ±`rotation` degrees, scale each axis within 1 ± `scale`, and move each pixel by
-    a smooth random field whose standard deviation along an axis is `elastic` pixels."""
+    a smooth random field whose standard deviation along an axis is `elastic` pixels.
+
+    `translation` moves the image within that many pixels, rounded to whole ones so as not to blur.
+    """
 
     rotation: float = Field(default=0, ge=0, le=180)
     scale: float = Field(default=0, ge=0, lt=1)
     elastic: float = Field(default=0, ge=0, le=ELASTIC_SIGMA)
+    translation: float = Field(default=0, ge=0, le=1000)
 
     def apply(self, images: np.ndarray, seeds: np.ndarray) -> np.ndarray:
         """Distort uint8 `[batch, channels, height, width]`, each image by its own seed."""
-        if not (self.rotation or self.scale or self.elastic):
+        if not (self.rotation or self.scale or self.elastic or self.translation):
             return images
         distorted = np.empty_like(images)
-        strengths = math.radians(self.rotation), float(self.scale), float(self.elastic)
+        strengths = (
+            math.radians(self.rotation),
+            *map(float, (self.scale, self.elastic, self.translation)),
+        )
 
         def distort(start: int, stop: int) -> None:
-            _distort(images[start:stop], seeds[start:stop], *strengths, distorted[start:stop])
+            _distort(images[start:stop], seeds[start:stop], strengths, distorted[start:stop])
 
         map_ranges(distort, len(images))
         return distorted
@@ -40,13 +48,9 @@ class Distortion(Settings):
 
 @compiled
 def _distort(
-    images: np.ndarray,
-    seeds: np.ndarray,
-    rotation: float,
-    scale: float,
-    elastic: float,
-    distorted: np.ndarray,
+    images: np.ndarray, seeds: np.ndarray, strengths: tuple[float, ...], distorted: np.ndarray
 ) -> None:
+    rotation, scale, elastic, translation = strengths
     _, channels, height, width = images.shape
     middle_y, middle_x = (height - 1) / 2, (width - 1) / 2
     field = np.zeros((2, height, width))
@@ -55,11 +59,13 @@ def _distort(
         angle = rotation * random_signed(seed, 0)
         cos, sin = math.cos(angle), math.sin(angle)
         zoom_y, zoom_x = 1 + scale * random_signed(seed, 1), 1 + scale * random_signed(seed, 2)
+        move_y = round(translation * random_signed(seed, _TRANSLATION_DRAW))
+        move_x = round(translation * random_signed(seed, _TRANSLATION_DRAW + 1))
         if elastic:
             _smooth_noise(seed, 3, field)
         for row in range(height):
             for column in range(width):
-                down, right = row - middle_y, column - middle_x
+                down, right = row - move_y - middle_y, column - move_x - middle_x
                 y = middle_y + (cos * down + sin * right) / zoom_y + elastic * field[0, row, column]
                 x = middle_x + (cos * right - sin * down) / zoom_x + elastic * field[1, row, column]
                 for channel in range(channels):

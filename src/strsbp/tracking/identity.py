@@ -18,6 +18,7 @@ _LATER_SETTINGS = {
     "baseline": None,
     "keep_epoch": "best",
     "dataset.validation": "random",
+    "augment.translation": 0,
     "model.readout": "spiking",
     "model.max_delay": 0,
     "rule.silent_slope": 0.5,
