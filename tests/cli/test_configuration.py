@@ -145,3 +145,15 @@ def test_a_tuned_experiment_takes_another_rule():
     assert compose(["experiment=fashion_mnist_tuned"])["rule"]["unit_omega"]
     other = compose(["experiment=fashion_mnist_tuned", "model=400-400", "rule=hm2bp"])
     assert read_settings(other).rule.name == "hm2bp"
+
+
+@pytest.mark.parametrize("corpus", ["ti46_alpha", "ti46_digits", "ntidigits", "shd"])
+def test_the_speech_experiments_share_the_settings_that_were_run(corpus):
+    run, other = (compose([f"experiment={name}_tuned"]) for name in ("arabic_commands", corpus))
+    assert (other["dataset"]["name"], other["setup"]) == (corpus, "derived")
+    assert all(other[key] == run[key] for key in ("model", "optim", "loss", "epochs", "lr"))
+
+
+def test_only_the_papers_ear_takes_a_fixed_band_for_ti46():
+    assert compose(["dataset=ti46_alpha", "recipe=none"])["encoder"]["max_frequency"] is None
+    assert compose(["dataset=ti46_alpha"])["encoder"]["max_frequency"] == "auto"

@@ -8,8 +8,8 @@ import pytest
 
 import strsbp
 from strsbp import InputError
-from strsbp.cli.composition import compose
-from strsbp.tracking.identity import job_name
+from strsbp.cli.composition import as_typed, compose
+from strsbp.cli.train import job_folder
 from strsbp.tracking.summary import summarize
 from tests.runs import metrics, results_below, run_here, train_py
 
@@ -56,7 +56,18 @@ def test_the_set_up_of_a_command(command, setup):
 def test_commands_of_the_papers_set_up_name_their_folders_as_they_did():
     """The name is a hash of every setting."""
     for command, name in json.loads((FIRST_RELEASE / "job_names.json").read_text()).items():
-        assert job_name(compose(command.split())) == name
+        assert job_folder(as_typed(command.split()), FIRST_RELEASE / "fashion")[1].name == name
+
+
+def test_only_a_begun_sweep_keeps_the_regulariser_that_was_too_strong(tmp_path):
+    def regularization(sweep, *overrides):
+        typed = as_typed(["dataset=fashion_mnist", "model=400-R400", *overrides])
+        return job_folder(typed, sweep)[0]["optim"]["regularization"]
+
+    assert regularization(tmp_path) == 0.1
+    assert regularization(FIRST_RELEASE / "fashion", "seed=1") == 0.5
+    assert regularization(FIRST_RELEASE / "fashion", "optim.regularization=0.1") == 0.1
+    assert regularization(FIRST_RELEASE / "fashion", "recipe=none") == 0
 
 
 def test_naming_a_setting_of_the_paper_gets_a_line(stored, tmp_path):

@@ -25,3 +25,4 @@ augment:
   rotation: auto
   scale: auto
   elastic: auto
+  translation: auto

@@ -10,4 +10,6 @@ model:
 optim:
   schedule: inverse_sqrt
   boosting: true
-  regularization: 0.5  # Their 10, over the threshold: see docs/algorithm.md.
+paper_setup:
+  optim:
+    regularization: 0.1  # In place of their 10: docs/results.md says why.

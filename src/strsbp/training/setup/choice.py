@@ -23,6 +23,7 @@ _PAPER_ENCODERS = ("lyon_bsa", "bsa")
 _OWN_ENCODERS = ("mel", "population")
 _OF_OWN_ENCODERS = ("bands", "step_seconds", "neurons", "merge", "thin", "clock")
 _TRAINING = ("epochs", "batch_size", "lr", "loss", "optim")
+_FIRST_REGULARIZATION = 0.5  # Of the first release's Fashion-MNIST recipe, where it was too strong.
 
 
 class Choice(NamedTuple):
@@ -34,8 +35,10 @@ def choose_setup(config: Mapping[str, Any], neighbours: Iterable[Mapping[str, An
     """`neighbours` are the stored configs of the runs that this one goes on from or joins."""
     if "paper_setup" not in config or "setup" not in config:  # It has been chosen already.
         return Choice(dict(config))
+    if config["setup"] == PAPER:
+        return Choice(_as_paper(_with_regularization_as_begun(config, neighbours)))
     if config["setup"] is not None:
-        return Choice(_as_paper(config) if config["setup"] == PAPER else dict(config))
+        return Choice(dict(config))
     encoder = given(config["encoder"])
     if encoder.get("name") not in _OWN_ENCODERS and not encoder.keys() & set(_OF_OWN_ENCODERS):
         if found := _named_of_the_paper(config):
@@ -57,6 +60,17 @@ def _named_of_the_paper(config: Mapping[str, Any]) -> list[str]:
         named.pop("loss.name", None)  # It has only one loss.
     keys = [key for key in _OF_THE_PAPER if key in named]
     return [f"encoder={encoder}"] * (encoder in _PAPER_ENCODERS) + keys
+
+
+def _with_regularization_as_begun(
+    config: Mapping[str, Any], neighbours: Iterable[Mapping[str, Any]]
+) -> Mapping[str, Any]:
+    if config["paper_setup"]["optim"]["regularization"] and any(
+        "setup" not in other and flatten(other).get("optim.regularization") == _FIRST_REGULARIZATION
+        for other in neighbours
+    ):
+        return filled(config, {"optim": {"regularization": _FIRST_REGULARIZATION}})
+    return config
 
 
 def _as_paper(config: Mapping[str, Any]) -> dict[str, Any]:
