@@ -1,5 +1,6 @@
 # @package _global_
-# Tuned on validation data. docs/results.md gives its figures, and what each choice is for.
+# The paper's set-up, tuned on validation data. Short, dense samples hold much of the evidence of
+# 400 steps. The slow leak, no inhibition and the wide margin gave up to half a point each.
 defaults:
   - override /dataset: fashion_mnist
   - override /model: 400-R400

@@ -1,5 +1,6 @@
 # @package _global_
-# Tuned on validation data. docs/results.md gives its figures, and what each choice is for.
+# The paper's set-up, tuned within the training recordings. The delays gave one to three points,
+# and the lower thresholds up to one; Ω = 1 cost two. The channel shift is for new voices.
 defaults:
   - override /dataset: fsdd
   - override /model: 400-R400-400

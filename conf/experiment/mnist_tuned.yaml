@@ -1,5 +1,6 @@
 # @package _global_
-# Tuned on validation data. docs/results.md gives its figures, and what each choice is for.
+# The paper's set-up, tuned on validation data. Short, dense samples hold much of the evidence of
+# 400 steps. The distortions are milder than the paper's: a guess, for a short training.
 defaults:
   - override /dataset: mnist
   - override /model: 15C5-P2-40C5-P2-300
