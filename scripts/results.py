@@ -7,6 +7,7 @@ $PANEL is the folder of the data sets that the page lists under "With no setting
 """
 
 import argparse
+import csv
 import json
 import os
 import re
@@ -34,6 +35,7 @@ class Study(NamedTuple):
     label: str
     overrides: str
     against: str | None = None
+    logged: dict[int, float] | None = None
 
     @property
     def results(self) -> list[dict[str, Any]]:
@@ -58,6 +60,15 @@ class Study(NamedTuple):
             result = json.loads(path.read_text())
             run = _held_out(result) or f"seed{result['seed']}"
             atomic.write_text(KEPT / self.name / run / "result.json", json.dumps(result) + "\n")
+            if self.logged:
+                metrics = path.with_name("metrics.csv").read_text()
+                atomic.write_text(KEPT / self.name / run / "metrics.csv", metrics)
+
+    @property
+    def curve(self) -> dict[int, float]:
+        """Seed 0's test accuracy after each epoch, in percent."""
+        rows = csv.DictReader((KEPT / self.name / "seed0/metrics.csv").read_text().splitlines())
+        return {int(row["epoch"]): 100 * float(row["paper_protocol_test_accuracy"]) for row in rows}
 
 
 def read_studies() -> dict[str, Study]:
@@ -70,10 +81,9 @@ def with_tables(page: str, studies: dict[str, Study]) -> str:
     done = [study for study in studies.values() if study.results]
     tables = {
         "defaults": _defaults([study for study in done if study.table == "defaults"], studies),
-        "headline": _headline([study for study in done if study.table == "headline"]),
-        "speakers": _speakers([study for study in done if study.table == "speakers"]),
+        "tuned": _tuned([study for study in done if study.table == "tuned"]),
+        "curves": _curves([study for study in done if study.table == "curves"]),
         "claims": _claims([study for study in done if study.table == "claims"], studies),
-        "commands": _commands([study for study in done if study.table != "baseline"]),
     }
 
     def replaced(marker: re.Match[str]) -> str:
@@ -96,23 +106,29 @@ def _defaults(studies: list[Study], by_name: dict[str, Study]) -> Rows:
     return rows
 
 
-def _headline(studies: list[Study]) -> Rows:
-    rows = [["data set, model", "seeds", "validation", "test", "paper (best epoch on test)"]]
+def _tuned(studies: list[Study]) -> Rows:
+    rows = [["`experiment=`", "model", "seeds", "validation", "test", "paper", "minutes a seed"]]
     for study in studies:
         first = study.results[0]
         published = PAPER_FIGURES.get((first["dataset"], first["model"], first["rule"]))
         spreads = Spread.of(study.each("val_accuracy")), Spread.of(study.each("test_accuracy"))
-        rows.append([study.label, str(len(study.results)), *map(_percent, (*spreads, published))])
+        minutes = f"{statistics.fmean(study.each('wall_seconds')) / 60:.0f}"
+        figures = map(_percent, (*spreads, published))
+        rows.append([study.label, first["model"], str(len(study.results)), *figures, minutes])
     return rows
 
 
-def _speakers(studies: list[Study]) -> Rows:
-    names = sorted({_held_out(result) for study in studies for result in study.results})
-    rows = [["", *names, "mean"]]
+def _curves(studies: list[Study]) -> Rows:
+    epochs = sorted({epoch for study in studies for epoch in study.logged or {}})
+
+    def cells(curve: dict[int, float]) -> list[str]:
+        return [f"{curve[epoch]:.2f}" if epoch in curve else "" for epoch in epochs]
+
+    rows = [["test accuracy after epoch", *map(str, epochs), "best", "chosen on validation"]]
     for study in studies:
-        found = {_held_out(result): 100 * result["test_accuracy"] for result in study.results}
-        figures = [*(found[name] for name in names), statistics.fmean(found.values())]
-        rows.append([study.label, *(f"{figure:.1f}" for figure in figures)])
+        best, chosen = max(study.curve.values()), 100 * study.results[0]["test_accuracy"]
+        rows.append([f"**{study.label}**", *cells(study.curve), f"{best:.2f}", f"{chosen:.2f}"])
+        rows.append(["the authors' log", *cells(study.logged or {}), "", ""])
     return rows
 
 
@@ -128,17 +144,6 @@ def _claims(studies: list[Study], by_name: dict[str, Study]) -> Rows:
         weights = f"{statistics.fmean(study.each('parameters')):,.0f}"
         spreads = Spread.of(study.each("val_accuracy")), Spread.of(test)
         rows.append([study.label, weights, *map(_percent, spreads), *comparison])
-    return rows
-
-
-def _commands(studies: list[Study]) -> Rows:
-    rows = [["study", "`python train.py -m threads=1 …`", "epochs", "minutes a run", "processor"]]
-    for study in studies:
-        words = (f"'{word}'" if "[" in word else word for word in study.overrides.split())
-        minutes = f"{statistics.fmean(study.each('wall_seconds')) / 60:.1f}"
-        processors = ", ".join(sorted({hardware["cpu"] for hardware in study.each("hardware")}))
-        epochs = str(study.results[0]["epochs"])
-        rows.append([study.name, f"`{' '.join(words)}`", epochs, minutes, processors])
     return rows
 
 

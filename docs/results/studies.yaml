@@ -76,56 +76,81 @@ nmnist_cnn:
   label: N-MNIST, a subset
   overrides: dataset=event_folder dataset.path=$PANEL/NMNIST seed=0,1,2 baseline=cnn
 
-fashion_mnist:
-  table: headline
-  label: Fashion-MNIST, 400-R400
-  overrides: experiment=fashion_mnist_tuned seed=0,1,2,3,4
-mnist:
-  table: headline
-  label: MNIST, 15C5-P2-40C5-P2-300
-  overrides: experiment=mnist_tuned seed=0,1,2,3,4
-mnist_small:
-  table: headline
-  label: MNIST, 12C5-P2-64C5-P2
-  overrides: experiment=mnist_small_tuned seed=0
+fashion_mnist_v2:
+  table: tuned
+  label: "`fashion_mnist_tuned_v2`"
+  overrides: experiment=fashion_mnist_tuned_v2 seed=0,1,2
+mnist_v2:
+  table: tuned
+  label: "`mnist_tuned_v2`"
+  overrides: experiment=mnist_tuned_v2 seed=0,1,2
+fsdd_v2:
+  table: tuned
+  label: "`fsdd_tuned_v2`"
+  overrides: experiment=fsdd_tuned_v2 seed=0,1,2,3,4
+arabic_tuned:
+  table: tuned
+  label: "`arabic_commands_tuned`"
+  overrides: experiment=arabic_commands_tuned seed=0,1,2
 fsdd:
-  table: headline
-  label: FSDD, 400-R400-400
+  table: tuned
+  label: "`fsdd_tuned` †"
   overrides: experiment=fsdd_tuned seed=0,1,2,3,4
 
-speakers:
-  table: speakers
-  label: FSDD, 400-R400-400
-  overrides: >-
-    experiment=fsdd_tuned augment.channel_shift=2
-    dataset.test_speakers=[george],[jackson],[lucas],[nicolas],[theo],[yweweler]
+# `logged` is the test accuracy after each of these epochs, in the log of the paper's authors.
+paper_fashion_mnist:
+  table: curves
+  label: Fashion-MNIST, 400-R400
+  overrides: dataset=fashion_mnist model=400-R400 paper_protocol=true seed=0
+  logged: {1: 84.71, 2: 86.07, 3: 87.19, 5: 87.67, 10: 88.91, 20: 89.75, 36: 89.94}
+paper_mnist:
+  table: curves
+  label: MNIST, 15C5-P2-40C5-P2-300
+  overrides: dataset=mnist model=15C5-P2-40C5-P2-300 paper_protocol=true epochs=5 seed=0
+  logged: {1: 96.20, 2: 98.52, 3: 97.26, 5: 98.83}
 
 recurrent:
   table: claims
   label: ST-RSBP, recurrent
-  overrides: experiment=fsdd_claims seed=0,1,2,3,4
+  overrides: experiment=fsdd_claims dataset=arabic_commands seed=0,1,2
 feed_forward:
   table: claims
   label: ST-RSBP, feed-forward
   against: recurrent
-  overrides: experiment=fsdd_claims seed=0,1,2,3,4 model=400-400-400
+  overrides: experiment=fsdd_claims dataset=arabic_commands seed=0,1,2 model=400-400-400
 hm2bp:
   table: claims
   label: HM2-BP, feed-forward
-  against: recurrent
-  overrides: experiment=fsdd_claims rule=hm2bp seed=0,1,2,3,4 model=400-400-400
+  against: feed_forward
+  overrides: experiment=fsdd_claims dataset=arabic_commands seed=0,1,2 model=400-400-400 rule=hm2bp
 reservoir:
   table: claims
   label: frozen reservoir
   against: recurrent
-  overrides: experiment=fsdd_claims rule=lsm seed=0,1,2,3,4 lr=0.05
-one_way:
-  table: claims
-  label: one_way wiring
-  against: recurrent
-  overrides: experiment=fsdd_claims seed=0,1,2,3,4 model.wiring=one_way
+  overrides: experiment=fsdd_claims dataset=arabic_commands seed=0,1,2 rule=lsm lr=0.05
 taylor:
   table: claims
   label: Taylor solve
   against: recurrent
-  overrides: experiment=fsdd_claims seed=0,1,2,3,4 rule.solve=taylor
+  overrides: experiment=fsdd_claims dataset=arabic_commands seed=0,1,2 rule.solve=taylor
+slope_zero:
+  table: claims
+  label: silent slope 0
+  against: recurrent
+  overrides: experiment=fsdd_claims dataset=arabic_commands seed=0,1,2 rule.silent_slope=0
+slope_zero_feed_forward:
+  table: claims
+  label: silent slope 0, feed-forward
+  against: slope_zero
+  overrides: >-
+    experiment=fsdd_claims dataset=arabic_commands seed=0,1,2 rule.silent_slope=0 model=400-400-400
+lyon_cnn:
+  table: claims
+  label: "`baseline=cnn`"
+  against: recurrent
+  overrides: dataset=arabic_commands encoder=lyon_bsa augment.stretch=0.25 baseline=cnn seed=0,1,2
+lyon_gru:
+  table: claims
+  label: "`baseline=gru`"
+  against: recurrent
+  overrides: dataset=arabic_commands encoder=lyon_bsa augment.stretch=0.25 baseline=gru seed=0,1,2
