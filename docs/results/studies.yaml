@@ -144,6 +144,13 @@ slope_zero_feed_forward:
   against: slope_zero
   overrides: >-
     experiment=fsdd_claims dataset=arabic_commands seed=0,1,2 rule.silent_slope=0 model=400-400-400
+slope_zero_hm2bp:
+  table: claims
+  label: silent slope 0, HM2-BP
+  against: slope_zero_feed_forward
+  overrides: >-
+    experiment=fsdd_claims dataset=arabic_commands seed=0,1,2 model=400-400-400 rule=hm2bp
+    rule.silent_slope=0
 lyon_cnn:
   table: claims
   label: "`baseline=cnn`"
