@@ -92,10 +92,6 @@ arabic_tuned:
   table: tuned
   label: "`arabic_commands_tuned`"
   overrides: experiment=arabic_commands_tuned seed=0,1,2
-fsdd:
-  table: tuned
-  label: "`fsdd_tuned` †"
-  overrides: experiment=fsdd_tuned seed=0,1,2,3,4
 
 # `logged` is the test accuracy after each of these epochs, in the log of the paper's authors.
 paper_fashion_mnist:
@@ -138,19 +134,6 @@ slope_zero:
   label: silent slope 0
   against: recurrent
   overrides: experiment=fsdd_claims dataset=arabic_commands seed=0,1,2 rule.silent_slope=0
-slope_zero_feed_forward:
-  table: claims
-  label: silent slope 0, feed-forward
-  against: slope_zero
-  overrides: >-
-    experiment=fsdd_claims dataset=arabic_commands seed=0,1,2 rule.silent_slope=0 model=400-400-400
-slope_zero_hm2bp:
-  table: claims
-  label: silent slope 0, HM2-BP
-  against: slope_zero_feed_forward
-  overrides: >-
-    experiment=fsdd_claims dataset=arabic_commands seed=0,1,2 model=400-400-400 rule=hm2bp
-    rule.silent_slope=0
 lyon_cnn:
   table: claims
   label: "`baseline=cnn`"
