@@ -19,8 +19,8 @@ from strsbp.cli.failures import reported
 from strsbp.data.formats import formats_of
 from strsbp.data.listing import files_below
 from strsbp.data.samples import recording_cochleagram
-from strsbp.encoding import lyon
-from strsbp.encoding.speech import STEPS_PER_FRAME, LyonBsaEncoder
+from strsbp.encoding.speech import lyon
+from strsbp.encoding.speech.lyon_bsa import STEPS_PER_FRAME, LyonBsaEncoder
 from strsbp.errors import InputError, import_extra
 
 CLIPS = 100

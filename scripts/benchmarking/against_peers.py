@@ -7,7 +7,7 @@ from functools import partial
 import torch
 
 import strsbp
-from strsbp.training.evaluation import evaluate
+from strsbp.training.outcome.evaluation import evaluate
 
 from . import ours
 from .measuring import added_memory, in_fresh_process, medians, ms, print_table, seconds_each

@@ -15,7 +15,7 @@ from strsbp.snn.network import Network
 from strsbp.tracking.run_folder import RunFolder
 from strsbp.tracking.runs import read_runs
 from strsbp.training.checkpoint import load_checkpoint
-from strsbp.training.fitting import Fitting
+from strsbp.training.loop.fitting import Fitting
 from strsbp.training.run import complete, use_threads
 from strsbp.training.settings import read_settings
 

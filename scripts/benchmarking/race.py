@@ -10,8 +10,8 @@ from typing import Any
 
 from lightning.pytorch import Callback
 
-from strsbp.training.evaluation import evaluate
-from strsbp.training.fitting import Fitting
+from strsbp.training.loop.fitting import Fitting
+from strsbp.training.outcome.evaluation import evaluate
 
 from . import ours
 from .measuring import in_fresh_process, print_table

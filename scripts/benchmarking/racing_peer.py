@@ -18,8 +18,8 @@ import strsbp
 from strsbp.cli.composition import compose
 from strsbp.data.pipeline.preparation import PreparedData
 from strsbp.snn.network import Network
-from strsbp.training import building
-from strsbp.training.optimization import loss_from, lr_factor, optimizer_for
+from strsbp.training.loop.optimization import loss_from, lr_factor, optimizer_for
+from strsbp.training.networks import building
 from strsbp.training.run import complete
 from strsbp.training.settings import Settings, read_settings
 

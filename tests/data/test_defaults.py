@@ -6,7 +6,7 @@ import pytest
 from strsbp.cli.composition import compose
 from strsbp.data.corpus import Corpus, Entry
 from strsbp.data.pipeline.encoder_fitting import fit_encoder
-from strsbp.encoding.events import Events
+from strsbp.encoding.sensors.events import Events
 from strsbp.errors import InputError
 from strsbp.training.run import complete
 from tests.data.builders import word, write_sound

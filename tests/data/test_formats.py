@@ -13,7 +13,7 @@ from strsbp.data.formats import base, formats_of, matlab, read_as, recording
 from strsbp.data.formats.recording import recording_from_array
 from strsbp.data.samples import encode_sample
 from strsbp.encoding.registry import encoder_from_settings
-from strsbp.encoding.speech import LyonBsaEncoder
+from strsbp.encoding.speech.lyon_bsa import LyonBsaEncoder
 from strsbp.errors import InputError
 from tests.data import format_builders as build
 from tests.data.builders import RATE, word

@@ -7,7 +7,7 @@ import soundfile
 from strsbp import InputError
 from strsbp.cli.composition import compose
 from strsbp.data.pipeline import noisy_copies
-from strsbp.encoding.noise import with_noise
+from strsbp.encoding.speech.noise import with_noise
 from strsbp.training.run import complete
 from tests.data.builders import write_audio_folder
 

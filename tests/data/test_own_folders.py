@@ -9,7 +9,7 @@ from PIL import Image
 
 from strsbp.data.formats import sphere
 from strsbp.data.samples import encode_sample
-from strsbp.encoding.poisson import PoissonEncoder
+from strsbp.encoding.images.poisson import PoissonEncoder
 from strsbp.errors import InputError
 from tests.data.builders import (
     RATE,

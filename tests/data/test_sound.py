@@ -9,7 +9,7 @@ from scipy.signal import resample_poly
 from strsbp.data.formats import sphere
 from strsbp.data.formats.sound import read_recording
 from strsbp.data.samples import encode_sample, recording_cochleagram
-from strsbp.encoding.speech import LyonBsaEncoder
+from strsbp.encoding.speech.lyon_bsa import LyonBsaEncoder
 from strsbp.errors import InputError
 from tests.data.builders import RATE, word, write_sound
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from strsbp.encoding.distortion import Distortion
+from strsbp.encoding.images.distortion import Distortion
 from strsbp.encoding.randomness import Purpose, draw_seeds
-from strsbp.encoding.sparse import Retiming, SparseTrains, from_raster
+from strsbp.encoding.trains.sparse import Retiming, SparseTrains, from_raster
 
 SEEDS = draw_seeds(0, np.arange(300), Purpose.AUGMENTATION)
 

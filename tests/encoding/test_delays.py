@@ -3,7 +3,7 @@ import pytest
 
 from strsbp import InputError
 from strsbp.encoding.registry import encoder_from_settings
-from strsbp.encoding.sparse import Retiming, SparseTrains, from_raster
+from strsbp.encoding.trains.sparse import Retiming, SparseTrains, from_raster
 
 RASTER = np.random.default_rng(0).random((40, 50)) < 0.1
 SEEDS = np.arange(20, dtype=np.uint64)

@@ -3,9 +3,9 @@ import json
 import numpy as np
 import pytest
 
-from strsbp.encoding.events import EventEncoder, Events
 from strsbp.encoding.registry import ENCODERS, encoder_from_settings
-from strsbp.encoding.sparse import SparseTrains, from_raster
+from strsbp.encoding.sensors.events import EventEncoder, Events
+from strsbp.encoding.trains.sparse import SparseTrains, from_raster
 from strsbp.errors import InputError
 
 # Checkpoints hold settings like these, so they must go on loading.

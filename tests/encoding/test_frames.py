@@ -6,11 +6,11 @@ import soxr
 from hypothesis import given
 from hypothesis import strategies as st
 
-from strsbp.encoding.events import SpikeEncoder
-from strsbp.encoding.frames import Variation
-from strsbp.encoding.mel import MelEncoder, _filter_bank
-from strsbp.encoding.population import PopulationEncoder, fitted_centres
-from strsbp.encoding.sparse import Retiming, SparseTrains, from_raster
+from strsbp.encoding.sensors.events import SpikeEncoder
+from strsbp.encoding.signals.population import PopulationEncoder, fitted_centres
+from strsbp.encoding.speech.mel import MelEncoder, _filter_bank
+from strsbp.encoding.trains.frames import Variation
+from strsbp.encoding.trains.sparse import Retiming, SparseTrains, from_raster
 from tests.data.builders import RATE, word
 
 STILL = Variation(), np.uint64(0)

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from strsbp.encoding import lyon
-from strsbp.encoding.bsa import FILTER, BsaEncoder, bsa
-from strsbp.encoding.speech import LyonBsaEncoder
+from strsbp.encoding.signals.bsa import FILTER, BsaEncoder, bsa
+from strsbp.encoding.speech import lyon
+from strsbp.encoding.speech.lyon_bsa import LyonBsaEncoder
 
 
 def plain_cochleagram(audio):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from strsbp.encoding.poisson import PoissonEncoder
+from strsbp.encoding.images.poisson import PoissonEncoder
 from strsbp.encoding.randomness import Purpose, draw_seeds
 
 RAMP = np.array([0, 1, 20, 128, 255], np.uint8).reshape(1, 1, 1, 5)

@@ -14,7 +14,7 @@ from tests.networks import grid_network, random_spikes
 
 nir = pytest.importorskip("nir")
 
-from strsbp.encoding.events import SpikeEncoder  # noqa: E402
+from strsbp.encoding.sensors.events import SpikeEncoder  # noqa: E402
 from strsbp.inference import nir_export  # noqa: E402
 from tests.inference.nir_simulator import simulate, winner  # noqa: E402
 

@@ -6,7 +6,7 @@ import torch
 
 import strsbp
 from strsbp import InputError
-from strsbp.encoding.poisson import PoissonEncoder
+from strsbp.encoding.images.poisson import PoissonEncoder
 from strsbp.snn.economy import rounding
 from strsbp.snn.economy.penalty import spike_costs
 from tests.inference.runs import result_of

@@ -13,9 +13,9 @@ import soundfile
 
 import strsbp
 from strsbp import InputError
-from strsbp.encoding.camera import CameraEncoder
-from strsbp.encoding.events import EventEncoder, SpikeEncoder
-from strsbp.encoding.sparse import steps_and_channels
+from strsbp.encoding.sensors.camera import CameraEncoder
+from strsbp.encoding.sensors.events import EventEncoder, SpikeEncoder
+from strsbp.encoding.trains.sparse import steps_and_channels
 from strsbp.inference.listening import stretches
 from strsbp.inference.listening.detection import Labeller
 from strsbp.inference.listening.words import find_words

@@ -2,7 +2,7 @@ import pytest
 import torch
 
 import strsbp
-from strsbp.training.building import build_network
+from strsbp.training.networks.building import build_network
 from strsbp.training.run import load_data
 from strsbp.training.settings import read_settings
 from tests.inference.runs import DIGITS, configure, edited, result_of, train

@@ -9,7 +9,7 @@ import pytest
 import torch
 
 from strsbp import InputError
-from strsbp.training import distributed
+from strsbp.training.devices import distributed
 from tests.runs import metrics, results_below, tiny, train_here, train_py, weights
 
 # 121 training samples: the last batch of 4 has one sample, and leaves a process without any.
@@ -51,7 +51,7 @@ def follower_doing(*lines):
 import signal, sys, time
 from pathlib import Path
 from strsbp import InputError
-from strsbp.training import follower
+from strsbp.training.devices import follower
 def work(folder, rank, ready):
     {"; ".join(lines)}
 follower._follow = work

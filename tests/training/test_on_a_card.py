@@ -17,8 +17,8 @@ from strsbp.data.pipeline.module import Chunk
 from strsbp.kernels.torch.backend import bits_of
 from strsbp.packed import PackedSpikes
 from strsbp.snn.rules import StRsbp
-from strsbp.training.module import SpikingClassifier
-from strsbp.training.optimization import boosted
+from strsbp.training.loop.module import SpikingClassifier
+from strsbp.training.loop.optimization import boosted
 from strsbp.training.settings import read_settings
 from tests.networks import needs_triton
 

@@ -8,7 +8,8 @@ import torch
 from strsbp import InputError
 from strsbp.cli.composition import compose
 from strsbp.kernels import selection
-from strsbp.training import building, placement
+from strsbp.training.devices import placement
+from strsbp.training.networks import building
 from strsbp.training.run import complete
 from strsbp.training.settings import read_settings
 from tests.networks import HAS_CARD
@@ -62,7 +63,7 @@ def test_a_run_says_why_it_keeps_off_the_card(monkeypatch, tmp_path, capsys):
             pretending.setattr(torch.cuda, "is_available", lambda: True)
             return placement.place(*arguments)
 
-    monkeypatch.setattr("strsbp.training.fitting.place", place_beside_a_card)
+    monkeypatch.setattr("strsbp.training.loop.fitting.place", place_beside_a_card)
     assert train_here(tmp_path, "epochs=1")["backend"] == "numba"
     assert "so the CPU is used" in capsys.readouterr().out
 

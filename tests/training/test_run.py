@@ -7,9 +7,10 @@ import torch
 from strsbp import InputError
 from strsbp.cli.composition import compose
 from strsbp.data.pipeline.spike_sets import SpikeSet
-from strsbp.training import leader, module
-from strsbp.training.history import best_row
-from strsbp.training.optimization import boosted, lr_factor
+from strsbp.training import leader
+from strsbp.training.loop import module
+from strsbp.training.loop.history import best_row
+from strsbp.training.loop.optimization import boosted, lr_factor
 from tests.networks import HAS_CARD, needs_triton, on_gpu
 from tests.runs import assert_same_run, metrics, tiny, train_here, weights
 

@@ -8,7 +8,7 @@ from strsbp import InputError
 from strsbp.cli.composition import compose
 from strsbp.errors import Pruned
 from strsbp.tracking.run_folder import RunFolder
-from strsbp.training import search
+from strsbp.training.search import study as search
 from tests.runs import results_below, start, tiny, train_py, wait_until
 
 optuna = pytest.importorskip("optuna")

@@ -3,8 +3,8 @@ import pytest
 
 from strsbp.cli.composition import compose
 from strsbp.snn.tally import Tally
+from strsbp.training.outcome.verdict import warnings_about
 from strsbp.training.settings import read_settings
-from strsbp.training.verdict import warnings_about
 
 
 @pytest.fixture(scope="module")

@@ -9,7 +9,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 
 from strsbp.cli.composition import for_hydra
 from strsbp.errors import InputError, import_extra
-from strsbp.training.search import TRIAL_VARIABLE, search
+from strsbp.training.search.study import TRIAL_VARIABLE, search
 
 # These say where and how a search runs, and may change when it is resumed.
 _CIRCUMSTANCES = ("run_dir", "data_dir", "cache_dir", "threads", "logger", "launcher")

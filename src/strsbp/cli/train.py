@@ -27,8 +27,8 @@ from strsbp.errors import InputError, Pruned, interrupt
 from strsbp.parallel import available_cores
 from strsbp.tracking.identity import flatten, job_name, title
 from strsbp.tracking.run_folder import RunFolder
-from strsbp.training import search
 from strsbp.training.run import announce, run
+from strsbp.training.search import study as search
 from strsbp.training.setup.choice import choose_setup
 
 

@@ -14,17 +14,18 @@ from strsbp.data.formats.cochleagram import COCHLEAGRAM_SUFFIX, read_cochleagram
 from strsbp.data.formats.event_columns import events_from_array
 from strsbp.data.formats.recording import Recording, recording_from_array
 from strsbp.data.formats.signals import are_counts, counts_time, without_nan_padding
-from strsbp.encoding import lyon, sparse
 from strsbp.encoding.base import MAX_STEPS, Encoder
-from strsbp.encoding.bsa import BsaEncoder
-from strsbp.encoding.camera import CameraEncoder
-from strsbp.encoding.events import EventEncoder, Events, SpikeEncoder
-from strsbp.encoding.frames import FrameEncoder
-from strsbp.encoding.mel import MelEncoder
-from strsbp.encoding.poisson import PoissonEncoder
-from strsbp.encoding.population import PopulationEncoder
+from strsbp.encoding.images.poisson import PoissonEncoder
 from strsbp.encoding.registry import SOUND
-from strsbp.encoding.speech import FRAME_SECONDS, STEPS_PER_FRAME, LyonBsaEncoder
+from strsbp.encoding.sensors.camera import CameraEncoder
+from strsbp.encoding.sensors.events import EventEncoder, Events, SpikeEncoder
+from strsbp.encoding.signals.bsa import BsaEncoder
+from strsbp.encoding.signals.population import PopulationEncoder
+from strsbp.encoding.speech import lyon
+from strsbp.encoding.speech.lyon_bsa import FRAME_SECONDS, STEPS_PER_FRAME, LyonBsaEncoder
+from strsbp.encoding.speech.mel import MelEncoder
+from strsbp.encoding.trains import sparse
+from strsbp.encoding.trains.frames import FrameEncoder
 from strsbp.errors import InputError
 from strsbp.packed import PackedSpikes
 

@@ -4,13 +4,13 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from strsbp.encoding.base import Encoder
-from strsbp.encoding.bsa import BsaEncoder
-from strsbp.encoding.camera import CameraEncoder
-from strsbp.encoding.events import EventEncoder, SpikeEncoder
-from strsbp.encoding.mel import MelEncoder
-from strsbp.encoding.poisson import PoissonEncoder
-from strsbp.encoding.population import PopulationEncoder
-from strsbp.encoding.speech import LyonBsaEncoder
+from strsbp.encoding.images.poisson import PoissonEncoder
+from strsbp.encoding.sensors.camera import CameraEncoder
+from strsbp.encoding.sensors.events import EventEncoder, SpikeEncoder
+from strsbp.encoding.signals.bsa import BsaEncoder
+from strsbp.encoding.signals.population import PopulationEncoder
+from strsbp.encoding.speech.lyon_bsa import LyonBsaEncoder
+from strsbp.encoding.speech.mel import MelEncoder
 from strsbp.errors import InputError
 
 ENCODERS: dict[str, type[Encoder]] = {

@@ -14,7 +14,7 @@ from strsbp.inference.labelled_data import LabelledData
 from strsbp.snn.network import Network
 from strsbp.snn.readout import UNDECIDED, decide, highest
 from strsbp.snn.tally import Tally
-from strsbp.training.evaluation import activities
+from strsbp.training.outcome.evaluation import activities
 
 
 def score(

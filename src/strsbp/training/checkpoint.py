@@ -15,8 +15,8 @@ from strsbp import atomic
 from strsbp.encoding.registry import encoder_from_settings
 from strsbp.errors import InputError
 from strsbp.snn.network import Network
-from strsbp.training.baselines import Baseline, Model
 from strsbp.training.checkpoint_file import FORMAT, locate
+from strsbp.training.networks.baselines import Baseline, Model
 
 _RESTORE = "Copy it again, or use the other file in the run's checkpoints folder."
 

@@ -10,14 +10,14 @@ from strsbp.tracking import plots
 from strsbp.tracking.run_folder import RunFolder
 from strsbp.tracking.wandb.log import WandbLog
 from strsbp.training import console
-from strsbp.training.building import EVALUATION_BATCH
-from strsbp.training.distributed import followers
-from strsbp.training.evaluation import evaluate
-from strsbp.training.fitting import Fitting
-from strsbp.training.history import Row
-from strsbp.training.introduction import introduce
-from strsbp.training.progress import Progress
-from strsbp.training.results import layer_names, result_of
+from strsbp.training.callbacks.introduction import introduce
+from strsbp.training.callbacks.progress import Progress
+from strsbp.training.devices.distributed import followers
+from strsbp.training.loop.fitting import Fitting
+from strsbp.training.loop.history import Row
+from strsbp.training.networks.building import EVALUATION_BATCH
+from strsbp.training.outcome.evaluation import evaluate
+from strsbp.training.outcome.results import layer_names, result_of
 
 _MOST_EPOCH_LINES = 40
 

@@ -99,7 +99,7 @@ def _kept_tuning(settings: Settings, folder: RunFolder | None) -> dict[str, Any]
     if not settings.init_from or settings.encoder.get("name") != "population":
         return {}
     from strsbp.training.checkpoint import load_checkpoint
-    from strsbp.training.history import latest_checkpoint
+    from strsbp.training.loop.history import latest_checkpoint
 
     resumed = latest_checkpoint(folder) if folder else None
     trained = (resumed or load_checkpoint(settings.init_from)).encoder
@@ -119,8 +119,8 @@ def _train(
 ) -> dict[str, Any]:
     from strsbp.tracking.wandb.log import WandbLog
     from strsbp.tracking.wandb.session import wandb_session
-    from strsbp.training.fitting import Fitting
     from strsbp.training.leader import lead
+    from strsbp.training.loop.fitting import Fitting
 
     fitting = Fitting(settings, config, data, folder)
     group = settings.logger.group or group_name(config, data.fingerprint)

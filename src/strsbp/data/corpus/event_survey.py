@@ -8,7 +8,7 @@ import numpy as np
 
 from strsbp.data.corpus.model import Corpus
 from strsbp.data.formats import load
-from strsbp.encoding.camera import TIME_UNITS, CameraEvents
+from strsbp.encoding.sensors.camera import TIME_UNITS, CameraEvents
 from strsbp.errors import InputError
 
 # N-MNIST's crop, DVS128, DAVIS240, ATIS, DAVIS346, DVXplorer and Prophesee's HD sensor.

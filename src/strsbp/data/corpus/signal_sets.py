@@ -12,8 +12,8 @@ from strsbp.data.formats import load
 from strsbp.data.formats.base import Signal, check_memory
 from strsbp.data.formats.signals import are_counts, counts_time, without_nan_padding
 from strsbp.data.listing import some
-from strsbp.encoding import sparse
 from strsbp.encoding.base import MAX_INPUTS, MAX_SLOTS, MAX_STEPS
+from strsbp.encoding.trains import sparse
 from strsbp.errors import InputError
 
 Values = Literal["signals", "spikes"]

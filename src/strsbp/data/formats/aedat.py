@@ -9,7 +9,7 @@ import numpy as np
 
 from strsbp.data.formats.base import Format, check_count
 from strsbp.data.formats.event_columns import events_from_columns
-from strsbp.encoding.camera import CameraEvents
+from strsbp.encoding.sensors.camera import CameraEvents
 from strsbp.errors import InputError, import_extra
 
 _TICK = 1e-6

@@ -6,8 +6,8 @@ import numpy as np
 
 from strsbp.data.formats.recording import MAX_SECONDS
 from strsbp.data.formats.text import decode
-from strsbp.encoding.lyon import CHANNELS
-from strsbp.encoding.speech import FRAME_SECONDS
+from strsbp.encoding.speech.lyon import CHANNELS
+from strsbp.encoding.speech.lyon_bsa import FRAME_SECONDS
 from strsbp.errors import InputError
 
 COCHLEAGRAM_SUFFIX = ".dat"

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from strsbp.data.formats.base import check_count
-from strsbp.encoding.camera import CameraEvents
+from strsbp.encoding.sensors.camera import CameraEvents
 from strsbp.errors import InputError
 
 MAX_SIDE = 4096  # pixels

@@ -9,7 +9,7 @@ import numpy as np
 from PIL import Image, ImageOps, UnidentifiedImageError
 
 from strsbp.data.formats.base import Format
-from strsbp.encoding.poisson import WHITE, PoissonEncoder
+from strsbp.encoding.images.poisson import WHITE, PoissonEncoder
 from strsbp.errors import InputError
 
 # Pillow needs a plug-in for HEIC. It is listed so that its users get an error, not a smaller set.

@@ -15,7 +15,7 @@ from numpy.lib import format as npy
 
 from strsbp.data.formats.base import MAX_FILE_BYTES, Format, Member, Signal, check_memory
 from strsbp.data.formats.event_columns import events_from_array, events_from_columns
-from strsbp.encoding.camera import CameraEvents
+from strsbp.encoding.sensors.camera import CameraEvents
 from strsbp.errors import InputError
 
 SUFFIXES = (".npy", ".npz")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from strsbp.encoding.sparse import MAX_COUNT
+from strsbp.encoding.trains.sparse import MAX_COUNT
 
 
 def are_counts(values: np.ndarray) -> bool:

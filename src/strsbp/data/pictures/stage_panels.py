@@ -10,12 +10,12 @@ from matplotlib.axes import Axes
 from strsbp.data.formats import load
 from strsbp.data.samples import recording_cochleagram
 from strsbp.encoding.base import Encoder
-from strsbp.encoding.bsa import BsaEncoder
-from strsbp.encoding.frames import Variation
-from strsbp.encoding.lyon import SAMPLE_RATE
-from strsbp.encoding.mel import MelEncoder
-from strsbp.encoding.population import PopulationEncoder
-from strsbp.encoding.speech import STEP_SECONDS, STEPS_PER_FRAME, LyonBsaEncoder
+from strsbp.encoding.signals.bsa import BsaEncoder
+from strsbp.encoding.signals.population import PopulationEncoder
+from strsbp.encoding.speech.lyon import SAMPLE_RATE
+from strsbp.encoding.speech.lyon_bsa import STEP_SECONDS, STEPS_PER_FRAME, LyonBsaEncoder
+from strsbp.encoding.speech.mel import MelEncoder
+from strsbp.encoding.trains.frames import Variation
 
 _STAGES = {
     "lyon_bsa": ["waveform", "cochleagram"],

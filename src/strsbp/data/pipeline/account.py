@@ -10,7 +10,7 @@ from strsbp.data.corpus.splits import Division, new_val_speakers
 from strsbp.data.listing import some
 from strsbp.data.samples import Sample
 from strsbp.encoding.base import Encoder
-from strsbp.encoding.poisson import PoissonEncoder
+from strsbp.encoding.images.poisson import PoissonEncoder
 
 _DARKEST = 32  # Of 255: images with no brighter pixel give a weak input.
 _SKIP_TOLERANCE = 0.02  # The share of the paper's data that a comparable run may skip.

@@ -17,8 +17,8 @@ from strsbp import atomic
 from strsbp.data.formats import sphere
 from strsbp.data.samples import Sample
 from strsbp.encoding.base import Encoder
-from strsbp.encoding.mel import MelEncoder
-from strsbp.encoding.poisson import PoissonEncoder
+from strsbp.encoding.images.poisson import PoissonEncoder
+from strsbp.encoding.speech.mel import MelEncoder
 
 # Raise this when the layout changes, or the spikes that a file gives.
 FORMAT = 1

@@ -18,14 +18,16 @@ from strsbp.data.formats import load
 from strsbp.data.formats.base import Kind
 from strsbp.data.formats.cochleagram import COCHLEAGRAM_SUFFIX
 from strsbp.data.formats.images import judge_range
-from strsbp.encoding import mel, population, sparse
 from strsbp.encoding.base import MAX_INPUTS, MAX_STEPS, Encoder
-from strsbp.encoding.bsa import BsaEncoder
-from strsbp.encoding.camera import CameraEncoder
-from strsbp.encoding.events import EventEncoder, SpikeEncoder
-from strsbp.encoding.mel import MelEncoder
-from strsbp.encoding.population import PopulationEncoder
 from strsbp.encoding.registry import SIGNALS, encoder_from_settings
+from strsbp.encoding.sensors.camera import CameraEncoder
+from strsbp.encoding.sensors.events import EventEncoder, SpikeEncoder
+from strsbp.encoding.signals import population
+from strsbp.encoding.signals.bsa import BsaEncoder
+from strsbp.encoding.signals.population import PopulationEncoder
+from strsbp.encoding.speech import mel
+from strsbp.encoding.speech.mel import MelEncoder
+from strsbp.encoding.trains import sparse
 from strsbp.errors import InputError
 
 USUAL_STEPS, FEWEST_STEPS, MOST_STEPS = 128, 64, 256

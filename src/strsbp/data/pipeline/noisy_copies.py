@@ -18,8 +18,8 @@ from strsbp.data.formats.recording import MAX_SECONDS, Recording
 from strsbp.data.formats.sound_stream import file_pieces
 from strsbp.data.listing import files_below
 from strsbp.data.samples import naming
-from strsbp.encoding.noise import with_noise
 from strsbp.encoding.settings import Settings
+from strsbp.encoding.speech.noise import with_noise
 from strsbp.errors import InputError
 
 COPIES = 2

@@ -28,10 +28,10 @@ from strsbp.data.pipeline.spike_sets import (
 from strsbp.data.readers import reader_from_config
 from strsbp.data.samples import Sample
 from strsbp.encoding.base import Encoder
-from strsbp.encoding.poisson import PoissonEncoder
+from strsbp.encoding.images.poisson import PoissonEncoder
 from strsbp.encoding.registry import SIGNALS, SOUND, with_their_kind
 from strsbp.encoding.settings import Settings
-from strsbp.encoding.sparse import Movement
+from strsbp.encoding.trains.sparse import Movement
 from strsbp.errors import InputError
 
 _READ_LITERALLY = (

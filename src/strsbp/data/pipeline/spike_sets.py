@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from strsbp.encoding.base import Encoder
-from strsbp.encoding.distortion import Distortion
-from strsbp.encoding.frames import FrameEncoder, Variation
-from strsbp.encoding.poisson import WHITE, PoissonEncoder
+from strsbp.encoding.images.distortion import Distortion
+from strsbp.encoding.images.poisson import WHITE, PoissonEncoder
 from strsbp.encoding.randomness import Purpose, draw_seeds
 from strsbp.encoding.settings import Settings
-from strsbp.encoding.sparse import Retiming, SparseTrains
+from strsbp.encoding.trains.frames import FrameEncoder, Variation
+from strsbp.encoding.trains.sparse import Retiming, SparseTrains
 from strsbp.packed import PackedSpikes
 
 if TYPE_CHECKING:

@@ -16,7 +16,7 @@ import numpy as np
 from strsbp.data.corpus import Corpus, Entry, Problem, Split
 from strsbp.data.readers.base import SpeakerReader
 from strsbp.data.readers.download import download, unpack_file
-from strsbp.encoding.events import Events
+from strsbp.encoding.sensors.events import Events
 from strsbp.errors import InputError
 
 NTIDIGITS_FILE = "n-tidigits.hdf5"

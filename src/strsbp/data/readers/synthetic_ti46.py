@@ -17,7 +17,7 @@ from strsbp import atomic
 from strsbp.data.formats import sphere
 from strsbp.data.listing import is_clutter
 from strsbp.data.readers.ti46 import COMMANDS, DIGITS, LETTERS, SYNTHETIC_FIELD, SYNTHETIC_FILE
-from strsbp.encoding.lyon import SAMPLE_RATE
+from strsbp.encoding.speech.lyon import SAMPLE_RATE
 from strsbp.errors import InputError
 from strsbp.parallel import thread_count
 

@@ -20,7 +20,7 @@ from strsbp.data.formats.base import check_memory
 from strsbp.data.formats.event_columns import events_from_array
 from strsbp.data.formats.recording import recording_from_array
 from strsbp.data.readers.base import Reader
-from strsbp.encoding.poisson import PoissonEncoder
+from strsbp.encoding.images.poisson import PoissonEncoder
 from strsbp.errors import InputError
 
 _WIDEST_IMAGE = 64

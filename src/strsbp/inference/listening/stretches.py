@@ -14,12 +14,12 @@ from strsbp.data import samples
 from strsbp.data.formats import read_as
 from strsbp.data.formats.base import Signal, read_file
 from strsbp.data.formats.signals import are_counts, without_nan_padding
-from strsbp.encoding import sparse
 from strsbp.encoding.base import Encoder
-from strsbp.encoding.bsa import BsaEncoder
-from strsbp.encoding.camera import CameraEncoder, CameraEvents
-from strsbp.encoding.events import EventEncoder, Events, SpikeEncoder
-from strsbp.encoding.population import PopulationEncoder
+from strsbp.encoding.sensors.camera import CameraEncoder, CameraEvents
+from strsbp.encoding.sensors.events import EventEncoder, Events, SpikeEncoder
+from strsbp.encoding.signals.bsa import BsaEncoder
+from strsbp.encoding.signals.population import PopulationEncoder
+from strsbp.encoding.trains import sparse
 from strsbp.errors import InputError
 from strsbp.inference.inputs import as_array
 from strsbp.inference.listening.detection import Detection, Labeller

@@ -12,9 +12,9 @@ from pydantic import Field
 
 from strsbp.compiled import compiled
 from strsbp.encoding.base import MAX_STEPS, Encoder
-from strsbp.encoding.delays import DelayingEncoder, with_clock
 from strsbp.encoding.randomness import random_signed
 from strsbp.encoding.settings import Settings
+from strsbp.encoding.trains.delays import DelayingEncoder, with_clock
 from strsbp.packed import PackedSpikes, words_for
 from strsbp.parallel import map_ranges
 

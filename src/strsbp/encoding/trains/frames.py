@@ -12,8 +12,8 @@ import numpy as np
 from pydantic import Field
 
 from strsbp.compiled import compiled
-from strsbp.encoding.delays import DelayingEncoder, with_clock
-from strsbp.encoding.sparse import Movement
+from strsbp.encoding.trains.delays import DelayingEncoder, with_clock
+from strsbp.encoding.trains.sparse import Movement
 from strsbp.packed import WORD_BITS, PackedSpikes, words_for
 from strsbp.parallel import map_ranges
 

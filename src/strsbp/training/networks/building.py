@@ -17,10 +17,10 @@ from strsbp.snn.network import Network
 from strsbp.snn.rules import RULES
 from strsbp.snn.whitening import WIDEST_BLOCK
 from strsbp.training import console
-from strsbp.training.baselines import Baseline, Model
 from strsbp.training.checkpoint import Checkpoint
+from strsbp.training.networks.baselines import Baseline, Model
+from strsbp.training.networks.warm_start import start_from
 from strsbp.training.settings import Settings
-from strsbp.training.warm_start import start_from
 
 PROBE_SAMPLES = 48
 EVALUATION_BATCH = 32

@@ -1,7 +1,7 @@
 """The processes of a data-parallel run on one machine.
 
 Lightning would start them by repeating the command line, and so repeat a whole sweep in each.
-Here they are started on the run's folder instead, as `python -m strsbp.training.follower`.
+Here they are started on the run's folder instead, as `python -m strsbp.training.devices.follower`.
 """
 
 import os
@@ -21,7 +21,7 @@ from lightning.pytorch.plugins.environments import LightningEnvironment
 
 from strsbp.errors import InputError
 
-_COMMAND = (sys.executable, "-m", "strsbp.training.follower")
+_COMMAND = (sys.executable, "-m", "strsbp.training.devices.follower")
 _POLL_SECONDS = 0.02
 _EXIT_SECONDS = 5.0  # From a follower's connections closing to the end of its process.
 _STUCK_SECONDS = 60.0

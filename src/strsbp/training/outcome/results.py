@@ -10,9 +10,9 @@ from strsbp.snn.tally import Tally
 from strsbp.tracking import provenance
 from strsbp.tracking.run_folder import FORMAT
 from strsbp.tracking.runs import BASELINE_RULE
-from strsbp.training.baselines import Model
-from strsbp.training.fitting import Fitting
-from strsbp.training.verdict import warnings_about
+from strsbp.training.loop.fitting import Fitting
+from strsbp.training.networks.baselines import Model
+from strsbp.training.outcome.verdict import warnings_about
 
 
 def layer_names(network: Model) -> list[str]:

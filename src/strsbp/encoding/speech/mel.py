@@ -10,9 +10,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import Field
 
 from strsbp.compiled import compiled
-from strsbp.encoding.frames import FrameEncoder, Variation, fire
 from strsbp.encoding.randomness import random_signed
-from strsbp.encoding.sound import above_noise, mono, resampled
+from strsbp.encoding.speech.conditioning import above_noise, mono, resampled
+from strsbp.encoding.trains.frames import FrameEncoder, Variation, fire
 
 FRAME_SECONDS = 0.008
 LOWEST_FREQUENCY, FULL_BAND = 60, 8000  # Hz

@@ -11,7 +11,7 @@ from strsbp.errors import InputError
 from strsbp.kernels.selection import triton_fault
 from strsbp.parallel import thread_count
 from strsbp.snn import notation
-from strsbp.training.building import DERIVED_RATE, probe_spikes
+from strsbp.training.networks.building import DERIVED_RATE, probe_spikes
 from strsbp.training.settings import Settings
 
 # The CPU's seconds, from the benchmark's networks: for a spike at one synapse, for a neuron's step,

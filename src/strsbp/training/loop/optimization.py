@@ -9,7 +9,7 @@ from strsbp.snn.layers import Integrator
 from strsbp.snn.loss import CountCrossEntropy, CountLoss, MarginLoss
 from strsbp.snn.optimizer import Adam
 from strsbp.snn.whitening import Whitened
-from strsbp.training.baselines import Baseline, Model
+from strsbp.training.networks.baselines import Baseline, Model
 from strsbp.training.settings import LossSettings, Settings
 
 BOOSTING_RATE = 1 / 20

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from strsbp.encoding.sound import mono, resampled
+from strsbp.encoding.speech.conditioning import mono, resampled
 
 _LEVEL_SECONDS = 0.2  # A recording's level is that of its loudest stretch of this length.
 _MOST_LEAD_SECONDS = 0.15  # Of noise alone on each side, as a word cut from a stream has.

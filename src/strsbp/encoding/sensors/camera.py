@@ -5,8 +5,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 from pydantic import Field, PositiveInt
 
-from strsbp.encoding.delays import DelayingEncoder
-from strsbp.encoding.sparse import spike_list, thinned
+from strsbp.encoding.trains.delays import DelayingEncoder
+from strsbp.encoding.trains.sparse import spike_list, thinned
 from strsbp.errors import InputError
 
 TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}

@@ -38,7 +38,7 @@ def _follow(path: Path, rank: int, ready: Callable[[], None]) -> None:
     import torch  # These take seconds, in which a signal must not end the process.
 
     from strsbp.tracking.run_folder import RunFolder
-    from strsbp.training.fitting import Fitting
+    from strsbp.training.loop.fitting import Fitting
     from strsbp.training.run import load_data, use_threads
     from strsbp.training.settings import read_settings
 

@@ -18,7 +18,7 @@ from strsbp.training.checkpoint import (
     load_checkpoint,
     save_checkpoint,
 )
-from strsbp.training.module import SpikingClassifier
+from strsbp.training.loop.module import SpikingClassifier
 
 Row = dict[str, Any]
 _CHUNKS_BETWEEN_CHECKS = 20

@@ -10,7 +10,7 @@ import torch
 from strsbp.data.pipeline.spike_sets import SpikeSet
 from strsbp.snn.rules.base import Activity
 from strsbp.snn.tally import Tally
-from strsbp.training.baselines import Model
+from strsbp.training.networks.baselines import Model
 
 
 def activities(

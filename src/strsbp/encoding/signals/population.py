@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import Field, PositiveInt, model_validator
 
 from strsbp.compiled import compiled, inlined
-from strsbp.encoding.frames import FrameEncoder, Variation
 from strsbp.encoding.randomness import random_signed
+from strsbp.encoding.trains.frames import FrameEncoder, Variation
 
 TUNING_WIDTH = 2  # A neuron's rate falls to 0 at this many places from its peak.
 _OUTER_QUANTILE = 0.02

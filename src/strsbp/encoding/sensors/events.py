@@ -6,8 +6,8 @@ from typing import Literal, NamedTuple, Self
 import numpy as np
 from pydantic import Field, PositiveInt, model_validator
 
-from strsbp.encoding.delays import DelayingEncoder
-from strsbp.encoding.sparse import spike_list, steps_and_channels, thinned
+from strsbp.encoding.trains.delays import DelayingEncoder
+from strsbp.encoding.trains.sparse import spike_list, steps_and_channels, thinned
 from strsbp.errors import InputError
 
 

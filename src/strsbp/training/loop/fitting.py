@@ -18,13 +18,13 @@ from strsbp.snn.optimizer import Adam
 from strsbp.snn.tally import Tally
 from strsbp.snn.whitening import Whitened
 from strsbp.tracking.run_folder import RunFolder
-from strsbp.training import building
-from strsbp.training.distributed import OneMachine
-from strsbp.training.history import History, latest_checkpoint
-from strsbp.training.module import SpikingClassifier
-from strsbp.training.placement import place
+from strsbp.training.devices.distributed import OneMachine
+from strsbp.training.devices.placement import place
+from strsbp.training.loop.history import History, latest_checkpoint
+from strsbp.training.loop.module import SpikingClassifier
+from strsbp.training.loop.signals import SignalBlindTrainer, signals_kept
+from strsbp.training.networks import building
 from strsbp.training.settings import Settings
-from strsbp.training.signals import SignalBlindTrainer, signals_kept
 
 
 class Fitting:

@@ -5,10 +5,10 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from strsbp.encoding import lyon
-from strsbp.encoding.bsa import FILTER, bsa
-from strsbp.encoding.delays import DelayingEncoder
-from strsbp.encoding.sound import condition, from_the_word
+from strsbp.encoding.signals.bsa import FILTER, bsa
+from strsbp.encoding.speech import lyon
+from strsbp.encoding.speech.conditioning import condition, from_the_word
+from strsbp.encoding.trains.delays import DelayingEncoder
 
 STEPS_PER_FRAME = 10
 FRAME_SECONDS = lyon.DECIMATION / lyon.SAMPLE_RATE

@@ -23,15 +23,15 @@ from strsbp.snn.precision import full_precision
 from strsbp.snn.readout import decide, highest
 from strsbp.snn.rules.base import Activity
 from strsbp.snn.tally import Tally
-from strsbp.training.baselines import Baseline, Model
-from strsbp.training.compression import Compression
-from strsbp.training.optimization import (
+from strsbp.training.loop.compression import Compression
+from strsbp.training.loop.optimization import (
     balancing_weights,
     boosted,
     loss_from,
     lr_factor,
     optimizer_for,
 )
+from strsbp.training.networks.baselines import Baseline, Model
 from strsbp.training.settings import Settings
 
 

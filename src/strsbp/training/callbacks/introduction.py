@@ -7,8 +7,8 @@ from strsbp.parallel import thread_count
 from strsbp.snn.network import Network
 from strsbp.tracking.table import one_line
 from strsbp.training import console
-from strsbp.training.fitting import Fitting
-from strsbp.training.results import layer_names, trainable_synapses
+from strsbp.training.loop.fitting import Fitting
+from strsbp.training.outcome.results import layer_names, trainable_synapses
 from strsbp.training.settings import Settings
 from strsbp.training.setup.derivation import cannot_choose_epoch, is_uneven
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import soxr
 
-from strsbp.encoding.lyon import SAMPLE_RATE
+from strsbp.encoding.speech.lyon import SAMPLE_RATE
 
 # The RMS of the loudest tenth of a second, after normalising. Any louder, and the ear's gain
 # control lifts the noise of a quiet recording into spikes.

@@ -1,0 +1,1 @@
+"""Encoders for sensors that give events or spikes themselves."""

@@ -1,0 +1,1 @@
+"""What encoders share in making spike trains: spike lists, rates and delay lines."""

@@ -1,0 +1,1 @@
+"""Training itself: the LightningModule, its optimiser, and the record of its epochs."""
