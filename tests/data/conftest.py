@@ -5,7 +5,8 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 
 from strsbp.data.pipeline.preparation import prepare_data
-from strsbp.data.readers import download, readers
+from strsbp.data.readers import readers
+from strsbp.data.readers.fetching import download
 from tests.data.builders import ENCODERS
 
 

@@ -5,8 +5,7 @@ from types import SimpleNamespace
 import pytest
 from filelock import FileLock
 
-from strsbp.data.readers import retries
-from strsbp.data.readers.download import download
+from strsbp.data.readers.fetching.download import download
 from strsbp.errors import AbsentCorpusError
 
 
@@ -43,7 +42,7 @@ def test_a_passing_failure_is_waited_out(fetch, server, capsys, fault):
     [("40", 40), ("0", 1), ("Thu, 01 Jan 1970 00:01:30 GMT", 30), ("soon", 1), ("-5", 1)],
 )
 def test_retry_after_is_obeyed(fetch, server, monkeypatch, asked, wait):
-    monkeypatch.setattr(retries, "time", SimpleNamespace(time=lambda: 60))
+    monkeypatch.setattr("urllib3.util.retry.time", SimpleNamespace(time=lambda: 60))
     server.faults = [(429, {"Retry-After": asked})]
     assert (fetch(), server.waits) == ("samples", [wait])
 

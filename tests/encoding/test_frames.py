@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from strsbp.encoding.sensors.events import SpikeEncoder
 from strsbp.encoding.signals.population import PopulationEncoder, fitted_centres
-from strsbp.encoding.speech.mel import MelEncoder, _filter_bank
+from strsbp.encoding.speech.mel import MelEncoder
 from strsbp.encoding.trains.frames import Variation
 from strsbp.encoding.trains.sparse import Retiming, SparseTrains, from_raster
 from tests.data.builders import RATE, word
@@ -131,5 +131,6 @@ def test_the_mel_filters_are_librosa_s(bands, highest):
 
     rate, window = 2 * highest, round(2 * highest * 0.032)
     theirs = mel(sr=rate, n_fft=window, n_mels=bands, fmin=60, fmax=highest)
-    ours = _filter_bank(rate, window, bands, highest)
+    stored = MelEncoder(steps=8, bands=bands, max_frequency=highest).settings()["filters"]
+    ours = [np.pad(own, (first, window // 2 + 1 - first - len(own))) for first, own in stored]
     np.testing.assert_allclose(ours, theirs / theirs.max(), atol=1e-6)

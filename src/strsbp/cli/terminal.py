@@ -1,8 +1,9 @@
 """Tables and remarks that hold users' text."""
 
 import sys
-import unicodedata
 from collections.abc import Sequence
+
+from rich.cells import cell_len
 
 from strsbp.inference.text import printable
 
@@ -21,15 +22,10 @@ def remark(text: str) -> None:
 def table(rows: Sequence[Sequence[object]], text_columns: int = 1) -> str:
     """The first `text_columns` are aligned left, and the numbers after them right."""
     cells = [[printable(str(cell)) for cell in row] for row in rows]
-    widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
+    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
 
     def padded(column: int, cell: str) -> str:
-        gap = " " * (widths[column] - _width(cell))
+        gap = " " * (widths[column] - cell_len(cell))
         return cell + gap if column < text_columns else gap + cell
 
     return "\n".join("  ".join(map(padded, range(len(row)), row)).rstrip() for row in cells)
-
-
-def _width(text: str) -> int:
-    shown = (character for character in text if not unicodedata.combining(character))
-    return sum(2 if unicodedata.east_asian_width(character) in "WF" else 1 for character in shown)

@@ -1,69 +1,61 @@
 """A folder's tables as text that fits the terminal."""
 
+import io
 import shutil
-import textwrap
 from collections.abc import Iterator, Sequence
 
-from strsbp.tracking.summary import Summary
-from strsbp.tracking.table import (
-    BLANK,
-    TEXT_COLUMNS,
-    Table,
-    fate,
-    legend,
-    one_line,
-    remarks,
-    tables,
-)
+import rich.box
+import rich.table
+from rich.cells import cell_len
+from rich.console import Console
 
-_WIDTH_OF_A_LOG = 120
-_GAP = "  "
+from strsbp.tracking.summary import Summary
+from strsbp.tracking.table import TEXT_COLUMNS, Table, fate, legend, one_line, remarks, tables
+
+_WIDTH_OF_A_LOG, _GAP = 120, 2
+_RULED_HEADER = rich.box.Box("    \n    \n -- \n" + "    \n" * 5, ascii=True)
 
 
 def as_text(summary: Summary) -> str:
     shown, width = tables(summary.groups), shutil.get_terminal_size((_WIDTH_OF_A_LOG, 0)).columns
-    blocks = [
-        [
-            table.dataset,
-            *_lines(table, width),
-            *textwrap.wrap(table.footnote, width, break_on_hyphens=False),
-            *(f"#{row.number}: {text}" for row in table.rows for text in remarks(row.group)),
-        ]
-        for table in shown
-    ]
-    strays = [one_line(f"{summary.place(run)}: {fate(run)}") for run in summary.ungrouped]
-    meanings = [line for text in legend(shown) for line in textwrap.wrap(text, width)]
-    return "\n\n".join("\n".join(block) for block in (*blocks, strays, meanings) if block)
+    text = io.StringIO()
+    # Without markup and emoji codes, users' text stays text.
+    console = Console(
+        file=text, width=width, color_system=None, markup=False, emoji=False, force_jupyter=False
+    )
+    for table in shown:
+        console.print(table.dataset, *_parts(table, width), *filter(None, [table.footnote]))
+        for row in table.rows:
+            for remark in remarks(row.group):
+                console.print(f"#{row.number}: {remark}", soft_wrap=True)
+        console.line()
+    for run in summary.ungrouped:
+        console.print(one_line(f"{summary.place(run)}: {fate(run)}"), soft_wrap=True)
+    console.print(*legend(shown), sep="\n")
+    return "\n".join(line.rstrip() for line in text.getvalue().rstrip().splitlines())
 
 
-def _lines(table: Table, width: int) -> Iterator[str]:
-    """Where it is too wide, the settings go under their rows, and further columns below."""
+def _parts(table: Table, width: int) -> Iterator[rich.table.Table]:
+    """The settings wrap. Columns that still have no room go below, or rich would cut them."""
     columns = dict(zip(table.header, zip(*table.cells, strict=True), strict=True))
-    padded = {name: _padded(name, cells) for name, cells in columns.items()}
-    below: Sequence[str] = ()
-    if "settings" in padded and _width(list(padded.values())) > width:
-        below = ("", "", *columns["settings"])
-        del padded["settings"]
-    numbers, *others = padded.values()
-    parts = [[numbers]]
-    for column in others:
-        if len(parts[-1]) > 1 and _width([*parts[-1], column]) > width:
-            parts.append([numbers])
-        parts[-1].append(column)
-    indent = " " * (len(numbers[0]) + 2 * len(_GAP))
-    wrapper = textwrap.TextWrapper(width, indent, indent, break_on_hyphens=False)
-    for part in parts:
-        for k, cells in enumerate(zip(*part, strict=True)):
-            yield _GAP.join(cells).rstrip()
-            if below and part is parts[0] and below[k] != BLANK:
-                yield from wrapper.wrap(below[k])
+    least = {name: _least_width(name, cells) for name, cells in columns.items()}
+    parts = [["#"]]
+    for name in table.header[1:]:
+        if parts[-1] != ["#"] and sum(least[n] + _GAP for n in parts[-1]) + least[name] > width:
+            parts.append(["#"])
+        parts[-1].append(name)
+    for names in parts:
+        part = rich.table.Table(
+            box=_RULED_HEADER, show_edge=False, padding=(0, _GAP - 1, 0, 0), pad_edge=False
+        )
+        for name in names:
+            side: rich.table.JustifyMethod = "left" if name in TEXT_COLUMNS else "right"
+            part.add_column(name, justify=side, no_wrap=name != "settings", overflow="fold")
+        for cells in zip(*(columns[name] for name in names), strict=True):
+            part.add_row(*cells)
+        yield part
 
 
-def _padded(name: str, cells: Sequence[str]) -> list[str]:
-    width = max(map(len, (name, *cells)))
-    pad = str.ljust if name in TEXT_COLUMNS else str.rjust
-    return [pad(cell, width) for cell in (name, "-" * width, *cells)]
-
-
-def _width(columns: Sequence[Sequence[str]]) -> int:
-    return len(_GAP.join(column[0] for column in columns))
+def _least_width(name: str, cells: Sequence[str]) -> int:
+    unbroken = " ".join(cells).split() if name == "settings" else cells
+    return max(map(cell_len, (name, *unbroken)))

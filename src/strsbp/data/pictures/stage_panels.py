@@ -14,7 +14,7 @@ from strsbp.encoding.signals.bsa import BsaEncoder
 from strsbp.encoding.signals.population import PopulationEncoder
 from strsbp.encoding.speech.lyon import SAMPLE_RATE
 from strsbp.encoding.speech.lyon_bsa import STEP_SECONDS, STEPS_PER_FRAME, LyonBsaEncoder
-from strsbp.encoding.speech.mel import MelEncoder
+from strsbp.encoding.speech.mel import FULL_BAND, LOWEST_FREQUENCY, MelEncoder
 from strsbp.encoding.trains.frames import Variation
 
 _STAGES = {
@@ -46,7 +46,7 @@ def draw_stages(encoder: Encoder, sample: Any, panels: Sequence[Axes]) -> None:
     elif isinstance(encoder, MelEncoder):
         heard = encoder.frames(*load("sound", sample))
         levels = encoder.features(heard, Variation(), np.uint64(0))
-        panels[0].imshow(levels.T, "magma", aspect="auto", origin="lower")
+        _draw_spectrogram(levels, encoder.max_frequency or FULL_BAND, panels[0])
     elif isinstance(encoder, PopulationEncoder):
         levels = encoder.features(encoder.frames(sample), Variation(), np.uint64(0))
         panels[0].plot(np.linspace(0, encoder.steps, len(levels)), levels[:, :_MAX_TRACES], lw=0.5)
@@ -55,3 +55,11 @@ def draw_stages(encoder: Encoder, sample: Any, panels: Sequence[Axes]) -> None:
         panels[0].plot(np.arange(len(levels)) * encoder.hold, levels, lw=0.5)
     for axes in panels:
         axes.set_xlim(0, encoder.steps)
+
+
+def _draw_spectrogram(levels: np.ndarray, highest: int, axes: Axes) -> None:
+    from librosa.display import specshow
+
+    span: dict[str, Any] = {"fmin": LOWEST_FREQUENCY, "fmax": highest}
+    specshow(levels.T, x_axis="frames", y_axis="mel", cmap="magma", ax=axes, **span)
+    axes.set_xlabel("")

@@ -22,17 +22,17 @@ from strsbp.encoding.speech.mel import MelEncoder
 
 # Raise this when the layout changes, or the spikes that a file gives.
 FORMAT = 1
-# The last flag is unset in the entries of the first release, which misread some files.
-_FACTS = struct.Struct("<16sd???x")
+_FACTS = struct.Struct("<16sd???x")  # A `Sample`'s, and then whether they can be trusted.
 _CHECKSUM_BYTES = 4
-_AFTER_THE_CACHE, _AFTER_FRAMES = ("delays", "clock"), ("steps", "step_seconds")  # When they act.
-_IF_SET = ("levels", "ink")  # The keys of the first release lack them.
+# What is not in an entry's key: it acts after the cache, follows from the rest, or is not set.
+_NEVER, _AFTER_FRAMES = ("delays", "clock", "filters"), ("steps", "step_seconds")
+_IF_SET = ("levels", "ink")
 
 
 class SampleCache:
     def __init__(self, cache_dir: Path, encoder: Encoder) -> None:
-        after = _AFTER_THE_CACHE + _AFTER_FRAMES * isinstance(encoder, MelEncoder)
-        settings = {key: value for key, value in encoder.settings().items() if key not in after}
+        unkeyed = _NEVER + _AFTER_FRAMES * isinstance(encoder, MelEncoder)
+        settings = {key: value for key, value in encoder.settings().items() if key not in unkeyed}
         settings = {key: value for key, value in settings.items() if value or key not in _IF_SET}
         key = hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:16]
         self.folder = cache_dir / f"samples-v{FORMAT}" / f"{encoder.name}-{key}"
@@ -42,12 +42,12 @@ class SampleCache:
         self._shape = encoder.input_shape if isinstance(encoder, PoissonEncoder) else (-1,)
 
     def entry_for(self, content: bytes) -> Path:
-        # Earlier releases took a SPHERE file's surplus for sound, and keyed that by the whole file.
+        """What follows a SPHERE file's samples is not sound, and so not in its key."""
         key = hashlib.sha256(sphere.without_surplus(content)).hexdigest()
         return self.folder.joinpath(key[:2], key[2:32])
 
     def load(self, entry: Path, confirm: Callable[[Sample], bool]) -> Sample | None:
-        """`confirm` says whether an entry of the first release is still right."""
+        """An entry that is not marked as trusted counts only if `confirm` agrees with it."""
         try:
             stored = entry.read_bytes()
         except OSError:
@@ -56,9 +56,9 @@ class SampleCache:
         if len(body) < _FACTS.size or stored[:_CHECKSUM_BYTES] != _checksum(body):
             return None
         values = np.frombuffer(body, self._dtype, offset=_FACTS.size).reshape(self._shape)
-        *facts, is_current = _FACTS.unpack_from(body)
+        *facts, is_trusted = _FACTS.unpack_from(body)
         sample = Sample(values, *facts)
-        if not (is_current or confirm(sample)):
+        if not (is_trusted or confirm(sample)):
             return None
         if isinstance(self._encoder, MelEncoder):
             frames = values.reshape(-1, self._encoder.bands).copy()

@@ -8,7 +8,8 @@ from strsbp.data.corpus import Corpus, Entry, Split
 from strsbp.data.formats.text import decode
 from strsbp.data.listing import subfolders
 from strsbp.data.readers.base import SpeakerReader
-from strsbp.data.readers.download import download, unpack_tree
+from strsbp.data.readers.fetching.archives import unpack_tree
+from strsbp.data.readers.fetching.download import download
 from strsbp.errors import InputError
 
 # GitHub builds its archives on demand, so it is checked by its CRCs and its count, not a checksum.

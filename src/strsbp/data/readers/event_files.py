@@ -15,7 +15,8 @@ import numpy as np
 
 from strsbp.data.corpus import Corpus, Entry, Problem, Split
 from strsbp.data.readers.base import SpeakerReader
-from strsbp.data.readers.download import download, unpack_file
+from strsbp.data.readers.fetching.archives import unpack_file
+from strsbp.data.readers.fetching.download import download
 from strsbp.encoding.sensors.events import Events
 from strsbp.errors import InputError
 

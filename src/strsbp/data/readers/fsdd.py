@@ -6,7 +6,8 @@ from pathlib import Path
 from strsbp.data.corpus import Corpus, Entry, Problem, Split
 from strsbp.data.listing import files_below, plain_text
 from strsbp.data.readers.base import SpeakerReader
-from strsbp.data.readers.download import download, unpack_folder
+from strsbp.data.readers.fetching.archives import unpack_folder
+from strsbp.data.readers.fetching.download import download
 from strsbp.errors import InputError
 
 # GitHub builds its archives on demand, so their checksums can change. The archive is checked by

@@ -11,7 +11,7 @@ import numpy as np
 
 from strsbp.data.corpus import Corpus, Split
 from strsbp.data.readers.base import Reader
-from strsbp.data.readers.download import download
+from strsbp.data.readers.fetching.download import download
 from strsbp.errors import InputError
 
 FILES = (

@@ -5,7 +5,8 @@ from pathlib import Path
 from strsbp.data.corpus import Corpus, Entry, Split
 from strsbp.data.listing import files_below, relative_name, subfolders
 from strsbp.data.readers.base import Reader
-from strsbp.data.readers.download import download, unpack_tree
+from strsbp.data.readers.fetching.archives import unpack_tree
+from strsbp.data.readers.fetching.download import download
 from strsbp.errors import InputError
 
 URL = "https://data.mendeley.com/public-files/datasets/468j46mzdv/files/{}/file_downloaded"

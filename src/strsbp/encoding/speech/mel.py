@@ -1,13 +1,14 @@
 """Sound as a log-mel spectrogram, whose levels, rises and falls become spike rates."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from functools import cache
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from pydantic import Field
+from pydantic import Field, NonNegativeInt, ValidationInfo, field_validator
 
 from strsbp.compiled import compiled
 from strsbp.encoding.randomness import random_signed
@@ -24,8 +25,10 @@ _LOUD_DB = 20
 # A band's mean tells of the microphone and the voice, but in a short word also of the word.
 _MEAN_SHARE = 0.65
 _CHANGE_STEPS, _CHANGE_GAIN = 2, 4
-# The mel scale is linear up to the knee, and logarithmic above it.
-_KNEE_HZ, _GROWTH = 1000, math.log(6.4) * 15 / 27
+
+Filters = tuple[
+    tuple[NonNegativeInt, tuple[float, ...]], ...
+]  # Each band's first bin, and weights.
 
 
 class MelEncoder(FrameEncoder):
@@ -42,6 +45,8 @@ class MelEncoder(FrameEncoder):
     normalize: bool = True
     trim: bool = True
     max_frequency: int | None = Field(default=4000, ge=500, le=48_000)  # Hz. None: `FULL_BAND`.
+    # They follow from the rest, and are stored so that predicting need not import librosa.
+    filters: Filters = Field(default=(), validate_default=True, repr=False)
 
     @property
     def undelayed_channels(self) -> int:
@@ -108,27 +113,46 @@ class MelEncoder(FrameEncoder):
 
     def _power(self, audio: np.ndarray, rate: float) -> np.ndarray:
         """Scaled so that a sine at full scale gives about 1."""
-        highest = self.max_frequency or FULL_BAND
-        hop = math.ceil(2 * highest * FRAME_SECONDS)
-        window, own_rate = _HOPS_A_WINDOW * hop, hop / FRAME_SECONDS
-        padded = np.pad(resampled(audio, rate, own_rate), window // 2)
+        hop, window = _hop_and_window(self.max_frequency)
+        padded = np.pad(resampled(audio, rate, hop / FRAME_SECONDS), window // 2)
         pieces = sliding_window_view(padded, window)[::hop] * np.hanning(window + 1)[:-1]
         spectra = np.abs(np.fft.rfft(pieces) * (4 / window)) ** 2
+        bank = np.zeros((self.bands, spectra.shape[1]))
+        for row, (first, weights) in zip(bank, self.filters, strict=True):
+            row[first : first + len(weights)] = weights
         # Not by BLAS, whose threads would spin beside those that encode other files.
-        return np.einsum("tf,bf->tb", spectra, _filter_bank(own_rate, window, self.bands, highest))
+        return np.einsum("tf,bf->tb", spectra, bank)
+
+    @field_validator("filters")
+    @classmethod
+    def _one_for_each_band(cls, filters: Filters, others: ValidationInfo) -> Filters:
+        if not {"bands", "max_frequency"} <= others.data.keys():  # They have their own errors.
+            return filters
+        bands, highest = others.data["bands"], others.data["max_frequency"]
+        filters, bins = filters or _filters(bands, highest), _hop_and_window(highest)[1] // 2 + 1
+        if len(filters) != bands or any(first + len(own) > bins for first, own in filters):
+            raise ValueError("they do not fit the bands")
+        return filters
+
+
+def _hop_and_window(highest: int | None) -> tuple[int, int]:
+    """In samples, at a rate that just holds that frequency."""
+    hop = math.ceil(2 * (highest or FULL_BAND) * FRAME_SECONDS)
+    return hop, _HOPS_A_WINDOW * hop
 
 
 @cache
-def _filter_bank(rate: float, window: int, bands: int, highest: int) -> np.ndarray:
-    """Triangles of equal area on Slaney's mel scale. librosa has them, but is slow to import."""
-    ends = np.array([LOWEST_FREQUENCY, highest]) / _KNEE_HZ
-    low, high = np.where(ends < 1, ends, 1 + np.log(ends) / _GROWTH)
-    mels = np.linspace(low, high, bands + 2)
-    edges = _KNEE_HZ * np.where(mels < 1, mels, np.exp((mels - 1) * _GROWTH))
-    frequencies = np.fft.rfftfreq(window, 1 / rate)
-    triangles = [np.interp(frequencies, edges[k : k + 3], (0, 1, 0)) for k in range(bands)]
-    bank = np.array(triangles) / (edges[2:] - edges[:-2])[:, None]
-    return bank / bank.max()
+def _filters(bands: int, highest: int | None) -> Filters:
+    """Triangles of equal area on Slaney's mel scale."""
+    from librosa.filters import mel
+
+    hop, window = _hop_and_window(highest)
+    span: dict[str, Any] = {"fmin": LOWEST_FREQUENCY, "fmax": highest or FULL_BAND}
+    with warnings.catch_warnings(action="ignore"):  # A band between two bins only stays silent.
+        bank = mel(sr=hop / FRAME_SECONDS, n_fft=window, n_mels=bands, dtype=np.float64, **span)
+    return tuple(
+        (int((row > 0).argmax()), tuple(np.trim_zeros(row).tolist())) for row in bank / bank.max()
+    )
 
 
 @compiled

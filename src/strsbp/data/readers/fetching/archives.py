@@ -1,96 +1,17 @@
-"""Downloads that are checked before they take their name."""
+"""Unpacking downloaded archives. What is unpacked takes its name only once it is whole."""
 
-import hashlib
-import http.client
-import itertools
 import shutil
-import sys
-import urllib.request
 import uuid
 import zipfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
-from time import sleep
-from urllib.error import HTTPError
-
-from tqdm import tqdm
 
 from strsbp.atomic import PARTIAL_SUFFIX, replacing
 from strsbp.data.listing import is_clutter
-from strsbp.data.readers.retries import seconds_asked, seconds_to_wait
-from strsbp.data.readers.turns import turn_at
-from strsbp.errors import AbsentCorpusError, InputError
-
-TIMEOUT_SECONDS = 10
-_CHUNK = 1 << 16
-
-
-def download(urls: Sequence[str], target: Path, md5: str | None, *, progress: bool) -> None:
-    """Save the first of `urls` that works as `target`, unless another job does so first."""
-    with turn_at(target, announce=progress):
-        if not target.is_file():
-            _fetch_any(urls, target, md5, progress)
-
-
-def _fetch_any(urls: Sequence[str], target: Path, md5: str | None, progress: bool) -> None:
-    """Every mirror is asked before any is waited for."""
-    failures = {}
-    for retries in itertools.count():
-        waits = {}
-        for url in urls:
-            try:
-                return _fetch(url, target, md5, progress)
-            except (OSError, http.client.HTTPException) as error:
-                failures[url] = _reason(error) + f" (tried {retries + 1} times)" * (retries > 0)
-                if (seconds := seconds_to_wait(error, retries)) is not None:
-                    waits[url] = seconds
-        if not waits:
-            break
-        urls, seconds = list(waits), max(waits.values())
-        if progress:
-            print(f"{urls[0]}: {failures[urls[0]]}. Again in {seconds:.0f} s.", file=sys.stderr)
-        sleep(seconds)
-    raise AbsentCorpusError(
-        f"The data is not in {target.parent}, and downloading it failed:\n"
-        + "".join(f"  {url}: {reason}\n" for url, reason in failures.items())
-        + f"Check the connection or try later, or save that file as {target}, "
-        "or set data_dir= or dataset.path= to a folder that has the data."
-    )
-
-
-def _reason(error: Exception) -> str:
-    reason, asked = str(getattr(error, "reason", error)), seconds_asked(error)
-    if isinstance(error, HTTPError):
-        reason = f"{error.code} {reason}"
-    return f"{reason}; the server asks for a wait of {asked:,.0f} s" if asked else reason
-
-
-def _fetch(url: str, target: Path, md5: str | None, progress: bool) -> None:
-    request = urllib.request.Request(url, headers={"User-Agent": "strsbp"})
-    with (
-        urllib.request.urlopen(request, timeout=TIMEOUT_SECONDS) as response,
-        replacing(target) as temporary,
-        temporary.open("wb") as file,
-    ):
-        size = response.length
-        digest = hashlib.md5(usedforsecurity=False)
-        with tqdm(
-            desc=target.name, total=size, unit="B", unit_scale=True, disable=not progress or None
-        ) as bar:
-            while chunk := response.read(_CHUNK):
-                file.write(chunk)
-                digest.update(chunk)
-                bar.update(len(chunk))
-        if size is not None and file.tell() != size:
-            raise ConnectionError(f"the connection closed after {file.tell():,} of {size:,} bytes")
-        if md5 and digest.hexdigest() != md5:
-            raise OSError(f"its MD5 checksum is {digest.hexdigest()}, not {md5}")
-        if target.suffix == ".zip":
-            file.flush()
-            if not zipfile.is_zipfile(temporary):
-                raise OSError("what came is not a zip archive")
+from strsbp.data.readers.fetching.turns import turn_at
+from strsbp.errors import InputError
 
 
 def unpack_file(archive: Path, target: Path) -> None:

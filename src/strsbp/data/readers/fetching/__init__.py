@@ -1,0 +1,1 @@
+"""Getting a built-in corpus onto this machine."""
