@@ -15,7 +15,7 @@ defaults:
   - launcher: null
   - override hydra/job_logging: none
 
-setup: null  # Recipes set it: recipe=auto to derived, and the rest to paper. null: by what is named.
+setup: null  # derived or paper. Choose it with recipe=.
 baseline: null  # mlp, gru, lstm or cnn: train that non-spiking network instead.
 seed: 0
 epochs: auto
@@ -25,6 +25,9 @@ keep_epoch: auto  # best (on validation) or last
 threads: null  # null: all cores, shared among parallel jobs.
 backend: auto  # auto, numba, torch or triton
 paper_protocol: false  # Also report the best test accuracy of any epoch, as the paper does.
+folds: null  # Cross-validate over this many folds, as the jobs of one sweep.
+fold: null  # Run only this one of them, from 1.
+skip_test: false  # Leave the test set unscored, as while tuning. A fold then validates.
 init_from: null  # A run's folder or a checkpoint to take the first weights from.
 
 run_dir: null  # null: a new folder in runs/. With -m, the folder of the whole sweep.
@@ -34,6 +37,7 @@ cache_dir: null  # null: $STRSBP_CACHE, likewise.
 dataset:
   label: null  # Its name in tables and the report. null: your file's or folder's, or the corpus's.
   validation: auto  # Where the corpus has none: random, or speakers (other than those trained on)
+  val_share: 0.1  # Of the training set, where the corpus has no validation set. It may be 0.
 
 model:
   spec: ???

@@ -18,7 +18,7 @@ import soundfile
 
 from strsbp.cli.composition import compose
 from strsbp.parallel import set_threads
-from strsbp.training.run import complete
+from strsbp.training.setup.completion import complete
 
 RANDOM = np.random.default_rng(0)
 
@@ -53,7 +53,7 @@ def measure(dataset: str, write: Callable[[Path], None], files: int) -> tuple[fl
         for number in range(files):
             (root / str(number % 5)).mkdir(parents=True, exist_ok=True)
             write(root / str(number % 5) / str(number))
-        given = [f"dataset={dataset}", f"dataset.path={root}", "trainer.progress=false"]
+        given = [f"dataset={root}", f"dataset.name={dataset}", "trainer.progress=false"]
         *timed, traced = (compose([*given, f"cache_dir={name}/{k}"]) for k in range(4))
         seconds = min(map(_seconds, timed))
         tracemalloc.start()

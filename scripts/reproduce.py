@@ -10,8 +10,8 @@ from strsbp.cli.failures import reported
 from strsbp.errors import AbsentCorpusError, InputError
 from strsbp.tracking.identity import PATH_SETTINGS
 from strsbp.tracking.paper import PAPER_FIGURES
-from strsbp.training.run import load_data
 from strsbp.training.settings import read_settings
+from strsbp.training.setup.completion import read_data
 
 TRAIN_PY = Path(__file__).parents[1] / "train.py"
 ROWS = [f"{dataset}/{model}" for dataset, model, rule in PAPER_FIGURES if rule == "st_rsbp"]
@@ -38,7 +38,7 @@ def reproduce(rows: list[str], overrides: list[str]) -> int:
         dataset, model = row.split("/")
         pair = [f"dataset={dataset}", f"model={model}"]
         try:
-            load_data(read_settings(compose([*pair, *places])))
+            read_data(read_settings(compose([*pair, *places])))
         except AbsentCorpusError:
             absent.append(row)
             print(

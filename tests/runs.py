@@ -1,23 +1,19 @@
-"""Tiny training runs, in this process or through train.py."""
+"""Tiny training runs in this process, and reading their folders."""
 
 import csv
 import json
-import signal
-import subprocess
-import sys
-import time
-from pathlib import Path
+from contextlib import nullcontext
+from unittest import mock
 
 import numpy as np
 import torch
 
+from strsbp.cli.admission import admit_to
 from strsbp.cli.composition import as_typed
-from strsbp.parallel import set_threads
 from strsbp.training.checkpoint import load_checkpoint
-from strsbp.training.run import run
 
-ROOT = Path(__file__).parents[1]
 TINY = [
+    "recipe=derived",
     "model=R24",
     "epochs=3",
     "threads=1",
@@ -37,14 +33,10 @@ def train_here(folder, *overrides, **options):
     return run_here(folder, *tiny(*overrides), **options)
 
 
-def run_here(folder, *overrides, **options):
-    """With only these overrides, so that the derived defaults can apply."""
-    torch_threads = torch.get_num_threads()
-    try:
-        return run(as_typed(list(overrides)), folder, **options)
-    finally:
-        set_threads(None)
-        torch.set_num_threads(torch_threads)
+def run_here(folder, *overrides, figures=False, **options):
+    """With only these overrides. Drawing takes longer than a tiny run's training."""
+    with nullcontext() if figures else mock.patch("strsbp.training.outcome.figures.draw_figures"):
+        return admit_to(folder, as_typed(list(overrides))).run_in(folder, **options)
 
 
 def write_order_task(path, samples=60, spikes=False):
@@ -54,37 +46,7 @@ def write_order_task(path, samples=60, spikes=False):
     first, second = (np.exp(-(((time - starts - lag) / 2) ** 2)) for lag in (0, 7))
     x = (2 * labels[:, None] - 1) * (first - second) + random.normal(0, 0.1, (samples, 40))
     np.savez(path, x=np.stack([x > 0.3, x < -0.3], 2) if spikes else x, y=labels)
-    return ["dataset=arrays", f"dataset.path={path}", "logger=none", "threads=1"]
-
-
-def start(*arguments, **options):
-    command = [sys.executable, ROOT / "train.py", *map(str, arguments)]
-    # A suite that runs as a background job ignores Ctrl-C, and its children would too.
-    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        return subprocess.Popen(
-            command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **options
-        )
-    finally:
-        signal.signal(signal.SIGINT, inherited)
-
-
-def train_py(*arguments, **options):
-    """The exit code and all output."""
-    with start(*arguments, **options) as process:
-        try:
-            output, _ = process.communicate(timeout=300)
-        finally:
-            process.kill()
-    return process.returncode, output
-
-
-def wait_until(condition, process):
-    deadline = time.monotonic() + 200
-    while not condition():
-        assert process.poll() is None, process.stdout.read()
-        assert time.monotonic() < deadline
-        time.sleep(0.002)
+    return [f"dataset={path}", "logger=none", "threads=1"]
 
 
 def metrics(folder):

@@ -3,4 +3,4 @@
 defaults:
   - override /dataset: arabic_commands
   - override /model: 400-R400-400
-  - override /recipe: auto
+  - override /recipe: derived

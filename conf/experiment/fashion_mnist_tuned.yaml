@@ -4,7 +4,7 @@
 defaults:
   - override /dataset: fashion_mnist
   - override /model: 400-R400
-  - override /recipe: none
+  - override /recipe: paper
   - override /rule: unit_omega
 
 epochs: 16

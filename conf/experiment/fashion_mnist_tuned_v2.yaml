@@ -3,7 +3,7 @@
 defaults:
   - override /dataset: fashion_mnist
   - override /model: 400-R400
-  - override /recipe: auto
+  - override /recipe: derived
 
 epochs: 20
 batch_size: 128

@@ -4,7 +4,7 @@
 defaults:
   - override /dataset: fsdd
   - override /model: 400-R400-400
-  - override /recipe: none
+  - override /recipe: paper
 
 epochs: 30
 batch_size: 8

@@ -3,4 +3,4 @@
 defaults:
   - override /dataset: fsdd
   - override /model: 400-R400-400
-  - override /recipe: auto
+  - override /recipe: derived

@@ -4,7 +4,7 @@
 defaults:
   - override /dataset: mnist
   - override /model: 15C5-P2-40C5-P2-300
-  - override /recipe: none
+  - override /recipe: paper
   - override /rule: unit_omega
 
 epochs: 14

@@ -3,7 +3,7 @@
 defaults:
   - override /dataset: mnist
   - override /model: 15C5-P2-40C5-P2-300
-  - override /recipe: auto
+  - override /recipe: derived
 
 epochs: 12
 lr: 0.003

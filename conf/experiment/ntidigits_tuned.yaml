@@ -4,7 +4,7 @@
 defaults:
   - override /dataset: ntidigits
   - override /model: 400-R400-400
-  - override /recipe: auto
+  - override /recipe: derived
 
 dataset:
   split: repetition  # As in the paper's row.

@@ -4,4 +4,4 @@
 defaults:
   - override /dataset: shd
   - override /model: 400-R400-400
-  - override /recipe: auto
+  - override /recipe: derived

@@ -3,4 +3,4 @@
 defaults:
   - override /dataset: ti46_digits
   - override /model: 400-R400-400
-  - override /recipe: auto
+  - override /recipe: derived

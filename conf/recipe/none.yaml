@@ -1,3 +1,4 @@
 # @package _global_
-# The paper's set-up with its general settings, even for a pair that has a recipe.
-setup: paper
+# An older name.
+defaults:
+  - paper

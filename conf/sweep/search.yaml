@@ -1,5 +1,6 @@
 # @package _global_
-# An Optuna search. Ranges on the command line add to these, and fixed values replace them.
+# An Optuna search. `auto` is a range around the run's own value, if it has one above 0.
+# Ranges on the command line add to these, and fixed values replace them.
 defaults:
   - override /hydra/sweeper: search
 
@@ -7,5 +8,11 @@ hydra:
   mode: MULTIRUN
   sweeper:
     params:
-      lr: tag(log, interval(0.0005, 0.03))
-      model.tau_m: 32,64,128
+      lr: auto
+      model.tau_m: auto
+      encoder.neurons: auto
+      augment.stretch: auto
+      augment.shift: auto
+      augment.channel_shift: auto
+      augment.level: auto
+      augment.dropout: auto

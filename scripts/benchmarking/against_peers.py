@@ -133,8 +133,7 @@ def _memory_row(workload: Workload, setup: Setup, threads: int) -> list[object]:
 
 
 def _our_memory(overrides: list[str]) -> int:
-    with ours.set_up(overrides) as fitting:
-        return added_memory(fitting.fit)
+    return added_memory(ours.set_up(overrides).train)
 
 
 def _peer_memory(workload: Workload, setup: Setup, threads: int) -> int:

@@ -43,8 +43,8 @@ class Stopwatch(Callback):
         self.seconds: dict[str, float] = defaultdict(float)
         self.work: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(3))
         self._counting, self._patches = counting, ExitStack()
-        with ours.set_up([*overrides, "threads=1"]) as fitting:
-            fitting.fit([self])
+        fitting = ours.set_up([*overrides, "threads=1"])
+        fitting.train([self])
         self.samples = len(fitting.data.train)
         self.epoch_seconds = fitting.history.rows[0]["train_seconds"]
 

@@ -77,11 +77,10 @@ def marks(found: Iterable[Detection], spoken: Sequence[Spoken]) -> tuple[int, in
 
 
 def _train(folder: Path, name: str, overrides: Sequence[str]) -> Path:
-    data = "dataset=audio_folder", f"dataset.path={folder / 'fsdd.csv'}"
     command = [
         sys.executable,
         TRAIN_PY,
-        *data,
+        f"dataset={folder / 'fsdd.csv'}",
         *overrides,
         "logger=none",
         f"run_dir={folder / name}",

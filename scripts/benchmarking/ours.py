@@ -4,8 +4,7 @@ import json
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,8 +15,8 @@ from strsbp.tracking.run_folder import RunFolder
 from strsbp.tracking.runs import read_runs
 from strsbp.training.checkpoint import load_checkpoint
 from strsbp.training.loop.fitting import Fitting
-from strsbp.training.run import complete, use_threads
 from strsbp.training.settings import read_settings
+from strsbp.training.setup.completion import complete
 
 TRAIN_PY = Path(__file__).parents[2] / "train.py"
 
@@ -50,11 +49,7 @@ def train_py(overrides: Sequence[str]) -> list[Run]:
         ]
 
 
-@contextmanager
-def set_up(overrides: Sequence[str]) -> Iterator[Fitting]:
+def set_up(overrides: Sequence[str]) -> Fitting:
     """The same run in this process, where it can be watched, up to its first step."""
     config, data = complete(compose(list(overrides)))
-    settings = read_settings(config)
-    use_threads(settings)
-    with tempfile.TemporaryDirectory() as name:
-        yield Fitting(settings, config, data, RunFolder(Path(name)))
+    return Fitting(data, read_settings(config))

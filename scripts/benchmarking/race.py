@@ -81,10 +81,10 @@ def _each_seed(
 
 
 def _our_seconds(overrides: list[str], seed: int, threads: int, patience: float) -> float:
-    with ours.set_up([*overrides, f"seed={seed}", f"threads={threads}"]) as fitting:
-        clock = _Clock(fitting, patience)
-        with suppress(_Over):
-            fitting.fit([clock])
+    fitting = ours.set_up([*overrides, f"seed={seed}", f"threads={threads}"])
+    clock = _Clock(fitting, patience)
+    with suppress(_Over):
+        fitting.train([clock])
     return clock.to_goal
 
 

@@ -20,8 +20,9 @@ from strsbp.data.pipeline.preparation import PreparedData
 from strsbp.snn.network import Network
 from strsbp.training.loop.optimization import loss_from, lr_factor, optimizer_for
 from strsbp.training.networks import building
-from strsbp.training.run import complete
+from strsbp.training.remarks import Remarks
 from strsbp.training.settings import Settings, read_settings
+from strsbp.training.setup.completion import complete
 
 from .peers import Neurons, Setup, prepare_torch
 from .workloads import time_first
@@ -50,7 +51,7 @@ class Entry:
 
 def arabic(steps: int | None = None) -> list[str]:
     coarser = [f"encoder.steps={steps}", f"encoder.step_seconds={_SECONDS / (steps or 1)}"]
-    return ["dataset=arabic_commands", "recipe=auto", *(coarser if steps else [])]
+    return ["dataset=arabic_commands", "recipe=derived", *(coarser if steps else [])]
 
 
 class Racer(nn.Module):
@@ -109,7 +110,7 @@ def peer_seconds(entry: Entry, seed: int, threads: int, patience: float) -> floa
     settings, data = _prepared(entry.steps)
     prepare_torch(threads)
     strsbp.set_threads(1)  # Our optimiser then leaves the threads to torch.
-    network = building.build_network(settings.model_copy(update={"seed": seed}), data, None)
+    network = building.build_network(settings.model_copy(update={"seed": seed}), data, Remarks())
     assert isinstance(network, Network)
     generator, train = np.random.default_rng(seed), data.train
     with torch.compiler.set_stance("force_eager"):

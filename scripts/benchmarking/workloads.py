@@ -10,8 +10,8 @@ import torch
 from strsbp.cli.composition import compose
 from strsbp.data.pipeline.preparation import PreparedData
 from strsbp.packed import PackedSpikes
-from strsbp.training.run import complete
 from strsbp.training.settings import Settings, read_settings
+from strsbp.training.setup.completion import complete
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ def _subset(samples: int) -> tuple[str, ...]:
     return "epochs=1", f"dataset.max_train={samples}", "dataset.max_test=100"
 
 
-_SHORT = "recipe=auto", "epochs=2", "encoder.steps=128", "encoder.step_seconds=0.01"
+_SHORT = "recipe=derived", "epochs=2", "encoder.steps=128", "encoder.step_seconds=0.01"
 WORKLOADS = {
     workload.dataset: workload
     for workload in (

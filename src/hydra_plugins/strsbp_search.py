@@ -23,5 +23,4 @@ class SearchSweeper(Sweeper):
     def sweep(self, arguments: list[str]) -> None:
         from strsbp.cli.search import run_search
 
-        defaults = [f"{key}={values}" for key, values in self.params.items() if values is not None]
-        run_search(self, defaults, arguments, self.options)
+        run_search(self, dict(self.params), arguments, self.options)

@@ -5,6 +5,11 @@ from contextlib import contextmanager
 from importlib import import_module
 from types import FrameType, ModuleType
 
+LESS_MEMORY = (
+    "Use a smaller model or batch_size, or fewer encoder.steps (with recipe=derived, to keep a "
+    "built-in data set's other defaults)."
+)
+
 
 class InputError(ValueError):
     """A setting or file cannot be used. The message names it, and says what to do."""

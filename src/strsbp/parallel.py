@@ -5,8 +5,9 @@ Numba's own pool aborts in forked workers and resets torch's thread count, so it
 
 import os
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from functools import cache
 from itertools import pairwise
 from typing import TypeVar
@@ -23,6 +24,16 @@ def set_threads(count: int | None) -> None:
     if count is not None and count < 1:
         raise ValueError(f"The number of threads must be 1 or more, not {count}.")
     _chosen_threads = count
+
+
+@contextmanager
+def threads_set(count: int) -> Iterator[None]:
+    before = _chosen_threads
+    set_threads(count)
+    try:
+        yield
+    finally:
+        set_threads(before)
 
 
 def thread_count() -> int:

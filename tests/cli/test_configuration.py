@@ -4,9 +4,10 @@ import sys
 import pytest
 
 from strsbp.cli import train
-from strsbp.cli.composition import CONFIG_DIR, compose
+from strsbp.cli.composition import compose
 from strsbp.training.settings import read_settings
-from tests.runs import ROOT
+from strsbp.training.setup.config_files import CONFIG_DIR
+from tests.processes import ROOT
 
 GROUPS = ["dataset", "model", "rule", "optim", "trainer", "logger", "experiment", "sweep"]
 OPTIONS = [
@@ -38,7 +39,7 @@ def test_every_option_composes_into_valid_settings(option):
 @pytest.mark.parametrize("recipe", RECIPES, ids=lambda path: f"{path.parent.name}/{path.stem}")
 def test_every_recipe_applies_by_itself(recipe):
     pair = [f"dataset={recipe.parent.name}", f"model={recipe.stem}"]
-    assert read_settings(compose(pair)) != read_settings(compose([*pair, "recipe=none"]))
+    assert read_settings(compose(pair)) != read_settings(compose([*pair, "recipe=paper"]))
 
 
 @pytest.mark.parametrize(("dataset", "model", "tau_m", "epochs"), PAPER_ROWS)
@@ -155,5 +156,5 @@ def test_the_speech_experiments_share_the_settings_that_were_run(corpus):
 
 
 def test_only_the_papers_ear_takes_a_fixed_band_for_ti46():
-    assert compose(["dataset=ti46_alpha", "recipe=none"])["encoder"]["max_frequency"] is None
+    assert compose(["dataset=ti46_alpha", "recipe=paper"])["encoder"]["max_frequency"] is None
     assert compose(["dataset=ti46_alpha"])["encoder"]["max_frequency"] == "auto"

@@ -4,11 +4,11 @@ import sys
 
 # The real command and its logging, around a run that only does the import that finds the fonts.
 COMMAND = """
-from strsbp.cli import train
-def run(config, folder):
+from strsbp.cli import admission, train
+def run(config, folder, read):
     import matplotlib.font_manager
     return {"val_accuracy": 0}
-train.run = run
+admission.run = run
 train.main(["run_dir=run"])
 """
 

@@ -19,7 +19,7 @@ from strsbp.tracking.run_folder import RunFolder
 
 def job(composed):
     sweep = Path(composed.run_dir)
-    config, path = train.job_folder(train.plain(composed), sweep)
+    config, path = train.job_folder(train.command_of(composed), sweep)
     with RunFolder(path).claimed(config, "f" * 32):
         if config["seed"] == 1:
             (sweep / "killed").touch()

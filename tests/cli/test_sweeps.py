@@ -6,7 +6,8 @@ import tempfile
 import pytest
 
 from strsbp.snn.network import Network
-from tests.runs import results_below, tiny, train_here, train_py
+from tests.processes import train_py
+from tests.runs import results_below, tiny, train_here
 
 
 def test_a_failed_job_stops_no_other_and_a_second_start_skips_the_finished(tmp_path):

@@ -8,7 +8,7 @@ from strsbp.data.corpus import Corpus, Entry
 from strsbp.data.pipeline.encoder_fitting import fit_encoder
 from strsbp.encoding.sensors.events import Events
 from strsbp.errors import InputError
-from strsbp.training.run import complete
+from strsbp.training.setup.completion import complete
 from tests.data.builders import word, write_sound
 
 RANDOM = np.random.default_rng(0)
@@ -16,7 +16,7 @@ RANDOM = np.random.default_rng(0)
 
 def derived(tmp_path, *overrides, **arrays):
     np.savez(tmp_path / "x.npz", **arrays)
-    return complete(compose(["dataset=arrays", f"dataset.path={tmp_path}/x.npz", *overrides]))
+    return complete(compose([f"dataset={tmp_path}/x.npz", *overrides]))
 
 
 def speakers_of(split, speakers):
@@ -31,7 +31,7 @@ def test_validation_has_other_speakers_than_training_and_test(tmp_path):
     assert list(map(len, sets)) == [14, 2, 4]
     assert len(set.union(*sets)) == 20
     assert (config["dataset"]["validation"], config["keep_epoch"]) == ("speakers", "last")
-    _, as_in_the_paper = derived(tmp_path, "recipe=none", **arrays)
+    _, as_in_the_paper = derived(tmp_path, "recipe=paper", **arrays)
     assert len(speakers_of(as_in_the_paper.val, speakers)) > 8
 
 
@@ -85,7 +85,7 @@ def test_sound_gets_its_length_and_band(tmp_path, seconds, rates, highest):
         rate = rates[take % len(rates)]
         audio = word(take % 2, take, seconds, rate)
         write_sound(tmp_path / str(take % 2) / f"{take}.wav", audio, rate)
-    _, data = complete(compose(["dataset=audio_folder", f"dataset.path={tmp_path}"]))
+    _, data = complete(compose([f"dataset={tmp_path}"]))
     assert (data.encoder.name, data.encoder.max_frequency) == ("mel", highest)
     assert data.steps <= 256
     assert 0.7 * seconds < data.steps * data.encoder.step_seconds < 2 * seconds

@@ -12,7 +12,7 @@ import strsbp
 from strsbp.cli.composition import compose
 from strsbp.data.readers import nmnist
 from strsbp.errors import InputError
-from strsbp.training.run import complete
+from strsbp.training.setup.completion import complete
 from tests.data import format_builders as build
 from tests.data.builders import sizes_of, word
 from tests.inference.runs import edited

@@ -8,7 +8,7 @@ from strsbp import InputError
 from strsbp.cli.composition import compose
 from strsbp.data.pipeline import noisy_copies
 from strsbp.encoding.speech.noise import with_noise
-from strsbp.training.run import complete
+from strsbp.training.setup.completion import complete
 from tests.data.builders import write_audio_folder
 
 TONE = np.sin(np.arange(8000) * 0.7)
@@ -27,7 +27,7 @@ def write_hum(folder, seconds=1):
 
 def completed(words, *overrides):
     still = "augment.stretch=0", "augment.channel_shift=0"
-    recipe = [] if "recipe=none" in overrides else ["recipe=auto"]
+    recipe = [] if "recipe=paper" in overrides else ["recipe=derived"]
     data = "dataset=audio_folder", f"dataset.path={words}"
     return complete(compose([*data, *recipe, *still, *overrides]))
 
@@ -45,7 +45,7 @@ def test_noise_comes_at_the_asked_ratio(backgrounds):
     assert 10 * np.log10(0.5 / (mixed - faint).var()) == pytest.approx(20, abs=0.1)
 
 
-@pytest.mark.parametrize("recipe", [(), ("recipe=none", "encoder.steps=200")], ids=["mel", "lyon"])
+@pytest.mark.parametrize("recipe", [(), ("recipe=paper", "encoder.steps=200")], ids=["mel", "lyon"])
 def test_only_training_draws_are_noisy(words, recipe):
     _, clean = completed(words, *recipe)
     _, noisy = completed(words, *recipe, "augment.noise=generated")
@@ -64,7 +64,7 @@ def test_a_corpus_s_own_noise_is_used_unasked_except_by_the_paper_s_set_up(words
     config, data = completed(words)
     assert (config["augment"]["noise"], len(versions(data))) == ("corpus", 3)
     assert any("1 background recording" in note for note in data.notes)
-    for off in ("augment.noise=null",), ("recipe=none", "encoder.steps=200"):
+    for off in ("augment.noise=null",), ("recipe=paper", "encoder.steps=200"):
         assert len(versions(completed(words, *off)[1])) == 1
 
 

@@ -101,7 +101,7 @@ def test_every_reader_has_a_config_with_all_its_options(name):
     reader = reader_from_config(config["dataset"])
     common = yaml.safe_load((CONF / "config.yaml").read_text())["dataset"]
     assert (reader.name, {*common, *config["dataset"]}) == (name, set(type(reader).model_fields))
-    usual = compose([f"dataset={name}", "recipe=none"])["encoder"]["name"]
+    usual = compose([f"dataset={name}", "recipe=paper"])["encoder"]["name"]
     assert usual == ("auto" if name == "torch" else reader.encoders[0])
 
 

@@ -21,7 +21,7 @@ def words(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def words_run(tmp_path_factory, words):
-    data = ["dataset=audio_folder", f"dataset.path={words}", "encoder.steps=200"]
+    data = [f"dataset={words}", "recipe=paper", "encoder.steps=200"]
     return train(tmp_path_factory.mktemp("speech") / "run", *data, "model=R40", "epochs=6")
 
 

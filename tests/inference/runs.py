@@ -4,12 +4,12 @@ import json
 
 import torch
 
-from strsbp import set_threads
 from strsbp.cli.composition import compose
-from strsbp.training.run import run
+from tests.runs import run_here
 
+QUIET = ["logger=none", "threads=1", "trainer.accelerator=cpu"]
 DIGITS = [
-    "recipe=none",
+    "recipe=paper",
     "model=R40-30",
     "epochs=2",
     "dataset.max_train=400",
@@ -19,16 +19,11 @@ WORDS = ("go", "no", "yes")
 
 
 def configure(*overrides):
-    return compose(["logger=none", "threads=1", "trainer.accelerator=cpu", *overrides])
+    return compose([*QUIET, *overrides])
 
 
 def train(folder, *overrides):
-    threads = torch.get_num_threads()
-    try:
-        run(configure(*overrides), folder)
-    finally:
-        set_threads(None)
-        torch.set_num_threads(threads)
+    run_here(folder, *QUIET, *overrides)
     return folder
 
 

@@ -28,7 +28,7 @@ def test_format_1_still_opens_and_predicts_the_same():
 @pytest.mark.parametrize("name", ["best.ckpt", "last.ckpt"])
 def test_only_weights_and_primitives_are_stored(digits_run, name):
     stored = torch.load(digits_run / "checkpoints" / name, weights_only=True)
-    assert (stored["kind"], stored["format"]) == ("strsbp", 2)
+    assert (stored["kind"], stored["format"]) == ("strsbp", 3)
 
 
 def test_a_folder_means_its_best_checkpoint(digits_run, tmp_path):

@@ -37,7 +37,8 @@ def test_the_command_imports_no_torch(words_run, words):
     file = next(words.rglob("*.wav"))
     code = (
         "import sys; from strsbp.cli.main import main; main(['predict', *sys.argv[1:]]);"
-        "print(sorted({'torch', 'scipy.signal', 'sklearn', 'matplotlib', 'librosa'} & set(sys.modules)))"
+        "slow = {'torch', 'scipy.signal', 'sklearn', 'matplotlib', 'librosa'};"
+        "print(sorted(slow & set(sys.modules)))"
     )
     printed = subprocess.check_output([sys.executable, "-c", code, words_run, file], text=True)
     assert str(file) in printed

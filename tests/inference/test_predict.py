@@ -31,7 +31,7 @@ def test_a_lone_checkpoint_labels_new_recordings(words_run, tmp_path, command):
 
 
 def test_prediction_and_evaluation_keep_the_delays_of_training(words, tmp_path):
-    data = ["dataset=audio_folder", f"dataset.path={words}", "encoder.steps=200"]
+    data = [f"dataset={words}", "recipe=paper", "encoder.steps=200"]
     classifier = strsbp.load(train(tmp_path, *data, "encoder.delays=[0,30]", "model=R40"))
     assert classifier.network.input_shape == (156,)
     predictions = classifier.predict([word(k, take=99) for k in range(3)], sample_rate=RATE)

@@ -2,15 +2,22 @@ import pytest
 import torch
 
 import strsbp
+from strsbp.training import console
 from strsbp.training.networks.building import build_network
-from strsbp.training.run import load_data
+from strsbp.training.remarks import Remarks
 from strsbp.training.settings import read_settings
+from strsbp.training.setup.completion import Earlier, complete
 from tests.inference.runs import DIGITS, configure, edited, result_of, train
 
 
 def started_from(source, *overrides):
-    settings = read_settings(configure(*DIGITS, "seed=5", f"init_from={source}", *overrides))
-    return build_network(settings, load_data(settings), resumed=None)
+    earlier, remarks = Earlier(init_from=source), Remarks()
+    config, data = complete(configure(*DIGITS, "seed=5", f"init_from={source}", *overrides))
+    network = build_network(read_settings(config), data, remarks, earlier.origin)
+    print(*remarks.notes, sep="\n")
+    for warning in remarks.warnings:
+        console.warn(warning)
+    return network
 
 
 def assert_same(found, expected):
@@ -55,7 +62,7 @@ def test_another_network_or_input_is_refused(digits_run, words_run):
 
 
 def test_a_refusal_names_the_encoder_settings_that_would_fit(words_run, words):
-    data = ["dataset=audio_folder", f"dataset.path={words}", "encoder.steps=200", "model=R40"]
+    data = [f"dataset={words}", "recipe=paper", "encoder.steps=200", "model=R40"]
     with pytest.raises(strsbp.InputError, match=r"as that run did: encoder.delays=\[0\]$"):
         started_from(words_run, *data, "encoder.delays=[0,9]")
 

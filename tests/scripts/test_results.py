@@ -3,7 +3,7 @@ import re
 import pytest
 
 from scripts import results
-from tests.runs import ROOT
+from tests.processes import ROOT
 
 STUDIES = results.read_studies()
 

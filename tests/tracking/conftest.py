@@ -1,11 +1,10 @@
 import os
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 import wandb
 
+from tests.processes import TrainPy
 from tests.tracking.wandb_doubles import MADE_UP_KEY, wandb_server
 
 
@@ -18,15 +17,15 @@ def repository():
 def tiny():
     """Overrides for a run of about a second."""
     subset = ["dataset.max_train=60", "dataset.max_test=50"]
-    return ["epochs=2", "threads=1", "encoder.steps=60", "trainer.progress=false", *subset]
+    brief = ["epochs=2", "encoder.steps=60", *subset]
+    return ["recipe=derived", "threads=1", "trainer.progress=false", *brief]
 
 
 @pytest.fixture(scope="session")
-def train(repository):
+def train():
     def run(*overrides, **variables):
-        command = [sys.executable, str(repository / "train.py"), *overrides]
-        environment = os.environ | variables
-        return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=600)
+        with TrainPy(*overrides, env=os.environ | variables, apart=True) as process:
+            return process.wait()
 
     return run
 

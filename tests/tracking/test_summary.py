@@ -3,11 +3,11 @@ import shutil
 
 import pytest
 
-from strsbp.cli.composition import CONFIG_DIR
 from strsbp.snn import notation
 from strsbp.tracking.paper import PAPER_FIGURES
 from strsbp.tracking.summary import summarize
 from strsbp.tracking.terminal_table import as_text
+from strsbp.training.setup.config_files import CONFIG_DIR
 from tests.tracking.made_up_runs import write_run
 
 FASHION = ("fashion_mnist", "400-R400", "st_rsbp")

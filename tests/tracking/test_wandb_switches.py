@@ -104,7 +104,7 @@ def test_earlier_online_runs_get_no_online_summary(server, switch, tmp_path, mod
 
 def test_logger_none_does_not_import_wandb(tmp_path, monkeypatch, capsys):
     for name in list(sys.modules):
-        if name.startswith(("strsbp.tracking.wandb.", "strsbp.training.leader")):
+        if name.startswith(("strsbp.tracking.wandb.", "strsbp.training.callbacks.wandb")):
             package, _, module = name.rpartition(".")
             monkeypatch.delattr(sys.modules[package], module)
             monkeypatch.delitem(sys.modules, name)

@@ -13,7 +13,8 @@ from strsbp.tracking.run_folder import RunFolder
 from strsbp.tracking.summary import summarize
 from strsbp.tracking.terminal_table import as_text
 from strsbp.training.setup import derivation
-from tests.runs import assert_same_run, metrics, run_here, train_py, weights, write_order_task
+from tests.processes import train_py
+from tests.runs import assert_same_run, metrics, run_here, weights, write_order_task
 
 
 @pytest.fixture
@@ -117,7 +118,7 @@ def test_noise_gets_its_warning(tmp_path, capsys, rare_share):
     np.savez(
         tmp_path / "x.npz", x=random.normal(size=(400, 20, 2)), y=np.arange(400) < 400 * rare_share
     )
-    data = ["dataset=arrays", f"dataset.path={tmp_path}/x.npz", "logger=none", "threads=1"]
+    data = [f"dataset={tmp_path}/x.npz", "logger=none", "threads=1"]
     run_here(tmp_path / "run", *data, "model=32", "epochs=3")
     warning = json.loads((tmp_path / "run/result.json").read_text())["warnings"][0]
     assert "no better than guessing" in warning
@@ -130,7 +131,7 @@ def test_noise_gets_its_warning(tmp_path, capsys, rare_share):
 def test_a_rare_class_is_learned(tmp_path):
     random, rare = np.random.default_rng(0), np.arange(1000) < 50
     np.savez(tmp_path / "x.npz", x=random.normal(size=(1000, 4)) + 0.9 * rare[:, None], y=rare)
-    data = ["dataset=arrays", f"dataset.path={tmp_path}/x.npz", "logger=none", "threads=1"]
+    data = [f"dataset={tmp_path}/x.npz", "logger=none", "threads=1"]
     plain, weighted = (
         run_here(tmp_path / name, *data, "model=16", "epochs=2", *more)["test"]["balanced_accuracy"]
         for name, more in (("plain", ["loss.balanced=false"]), ("weighted", []))

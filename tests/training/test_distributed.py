@@ -10,14 +10,15 @@ import torch
 
 from strsbp import InputError
 from strsbp.training.devices import distributed
-from tests.runs import metrics, results_below, tiny, train_here, train_py, weights
+from tests.processes import train_py
+from tests.runs import metrics, results_below, tiny, train_here, weights
 
 # 121 training samples: the last batch of 4 has one sample, and leaves a process without any.
 SETTINGS = ["trainer.accelerator=cpu", "dataset.max_train=121", "dataset.max_test=51", "epochs=2"]
 
 
 def test_two_processes_match_one_at_twice_the_batch(tmp_path):
-    settings = [*SETTINGS, "optim.boosting=true"]
+    settings = [*SETTINGS, "recipe=paper", "optim.boosting=true"]
     alone = train_here(tmp_path / "one", *settings, "batch_size=4")
     assert alone["samples"]["train"] % 4 == 1
     (tmp_path / "two").mkdir()
@@ -52,10 +53,10 @@ import signal, sys, time
 from pathlib import Path
 from strsbp import InputError
 from strsbp.training.devices import follower
-def work(folder, rank, ready):
+def work(part, rank, ready):
     {"; ".join(lines)}
 follower._follow = work
-follower.main(Path(sys.argv[1]), int(sys.argv[2]), Path(sys.argv[3]), int(sys.argv[4]))
+follower.main(Path(sys.argv[1]), int(sys.argv[2]), int(sys.argv[3]))
 """
     return sys.executable, "-c", script
 
@@ -79,11 +80,11 @@ def test_a_follower_that_fails_alone_at_its_start_fails_the_run(
 
 
 def test_a_closed_connection_is_explained_by_the_follower_s_error(tmp_path, monkeypatch):
-    wait = "[time.sleep(0.01) for _ in iter((folder / 'go').exists, True)]"
+    wait = f"[time.sleep(0.01) for _ in iter(Path('{tmp_path}/go').exists, True)]"
     signals = "[signal.raise_signal(n) for n in (signal.SIGTERM, signal.SIGUSR2, signal.SIGINT)]"
     work = follower_doing(signals, "ready()", wait, "raise InputError('Its card is full.')")
     monkeypatch.setattr(distributed, "_COMMAND", work)
-    with pytest.raises(InputError, match="Its card is full"), distributed.followers(tmp_path, 2):
+    with pytest.raises(InputError, match="Its card is full"), distributed.followers(int, 2):
         (tmp_path / "go").touch()
         raise RuntimeError("Connection closed by peer")
 
@@ -99,7 +100,7 @@ def test_a_rank_0_that_is_stuck_without_its_follower_is_ended(tmp_path, monkeypa
     monkeypatch.setattr(distributed._Followers, "wait_until_ready", lambda self: None)
     monkeypatch.setattr(distributed, "_STUCK_SECONDS", 0)
     monkeypatch.setattr(os, "_exit", exit_now)
-    with distributed._watched(tmp_path, 2):
+    with distributed._watched(int, 2):
         assert ended.wait(200)
     assert codes[0] == 1
     assert "Rank 1 of trainer.devices=2 ended with exit code 3" in capsys.readouterr().err
@@ -108,7 +109,7 @@ def test_a_rank_0_that_is_stuck_without_its_follower_is_ended(tmp_path, monkeypa
 def test_a_follower_ends_when_rank_0_is_killed(tmp_path):
     work = follower_doing("print('waiting', flush=True)", "time.sleep(200)")
     with subprocess.Popen([sys.executable, "-c", "input()"], stdin=subprocess.PIPE) as leader:
-        command = [*work, tmp_path, "1", tmp_path, str(leader.pid)]
+        command = [*work, tmp_path, "1", str(leader.pid)]
         with subprocess.Popen(command, stdout=subprocess.PIPE) as follower:
             assert follower.stdout.readline() == b"waiting\n"
             leader.send_signal(signal.SIGKILL)

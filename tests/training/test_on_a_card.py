@@ -17,7 +17,7 @@ from strsbp.data.pipeline.module import Chunk
 from strsbp.kernels.torch.backend import bits_of
 from strsbp.packed import PackedSpikes
 from strsbp.snn.rules import StRsbp
-from strsbp.training.loop.module import SpikingClassifier
+from strsbp.training.loop.module import SpikingModule
 from strsbp.training.loop.optimization import boosted
 from strsbp.training.settings import read_settings
 from tests.networks import needs_triton
@@ -64,7 +64,7 @@ def launches_of(monkeypatch):
 
     def count(spec, *overrides, steps=1, **network):
         net = Network.from_spec(spec, SHAPE, 10, **network)
-        module = SpikingClassifier(net, read_settings(compose(list(overrides))), torch.zeros(8))
+        module = SpikingModule(net, read_settings(compose(list(overrides))), torch.zeros(8))
         module.to(META).configure_optimizers()
         module.trainer = SimpleNamespace(world_size=1)
         module.on_train_epoch_start()

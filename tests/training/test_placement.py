@@ -1,6 +1,7 @@
 """Choosing the device, on a machine that pretends to have a card."""
 
 from functools import cache
+from types import SimpleNamespace
 
 import pytest
 import torch
@@ -10,8 +11,9 @@ from strsbp.cli.composition import compose
 from strsbp.kernels import selection
 from strsbp.training.devices import placement
 from strsbp.training.networks import building
-from strsbp.training.run import complete
+from strsbp.training.remarks import Remarks
 from strsbp.training.settings import read_settings
+from strsbp.training.setup.completion import complete
 from tests.networks import HAS_CARD
 from tests.runs import train_here
 
@@ -25,7 +27,10 @@ def prepared(*overrides):
 
 
 def place(*overrides):
-    return placement.place(*prepared("recipe=none", *overrides))
+    remarks = Remarks()
+    device = placement.place(*prepared("recipe=paper", *overrides), remarks)
+    (reason,), (warning,) = remarks.notes or [None], remarks.warnings or [None]
+    return SimpleNamespace(device=device, reason=reason, warning=warning)
 
 
 @pytest.fixture
@@ -107,8 +112,8 @@ def test_apple_s_gpu_comes_with_a_warning(monkeypatch):
 
 
 def test_the_memory_guard_counts_evaluation(monkeypatch):
-    settings, data = prepared("recipe=none", "model=2000", "backend=torch", "encoder.steps=2000")
+    settings, data = prepared("recipe=paper", "model=2000", "backend=torch", "encoder.steps=2000")
     # Room for a few samples, but not for the 32 of a validation batch.
     monkeypatch.setattr(building.memory, "available_memory", lambda: 2**29)
     with pytest.raises(InputError, match="in evaluation"):
-        building.check_feasible(settings, data, torch.device("cpu"))
+        building.check_feasible(settings, data, torch.device("cpu"), Remarks())

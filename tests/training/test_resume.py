@@ -10,10 +10,11 @@ from lightning.pytorch.trainer.connectors.signal_connector import _SignalConnect
 from strsbp import InputError
 from strsbp.cli.failures import explain
 from strsbp.errors import Interrupted
-from tests.runs import assert_same_run, metrics, start, tiny, train_here, wait_until, weights
+from tests.processes import TrainPy
+from tests.runs import assert_same_run, metrics, tiny, train_here, weights
 
 # Boosting, the schedule and augmentation all carry state from epoch to epoch.
-SETTINGS = ["epochs=4", "optim.boosting=true", "augment.rotation=10"]
+SETTINGS = ["epochs=4", "optim.boosting=true", "augment.rotation=10", "keep_epoch=best"]
 
 
 @pytest.fixture(scope="module")
@@ -36,6 +37,26 @@ def halfway(tmp_path):
     with pytest.raises(KeyboardInterrupt):
         train_here(tmp_path, *SETTINGS, listeners=stop_after(2))
     return tmp_path
+
+
+def test_the_papers_set_up_resumes_to_the_same_end(tmp_path):
+    settings = [*SETTINGS, "recipe=paper"]
+    train_here(tmp_path / "whole", *settings)
+    with pytest.raises(KeyboardInterrupt):
+        train_here(tmp_path / "parts", *settings, listeners=stop_after(2))
+    train_here(tmp_path / "parts", *settings)
+    assert_same_run(tmp_path / "whole", tmp_path / "parts")
+
+
+def test_many_brief_epochs_are_saved_a_few_at_a_time(tmp_path, monkeypatch):
+    monkeypatch.setattr("strsbp.training.callbacks.files._BRIEF_SECONDS", float("inf"))
+    settings = ["epochs=41", "dataset.max_train=10", "encoder.steps=12"]
+    train_here(tmp_path / "whole", *settings)
+    with pytest.raises(KeyboardInterrupt):
+        train_here(tmp_path / "parts", *settings, listeners=stop_after(7))
+    assert len(metrics(tmp_path / "parts")) == 5
+    train_here(tmp_path / "parts", *settings)
+    assert_same_run(tmp_path / "whole", tmp_path / "parts")
 
 
 class Killed(BaseException):
@@ -68,15 +89,15 @@ def test_real_signals_leave_a_run_that_resumes_to_the_same_end(tmp_path):
 
     for stop, code in (signal.SIGKILL, -9), (signal.SIGTERM, 143), (signal.SIGINT, 130):
         before = epochs_done()
-        with start(*tiny(*settings), f"run_dir={folder}") as process:
-            wait_until(lambda before=before: epochs_done() > before, process)
+        with TrainPy(*tiny(*settings), f"run_dir={folder}") as process:
+            process.wait_until(lambda before=before: epochs_done() > before)
             if stop == signal.SIGKILL:
                 process.send_signal(signal.SIGSTOP)
                 with pytest.raises(InputError, match="Another process is running"):
                     train_here(folder, *settings)
                 (checkpoints / ".cut-off.partial").write_bytes(b"half a checkpoint")
             process.send_signal(stop)
-            output, _ = process.communicate()
+            output = process.wait().stdout
         assert process.returncode == code, output
         assert "Traceback" not in output
         assert stop == signal.SIGKILL or f"run_dir={folder}" in output
@@ -227,7 +248,7 @@ def test_a_full_disk_is_reported_and_the_last_checkpoint_survives(halfway, unbro
 
 
 def test_other_settings_are_refused_but_another_place_or_thread_count_is_not(halfway, unbroken):
-    with pytest.raises(InputError, match=r"lr was 0\.005 and is now 0\.1"):
+    with pytest.raises(InputError, match=r"lr was 0\.008 and is now 0\.1"):
         train_here(halfway, *SETTINGS, "lr=0.1")
     moved = shutil.copytree(halfway, halfway / "moved", ignore=shutil.ignore_patterns("moved"))
     train_here(moved, *SETTINGS, "threads=2", f"cache_dir={halfway}/cache")

@@ -7,16 +7,20 @@ import torch
 from strsbp import InputError
 from strsbp.cli.composition import compose
 from strsbp.data.pipeline.spike_sets import SpikeSet
-from strsbp.training import leader
+from strsbp.training.callbacks import introduction
 from strsbp.training.loop import module
 from strsbp.training.loop.history import best_row
 from strsbp.training.loop.optimization import boosted, lr_factor
+from strsbp.training.setup.completion import complete
 from tests.networks import HAS_CARD, needs_triton, on_gpu
 from tests.runs import assert_same_run, metrics, tiny, train_here, weights
 
 
-def test_a_run_leaves_its_files_and_reports_what_it_did(tmp_path, capsys):
-    result = train_here(tmp_path, "epochs=4", "backend=numba")
+@pytest.mark.parametrize("recipe", ["recipe=derived", "recipe=paper"])
+def test_a_run_leaves_its_files_and_reports_what_it_did(tmp_path, capsys, recipe):
+    result = train_here(
+        tmp_path, recipe, "epochs=4", "backend=numba", "keep_epoch=best", figures=True
+    )
     assert result == json.loads((tmp_path / "result.json").read_text())
     expected = {"format": 1, "dataset": "digits", "model": "R24", "rule": "st_rsbp", "seed": 0}
     expected |= {"backend": "numba", "epochs": 4}
@@ -59,8 +63,8 @@ def test_the_same_seed_gives_the_same_run_and_another_does_not(tmp_path, setting
     ],
     ids=" ".join,
 )
-def test_it_learns(tmp_path, settings):
-    larger = ["dataset.max_train=400", "dataset.max_test=100", "epochs=4"]
+def test_the_papers_set_up_learns(tmp_path, settings):
+    larger = ["recipe=paper", "dataset.max_train=400", "dataset.max_test=100", "epochs=4"]
     assert train_here(tmp_path, *larger, *settings)["test_accuracy"] > 0.7
 
 
@@ -80,7 +84,7 @@ def test_other_back_ends_and_precisions_train(tmp_path, setting):
     np.savez(
         tmp_path / "two.npz", x=np.random.default_rng(0).random((12, 16, 16)) < rates, y=labels
     )
-    task = ["dataset=arrays", f"dataset.path={tmp_path}/two.npz", "encoder.steps=16", "model=8"]
+    task = [f"dataset={tmp_path}/two.npz", "recipe=paper", "encoder.steps=16", "model=8"]
     task += ["model.threshold=3", "model.tau_s=2", "loss.target=4", "loss.rest=0", "loss.margin=0"]
     result = train_here(tmp_path / "run", *task, "batch_size=5", "lr=0.2", setting)
     default = "triton" if HAS_CARD else "numba"
@@ -92,7 +96,7 @@ def test_other_back_ends_and_precisions_train(tmp_path, setting):
 
 def test_the_test_set_is_read_once_after_training(tmp_path, monkeypatch):
     reads = []
-    introduce = leader.introduce
+    introduce = introduction.introduce
 
     def spy_on_the_test_set(fitting):
         introduce(fitting)
@@ -107,7 +111,7 @@ def test_the_test_set_is_read_once_after_training(tmp_path, monkeypatch):
 
         monkeypatch.setattr(type(test), "batch", counting)
 
-    monkeypatch.setattr(leader, "introduce", spy_on_the_test_set)
+    monkeypatch.setattr(introduction, "introduce", spy_on_the_test_set)
     train_here(tmp_path)
     assert reads == [(3, index) for index in range(50)]
 
@@ -142,14 +146,22 @@ def test_a_non_finite_weight_stops_the_run_and_keeps_the_last_good_checkpoint(
 
 def test_a_batch_too_large_for_memory_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"GiB of memory.*batch_size"):
-        train_here(tmp_path, "rule=bptt", "model=90000", "batch_size=100", "encoder.steps=9000")
+        train_here(
+            tmp_path,
+            "rule=bptt",
+            "model=90000",
+            "batch_size=100",
+            "encoder.steps=9000",
+            "encoder.train_steps=null",
+        )
 
 
 def test_the_stored_config_is_the_resolved_one(tmp_path):
     from strsbp.tracking.run_folder import RunFolder
 
     train_here(tmp_path, "epochs=1", "logger.project=p${seed}")
-    assert RunFolder(tmp_path).read_config() == compose(tiny("epochs=1", "logger.project=p0"))
+    resolved, _ = complete(compose(tiny("epochs=1", "logger.project=p0")))
+    assert RunFolder(tmp_path).read_config() == resolved
 
 
 def test_ties_in_validation_accuracy_go_to_the_lower_loss():

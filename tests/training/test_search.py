@@ -1,3 +1,4 @@
+import json
 import os
 import shlex
 import signal
@@ -7,45 +8,106 @@ import pytest
 from strsbp import InputError
 from strsbp.cli.composition import compose
 from strsbp.errors import Pruned
+from strsbp.tracking.identity import differences, flatten
 from strsbp.tracking.run_folder import RunFolder
-from strsbp.training.search import study as search
-from tests.runs import results_below, start, tiny, train_py, wait_until
+from strsbp.training.search import trials as trial_jobs
+from strsbp.training.search.plan import Plan, folds_for, plan_for
+from strsbp.training.search.study import open_study, search
+from strsbp.training.setup.completion import complete
+from tests.processes import TrainPy, train_py
+from tests.runs import results_below, tiny, write_order_task
+from tests.tracking.made_up_runs import write_run
 
 optuna = pytest.importorskip("optuna")
-SPACE = {"lr": optuna.distributions.FloatDistribution(0.0, 1.0)}
+PLAN = Plan({"lr": optuna.distributions.FloatDistribution(0.0, 1.0)})
+ONE_AT_A_TIME = {"parallel": 1, "seed": 0}
 
 
-def test_a_search_is_interrupted_resumes_and_prints_its_best_command(tmp_path):
-    fixed = [setting for setting in tiny("dataset.max_train=60") if "model=" not in setting]
-    command = ["-m", "sweep=search", "hydra.sweeper.trials=12", "model=16,R16", *fixed]
-    command += ["model.tau_m=64", f"run_dir={tmp_path}"]
-    with start(*command) as process:
-        wait_until(lambda: len(list(tmp_path.glob("*/metrics.csv"))) >= 3, process)
+def test_a_search_is_interrupted_resumes_and_trains_its_choice(tmp_path):
+    task, folder = write_order_task(tmp_path / "my data.npz", samples=40), tmp_path / "search"
+    command = ["sweep=search", "hydra.sweeper.trials=4", "folds=2", "model=16,R16", *task]
+    command += ["epochs=3", f"run_dir={folder}"]
+    with TrainPy(*command) as process:
+        process.wait_until(lambda: len(list(folder.glob("*/metrics.csv"))) >= 3)
         process.send_signal(signal.SIGTERM)
-        process.communicate()
-    assert process.returncode == 143
-    finished = {path: path.stat().st_mtime_ns for path in tmp_path.glob("*/result.json")}
+        assert process.wait().returncode == 143
+    finished = {path: path.stat().st_mtime_ns for path in folder.glob("*/result.json")}
 
     code, output = train_py(*command)
     assert code == 0, output
+    assert "no effect" not in output
     assert all(path.stat().st_mtime_ns == stamp for path, stamp in finished.items())
-    trials = search._open_study(tmp_path).trials
-    assert len(trials) == len(list(tmp_path.glob("*/config.yaml"))) == 12
-    assert {trial.state.name for trial in trials} <= {"COMPLETE", "PRUNED"}
+    trials = open_study(folder).trials
+    assert len(trials) == len(list(folder.glob("*-fold1/config.yaml"))) == 4
+    assert {trial.state.name for trial in trials} == {"COMPLETE"}
+    defaults, _ = complete(compose([*task, "epochs=3"]))
+    assert trials[0].params.items() <= flatten(defaults).items()
 
+    *of_trials, best = results_below(folder)
+    assert {(each["setup"], each["test_accuracy"]) for each in of_trials} == {("derived", None)}
+    assert best["samples"] == {"train": 32, "val": 0, "test": 8}
+    assert best["test_accuracy"] is not None
+    scores = [each["val_mean"] for each in json.loads((folder / "summary.json").read_text())]
+    assert sorted(filter(None, scores)) == pytest.approx(sorted(trial.value for trial in trials))
     (line,) = (line for line in output.splitlines() if "python train.py" in line)
-    wanted = compose(shlex.split(line)[2:]) | {"run_dir": str(tmp_path)}
-    folders = [RunFolder(path) for path in tmp_path.iterdir() if (path / "result.json").exists()]
-    (best,) = (folder for folder in folders if folder.read_config() == wanted)
-    scores = [result["val_accuracy"] for result in results_below(tmp_path)]
-    assert best.read_result()["val_accuracy"] == max(scores)
+    assert (
+        differences(RunFolder(folder / "best").read_config(), compose(shlex.split(line)[2:])) == []
+    )
+
+
+def test_a_range_over_a_setting_of_the_paper_keeps_all_trials_in_its_set_up(tmp_path):
+    fixed = [each for each in tiny("epochs=1") if not each.startswith(("recipe", "encoder"))]
+    command = ["sweep=search", "hydra.sweeper.trials=2", "model.tau_m=32,128", "folds=null"]
+    code, output = train_py(*command, *fixed, f"run_dir={tmp_path}")
+    assert code == 0, output
+    assert output.count("add recipe=derived") == 1
+    assert [each["setup"] for each in results_below(tmp_path)] == ["paper"] * 3
+
+
+@pytest.mark.parametrize(
+    ("recipe", "keys", "tau_m"),
+    [
+        ("derived", {"encoder.neurons", "augment.stretch", "augment.shift"}, (3, 24)),
+        ("paper", set(), (32, 256)),
+    ],
+)
+def test_the_space_lies_around_the_run_s_own_values(tmp_path, recipe, keys, tau_m):
+    config, data = complete(compose([*write_order_task(tmp_path / "x.npz"), f"recipe={recipe}"]))
+    around = ["lr", "model.tau_m", "encoder.neurons", "augment.stretch", "augment.shift"]
+    plan = plan_for(config, data, around, {})
+    assert plan.space.keys() == {"lr", "model.tau_m", *keys}
+    assert (plan.space["model.tau_m"].low, plan.space["model.tau_m"].high) == tau_m
+    for values in (plan.defaults, *plan.moves):
+        assert all(plan.space[key].low <= v <= plan.space[key].high for key, v in values.items())
+    assert folds_for(data) == 5
+
+
+@pytest.mark.parametrize(("gain", "changes"), [(0.05, {}), (0.1, {"lr": 0.5})])
+def test_the_defaults_are_left_only_for_a_gain_above_the_noise(tmp_path, gain, changes):
+    def launch(batch, fold):
+        return [0.8 + gain * bool(values) for _, values in batch]
+
+    plan = Plan(PLAN.space, {"lr": 0.1}, folds=2, samples=100, moves=[{"lr": 0.5}])
+    assert search(tmp_path, plan, [], launch, trials=2, **ONE_AT_A_TIME).changes == changes
+
+
+def test_a_trial_that_lags_is_spared_its_last_folds(tmp_path):
+    jobs = []
+
+    def launch(batch, fold):
+        ((trial, _),) = batch
+        jobs.append(trial)
+        return [0.1 if trial == 4 else 0.5 + trial / 100]
+
+    search(tmp_path, Plan(PLAN.space, folds=5), [], launch, trials=6, **ONE_AT_A_TIME)
+    assert [jobs.count(trial) for trial in range(6)] == [5, 5, 5, 5, 2, 5]
 
 
 def test_lagging_trials_are_pruned_and_failed_ones_do_not_end_the_search(tmp_path, monkeypatch):
-    def launch(batch):
+    def launch(batch, fold):
         ((trial, _),) = batch
-        monkeypatch.setenv(search.TRIAL_VARIABLE, str(trial))
-        (report,) = search.trial_listeners(tmp_path)
+        monkeypatch.setenv(trial_jobs.VARIABLE, str(trial))
+        (report,) = trial_jobs.listeners(tmp_path)
         if trial == 0:
             return [None]
         score = 0.1 if trial == 6 else 0.5 + trial / 100
@@ -56,11 +118,21 @@ def test_lagging_trials_are_pruned_and_failed_ones_do_not_end_the_search(tmp_pat
             return [None]
         return [score]
 
-    best = search.search(tmp_path, SPACE, [], launch, trials=8, parallel=1, seed=0)
-    trials = search._open_study(tmp_path).trials
+    choice = search(tmp_path, PLAN, [], launch, trials=8, **ONE_AT_A_TIME)
+    trials = open_study(tmp_path).trials
     assert [t.state.name[0] for t in trials] == list("FCCCCCPC")
-    assert best.number == 7
+    assert choice.changes == trials[7].params
     assert len({trial.params["lr"] for trial in trials}) == 8
+
+
+def test_a_choice_that_is_overtaken_is_kept_beside_the_new_one(tmp_path, monkeypatch):
+    best = write_run(tmp_path / "best")
+    config = best.read_config()
+    monkeypatch.setenv(trial_jobs.VARIABLE, trial_jobs.BEST)
+    assert trial_jobs.folder_of_job(tmp_path / "job", config) == best.path
+    assert best.result_file.exists()
+    assert trial_jobs.folder_of_job(tmp_path / "job", config | {"lr": 1}) == best.path
+    assert [path.parent.name for path in tmp_path.glob("*/result.json")] == ["earlier-best-1"]
 
 
 def test_a_search_needs_no_symbolic_links(tmp_path, monkeypatch):
@@ -68,12 +140,12 @@ def test_a_search_needs_no_symbolic_links(tmp_path, monkeypatch):
         raise OSError("A required privilege is not held by the client")
 
     monkeypatch.setattr(os, "symlink", refuse)
-    best = search.search(tmp_path, SPACE, [], lambda batch: [0.5], trials=1, parallel=1, seed=0)
-    assert best.value == 0.5
+    choice = search(tmp_path, PLAN, [], lambda *_: [0.5], trials=1, **ONE_AT_A_TIME)
+    assert "50.00%" in choice.account
 
 
 def test_another_search_in_the_same_folder_is_refused(tmp_path):
     options = {"trials": 3, "parallel": 2, "seed": 0}
-    search.search(tmp_path, SPACE, ["epochs=1"], lambda batch: [0.5] * len(batch), **options)
+    search(tmp_path, PLAN, ["epochs=1"], lambda batch, _: [0.5] * len(batch), **options)
     with pytest.raises(InputError, match="epochs=1; epochs=2"):
-        search.search(tmp_path, SPACE, ["epochs=2"], list, **options)
+        search(tmp_path, PLAN, ["epochs=2"], list, **options)

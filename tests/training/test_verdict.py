@@ -32,7 +32,7 @@ def test_a_sound_run_has_no_warning(settings, confusion):
 def test_what_luck_could_give_or_is_hardly_above_chance_is_guessing(settings, confusion):
     (warning,) = judged(settings, confusion)
     assert "no better than guessing" in warning
-    assert "recipe=auto" in warning
+    assert "recipe=derived" in warning
 
 
 def test_a_class_that_is_never_named(settings):

@@ -4,42 +4,63 @@ import difflib
 import re
 import secrets
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, cast
 
 import hydra
 from hydra.core.config_store import ConfigStore
+from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-import strsbp
+from strsbp.cli import own_data
+from strsbp.cli.admission import Command, admit
 from strsbp.errors import InputError
 from strsbp.snn import notation
 from strsbp.tracking.identity import PATH_SETTINGS, flatten
-from strsbp.training.setup.choice import choose_setup
+from strsbp.training.setup.config_files import CONFIG_DIR
 
-_PACKAGE = Path(strsbp.__file__).parent
-# A wheel carries the configs inside the package; a checkout has them at its top.
-CONFIG_DIR = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parents[1] / "conf"
+_CONFIG_DIR_FLAGS = ("--config-dir", "-cd")
 _EXTRAS = {"joblib": "joblib", "ray": "ray", "submitit_slurm": "slurm", "submitit_local": "slurm"}
 
 
 def compose(overrides: list[str]) -> dict[str, Any]:
     """The configuration that `train.py` would run with these overrides, in a new folder."""
-    return choose_setup(as_typed(overrides)).config
+    return admit(as_typed(overrides)).config
 
 
-def as_typed(overrides: list[str]) -> dict[str, Any]:
-    """The configuration before a set-up is chosen, which may depend on the run's folder."""
+def as_typed(overrides: list[str]) -> Command:
     with hydra_errors_explained(), hydra.initialize_config_dir(str(CONFIG_DIR), version_base="1.3"):
-        return plain(hydra.compose("config", [for_hydra(override) for override in overrides]))
+        return command_of(
+            hydra.compose("config", all_for_hydra(overrides), return_hydra_config=True)
+        )
 
 
-def plain(config: DictConfig) -> dict[str, Any]:
-    return cast(dict[str, Any], OmegaConf.to_container(config, resolve=True, throw_on_missing=True))
+def command_of(composed: DictConfig) -> Command:
+    """Hydra takes its own node out of a job's config, and leaves it in any other."""
+    runtime = (composed.hydra if "hydra" in composed else HydraConfig.get()).runtime
+    own = OmegaConf.masked_copy(composed, [str(key) for key in composed if key != "hydra"])
+    config = OmegaConf.to_container(own, resolve=True, throw_on_missing=True)
+    return Command(cast(dict[str, Any], config), dict(runtime.choices))
+
+
+def all_for_hydra(arguments: Sequence[str]) -> list[str]:
+    """`dataset=PATH` is the one argument whose meaning depends on the others."""
+    pairs = [argument.partition("=")[::2] for argument in arguments]
+    settings = {key[8:]: value.strip("'\"") for key, value in pairs if key.startswith("dataset.")}
+    following = zip(pairs, [*arguments[1:], ""], strict=False)
+    config_dirs = [value or after for (key, value), after in following if key in _CONFIG_DIR_FLAGS]
+    return [
+        for_hydra(
+            f"dataset={own_data.as_options(value, settings, config_dirs)}"
+            if key == "dataset"
+            else argument
+        )
+        for argument, (key, value) in zip(arguments, pairs, strict=True)
+    ]
 
 
 def for_hydra(argument: str) -> str:
@@ -122,9 +143,9 @@ def _explain(error: Exception) -> str:
         if group == "hydra/launcher" and name in _EXTRAS:
             return f"The {name} launcher is not installed. Run: pip install -e '.[{_EXTRAS[name]}]'"
         options = [option for option in error.options or [] if option != "base"]
-        return (
-            f"{group}={name} is unknown.{_guess(name, options)} Choose from {', '.join(options)}."
-        )
+        listed = ", ".join(option for option in options if not own_data.is_own(option))
+        listed += ", or give a file or folder" * (group == "dataset")
+        return f"{group}={name} is unknown.{_guess(name, options)} Choose from {listed}."
     if unknown := re.match(r"Could not override '([^']*)'", text):
         return (
             f"{unknown[1]} is not a setting of this run.{_guess(unknown[1], _known_keys())} "

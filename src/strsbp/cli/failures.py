@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from strsbp.errors import InputError, Interrupted, interrupts_kept
+from strsbp.errors import LESS_MEMORY, InputError, Interrupted, interrupts_kept
 
 _FIXES = {
     errno.ENOSPC: "Free some space and repeat the command; files written before are intact.",
@@ -49,5 +49,5 @@ def explain(error: Exception) -> str | None:
         )
     out_of_memory = isinstance(error, MemoryError) or type(error).__name__ == "OutOfMemoryError"
     if out_of_memory or "can't allocate memory" in str(error):
-        return "Memory ran out. Use a smaller model or batch_size, or fewer encoder.steps."
+        return f"Memory ran out. {LESS_MEMORY}"
     return None

@@ -17,7 +17,7 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.core.utils import JobReturn, JobStatus, run_job
 from omegaconf import DictConfig
 
-from strsbp.cli.composition import plain
+from strsbp.cli.composition import command_of
 from strsbp.cli.train import job_folder
 from strsbp.errors import InputError
 from strsbp.tracking.run_folder import RunFolder
@@ -135,7 +135,7 @@ def _recorded(launcher: Any, jobs: Jobs, returned: Sequence[JobReturn | _Lost]) 
 
 
 def _record(cause: str, composed: DictConfig) -> None:
-    config, path = job_folder(plain(composed), Path(HydraConfig.get().sweep.dir))
+    config, path = job_folder(command_of(composed), Path(HydraConfig.get().sweep.dir))
     folder = RunFolder(path)
     print(f"Error in {path.name}: {cause}", file=sys.stderr)
     with suppress(InputError, OSError):

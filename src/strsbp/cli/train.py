@@ -1,5 +1,6 @@
 """The Hydra application behind `python train.py` and `strsbp train`."""
 
+import math
 import os
 import signal
 import sys
@@ -14,22 +15,17 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
-from strsbp.cli.composition import (
-    CONFIG_DIR,
-    for_hydra,
-    fresh_folder,
-    hydra_errors_explained,
-    plain,
-)
+from strsbp.cli.admission import Command, admit, admit_job, admit_to
+from strsbp.cli.composition import all_for_hydra, command_of, fresh_folder, hydra_errors_explained
 from strsbp.cli.failures import explain, reported
 from strsbp.cli.train_help import help_text
 from strsbp.errors import InputError, Pruned, interrupt
 from strsbp.parallel import available_cores
-from strsbp.tracking.identity import flatten, job_name, title
+from strsbp.tracking.identity import job_name, title
 from strsbp.tracking.run_folder import RunFolder
-from strsbp.training.run import announce, run
-from strsbp.training.search import study as search
-from strsbp.training.setup.choice import choose_setup
+from strsbp.training.search import trials
+from strsbp.training.settings import MOST_FOLDS
+from strsbp.training.setup.config_files import CONFIG_DIR
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -42,24 +38,44 @@ def main(arguments: list[str] | None = None) -> None:
         if {word for word in rest if word.startswith("-")} in ({"-h"}, {"--help"}):
             print(help_text([word for word in rest if not word.startswith("-")]))
             return
+        folds = _each_fold(rest)
         # Hydra refuses overrides on both sides of a flag.
-        sys.argv[1:] = flags + list(map(for_hydra, rest))
+        sys.argv[1:] = ["-m"] * bool(flags or folds) + folds + all_for_hydra(rest)
         hydra.main(str(CONFIG_DIR), "config", version_base="1.3")(job)()
+
+
+def _each_fold(arguments: list[str]) -> list[str]:
+    """A search runs its folds itself."""
+    named = dict(argument.partition("=")[::2] for argument in arguments)
+    count = named.get("folds", "")
+    if "fold" in named or named.get("sweep") == "search" or not count.isdecimal():
+        return []
+    if not 2 <= int(count) <= MOST_FOLDS:
+        raise InputError(f"folds={count} should be from 2 to {MOST_FOLDS}.")
+    return [f"fold=range(1,{int(count) + 1})"]
 
 
 def job(composed: DictConfig) -> float | None:
     """Run one configuration. Sweepers see its validation accuracy, and never the test's."""
-    config, runtime = plain(composed), HydraConfig.get()
+    command, runtime = command_of(composed), HydraConfig.get()
     if runtime.mode == RunMode.MULTIRUN:
         folder = Path(runtime.sweep.dir)
         with _resumable(folder):
-            return _sweep_job(config, folder, _parallel_jobs(runtime.launcher))
-    if config["run_dir"] or runtime.run.dir != ".":
-        folder = Path(str(config["run_dir"] or runtime.run.dir)).expanduser()
-    else:
-        folder = fresh_folder(title(choose_setup(config).config))
-    with reported(), _resumable(folder):  # Here, or Hydra would put a line of its own first.
-        return float(run(config, folder)["val_accuracy"])
+            return _sweep_job(command, folder, _parallel_jobs(runtime.launcher))
+    with reported():  # Here, or Hydra would put a line of its own first.
+        if command.config["run_dir"] or runtime.run.dir != ".":
+            folder = Path(str(command.config["run_dir"] or runtime.run.dir)).expanduser()
+            admitted = admit_to(folder, command)
+        else:
+            admitted = admit(command)
+            folder = fresh_folder(title(admitted.config))
+        with _resumable(folder):
+            return _score(admitted.run_in(folder))
+
+
+def _score(result: dict[str, Any]) -> float:
+    """None would mean that the job failed."""
+    return math.nan if result["val_accuracy"] is None else float(result["val_accuracy"])
 
 
 @contextmanager
@@ -71,42 +87,29 @@ def _resumable(folder: Path) -> Iterator[None]:
         raise
 
 
-def _sweep_job(config: dict[str, Any], sweep_dir: Path, parallel_jobs: int) -> float | None:
+def _sweep_job(command: Command, sweep_dir: Path, parallel_jobs: int) -> float | None:
     """A failure is recorded in the job's folder, and the sweep goes on."""
-    folder = sweep_dir / job_name(config)
+    config, folder = command.config, sweep_dir / job_name(command.config)
     try:
-        config, reason = choose_setup(config, _earlier_jobs(config, sweep_dir))
-        folder = sweep_dir / job_name(config)
-        announce(reason)
-        listeners = search.trial_listeners(sweep_dir)
-        result = run(
-            config, folder, parallel_jobs=parallel_jobs, in_multirun=True, listeners=listeners
-        )
+        admitted, folder = admit_job(command, sweep_dir)
+        config, folder = admitted.config, trials.folder_of_job(folder, admitted.config)
+        options = {"parallel_jobs": parallel_jobs, "listeners": trials.listeners(sweep_dir)}
+        return _score(admitted.run_in(folder, in_multirun=True, **options))
     except Pruned as reason:
         print(reason)
-        return None
     except Exception as error:
         message = explain(error) or traceback.format_exc()
         print(f"Error in {folder.name}: {message}", file=sys.stderr)
         RunFolder(folder).record_early_failure(config, error)
-        return None
-    return float(result["val_accuracy"])
+    return None
 
 
-def job_folder(config: dict[str, Any], sweep_dir: Path) -> tuple[dict[str, Any], Path]:
-    """The config with its set-up chosen, and the folder that its job has."""
+def job_folder(command: Command, sweep_dir: Path) -> tuple[dict[str, Any], Path]:
+    """A job's config with its set-up, and its folder."""
     with suppress(InputError):
-        config = choose_setup(config, _earlier_jobs(config, sweep_dir)).config
-    return config, sweep_dir / job_name(config)
-
-
-def _earlier_jobs(config: dict[str, Any], sweep_dir: Path) -> Iterator[dict[str, Any]]:
-    """The configs of the sweep's runs on the same data set."""
-    for path in sweep_dir.glob("*/config.yaml"):
-        with suppress(InputError):
-            stored = RunFolder(path.parent).read_config()
-            if flatten(stored).get("dataset.name") == config["dataset"].get("name"):
-                yield stored
+        (config, _), folder = admit_job(command, sweep_dir)
+        return config, trials.folder_of_job(folder, config)
+    return command.config, sweep_dir / job_name(command.config)
 
 
 def _parallel_jobs(launcher: Any) -> int:

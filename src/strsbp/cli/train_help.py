@@ -2,13 +2,23 @@
 
 import yaml
 
-from strsbp.cli.composition import CONFIG_DIR, compose
+from strsbp.cli.composition import compose
+from strsbp.training.setup.config_files import CONFIG_DIR, options_of
 
+# dataset=PATH and the two recipes stand for these.
+_UNLISTED = (
+    *("dataset=arrays", "dataset=audio_folder", "dataset=event_folder", "dataset=image_folder"),
+    *("recipe=auto", "recipe=none"),
+)
 _TEMPLATE = """\
 Train a spiking network with ST-RSBP.
 
-    python train.py dataset=audio_folder dataset.path=words
-    python train.py -m seed=0,1,2,3,4 dataset=fsdd model=400-R400-400
+    python train.py dataset=words
+    python train.py dataset=eeg.npz model.tau_m=12 folds=5
+    python train.py -m seed=0,1,2,3,4 dataset=fsdd recipe=derived
+
+`dataset=` takes your own file or folder of sound, images, signals or events, and derives the
+defaults from it. A built-in set takes `recipe=derived` for the same, or `recipe=paper`.
 
 `model=` takes any network in the paper's notation: 400 (dense), R400 (recurrent),
 15C5 (convolution) and P2 (pooling), joined by '-'.
@@ -26,7 +36,9 @@ def help_text(overrides: list[str]) -> str:
     groups = (
         f"{folder.name}: {', '.join(options)}"
         for folder in sorted(CONFIG_DIR.iterdir())
-        if (options := sorted(file.stem for file in folder.glob("*.yaml")))
+        if (
+            options := [o for o in options_of(folder.name) if f"{folder.name}={o}" not in _UNLISTED]
+        )
     )
     config = compose(overrides)
     config.pop("paper_setup", None)

@@ -3,6 +3,7 @@
 import os
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
@@ -71,3 +72,10 @@ def on_disk(text: str) -> str:
 
 def some(names: Sequence[str], most: int = 5) -> str:
     return ", ".join(names[:most]) + ", …" * (len(names) > most)
+
+
+def census(files: Sequence[Path]) -> str:
+    """Such as "40 .wav and 2 .png files"."""
+    counts = Counter(file.suffix.lower() or "suffixless" for file in files).most_common()
+    *parts, last = [f"{count:,} {plain_text(suffix)}" for suffix, count in counts] or ["no"]
+    return f"{some(parts)} and " * bool(parts) + f"{last} file{'s' * (len(files) != 1)}"

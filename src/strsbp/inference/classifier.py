@@ -170,6 +170,7 @@ class Classifier:
             batch_size: How many samples are simulated at once.
             bits: Round the weights to this many first. `network` stays as it is.
         """
+        from strsbp.compat.folders import as_it_was_read
         from strsbp.inference import labelled_data, scoring
         from strsbp.snn.economy.rounding import in_integers, model_size
 
@@ -178,7 +179,9 @@ class Classifier:
         width = bits or self._trained_bits or 8 * network.layers[-1].weight.element_size()
         places = labelled_data.Places.of(self._config, data_dir, dataset_path)
         if data is None:
-            test = labelled_data.own_test_set(self._config, self._fingerprint, self.encoder, places)
+            own = labelled_data.OwnData.of(self._config, self.encoder, places)
+            dataset = as_it_was_read(own.config, self._fingerprint, own.prepare)
+            test = labelled_data.own_test_set(own, dataset, self._fingerprint)
         else:
             test = labelled_data.other_data(os.fspath(data), self.encoder, places)
         scores = scoring.score(network, self.class_names, test, batch_size)

@@ -3,17 +3,17 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from strsbp.data.corpus import Corpus, Problem, Split
+from strsbp.data.corpus.folds import Fold
 from strsbp.data.corpus.splits import divide
 from strsbp.data.folders import default_cache_dir, default_data_dir
 from strsbp.data.pipeline.corpus_encoding import corpus_misfit, encode_corpus
-from strsbp.data.pipeline.preparation import prepare_as_first_read, prepare_data
+from strsbp.data.pipeline.preparation import PreparedData, prepare_data
 from strsbp.data.pipeline.spike_sets import SpikeSet, spike_set
 from strsbp.data.readers import reader_from_config, readers
 from strsbp.data.readers.arrays import Arrays, whole_set_at
@@ -68,24 +68,38 @@ class _EventFiles(OwnFiles):
     kind = "events"
 
 
-def own_test_set(
-    config: Mapping[str, Any], fingerprint: str, encoder: Encoder, places: Places
-) -> LabelledData:
-    """Split the run's data as training did."""
-    dataset = dict(config.get("dataset", {}))
-    if places.dataset_path is not None:
-        dataset["path"] = places.dataset_path
-    folders = {"data_dir": places.data_dir, "cache_dir": places.cache_dir}
-    if targets := foreign_targets(dataset):
-        raise InputError(
-            f"The run's data would be built by calling {', '.join(targets)}, and a checkpoint may "
-            "only name data sets and transforms. Give the data with --data PATH."
-        )
-    prepare: Any = (
-        prepare_data if "setup" in config else partial(prepare_as_first_read, fingerprint)
-    )
+class OwnData(NamedTuple):
+    """A run's data, where it is now."""
+
+    config: Mapping[str, Any]
+    encoder: Encoder
+    places: Places
+
+    @classmethod
+    def of(cls, config: Mapping[str, Any], encoder: Encoder, places: Places) -> Self:
+        dataset = dict(config.get("dataset", {}))
+        if places.dataset_path is not None:
+            dataset["path"] = places.dataset_path
+        if targets := foreign_targets(dataset):
+            raise InputError(
+                f"The run's data would be built by calling {', '.join(targets)}, and a checkpoint "
+                "may only name data sets and transforms. Give the data with --data PATH."
+            )
+        return cls({**config, "dataset": dataset}, encoder, places)
+
+    def prepare(self, dataset: Mapping[str, Any]) -> PreparedData:
+        """Split as training did."""
+        folders: dict[str, Any] = {
+            "data_dir": self.places.data_dir,
+            "cache_dir": self.places.cache_dir,
+        }
+        fold = Fold.of(self.config)
+        return prepare_data(dataset, {}, {}, **folders, fold=fold, fitted_encoder=self.encoder)
+
+
+def own_test_set(own: OwnData, dataset: Mapping[str, Any], fingerprint: str) -> LabelledData:
     try:
-        data = prepare(dataset, {}, {}, **folders, fitted_encoder=encoder, progress=True)
+        data = own.prepare(dataset)
     except InputError as error:
         raise InputError(
             f"The run's test set needs its {dataset.get('name')} data, which cannot be read:\n"

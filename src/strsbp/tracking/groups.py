@@ -1,4 +1,4 @@
-"""The seeds of one configuration on the same data, and the statistics over them."""
+"""The seeds and folds of one configuration on the same data, and the statistics over them."""
 
 import re
 import statistics
@@ -20,15 +20,15 @@ _SPIKING = re.compile(
 
 @dataclass(frozen=True)
 class Spread:
-    """An accuracy over seeds. `std` divides by n − 1, so a single seed has none."""
+    """An accuracy over runs. `std` divides by n − 1, so a single run has none."""
 
     mean: float
     std: float | None
     best: float
 
     @staticmethod
-    def of(values: Sequence[float]) -> "Spread | None":
-        if not values:
+    def of(scores: Iterable[float | None]) -> "Spread | None":
+        if not (values := [score for score in scores if score is not None]):
             return None
         std = statistics.stdev(values) if len(values) > 1 else None
         return Spread(statistics.fmean(values), std, max(values))
@@ -85,8 +85,8 @@ class Group:
 
     @cached_property
     def repeats(self) -> list[Run]:
-        """The finished runs that the statistics use: for each seed, the first by path."""
-        by_seed = {run.seed: run for run in reversed(self.runs) if run.result}
+        """The finished runs that the statistics use: of each seed and fold, the first by path."""
+        by_seed = {(run.seed, run.fold or 0): run for run in reversed(self.runs) if run.result}
         return [by_seed[seed] for seed in sorted(by_seed)]
 
     @cached_property
@@ -128,6 +128,10 @@ class Group:
         costs = [getattr(result.test, name, None) for result in self.results]
         known = [cost for cost in costs if cost is not None]
         return statistics.fmean(known) if known else None
+
+    @property
+    def folds(self) -> int | None:
+        return self.config.get("folds")
 
     @property
     def epochs(self) -> int | None:
@@ -183,7 +187,7 @@ def differing_settings(groups: Sequence[Group]) -> list[dict[str, Any]]:
         for key, value in group.settings.items():
             if first.setdefault(key, value) != value:
                 varying.add(key)
-    varying -= NAMING_SETTINGS.keys()
+    varying -= {*NAMING_SETTINGS, "folds", "skip_test"}  # The columns show these.
     differing = []
     for group in groups:
         own = {

@@ -27,7 +27,8 @@ def learning_curves(rows: Sequence[Mapping[str, Any]], best_epoch: int) -> Figur
     epochs = [row["epoch"] for row in rows]
     for axes, measure in zip(figure.subplots(1, 2), ("accuracy", "loss"), strict=True):
         for split, label in ("train", "training"), ("val", "validation"):
-            axes.plot(epochs, [row[f"{split}_{measure}"] for row in rows], ".-", label=label)
+            if (name := f"{split}_{measure}") in rows[0]:
+                axes.plot(epochs, [row[name] for row in rows], ".-", label=label)
         axes.axvline(best_epoch, color="0.6", linestyle=":", label="chosen epoch")
         axes.set(xlabel="epoch", ylabel=measure)
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))

@@ -43,6 +43,9 @@ class RunFolder:
             raise InputError(f"{self.config_file} is damaged. Restore it, or use another run_dir.")
         return config
 
+    def write_config(self, config: Mapping[str, Any]) -> None:
+        atomic.write_text(self.config_file, yaml.safe_dump(dict(config), sort_keys=False))
+
     def stored_config(self) -> dict[str, Any] | None:
         """Of a run that has something to go on from."""
         return self.read_config() if self._has_progress() and self.status_file.exists() else None
@@ -96,7 +99,7 @@ class RunFolder:
                 for left_by_a_kill in self.path.glob(f"{pattern}.*{atomic.PARTIAL_SUFFIX}"):
                     left_by_a_kill.unlink()
             self._write_status("running", data_fingerprint)
-            atomic.write_text(self.config_file, yaml.safe_dump(dict(config), sort_keys=False))
+            self.write_config(config)
             try:
                 yield
             except BaseException as error:

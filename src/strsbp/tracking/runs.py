@@ -56,12 +56,13 @@ class Result(BaseModel):
     model: str
     rule: str
     seed: int
+    fold: int | None = None
     parameters: int
     epochs: int
     best_epoch: int
     classes: list[str]
-    val_accuracy: Share
-    test_accuracy: Share
+    val_accuracy: Share | None
+    test_accuracy: Share | None
     train_samples_per_second: float
     warnings: list[str] = []
     group: str | None = None
@@ -93,6 +94,19 @@ class Run:
     def seed(self) -> Any:
         return self.result.seed if self.result else self.config.get("seed")
 
+    @property
+    def fold(self) -> Any:
+        return self.result.fold if self.result else self.config.get("fold")
+
+    @property
+    def repeat(self) -> str:
+        """What tells it from the other runs of its group."""
+        return f"{self.seed} (fold {self.fold})" if self.fold else str(self.seed)
+
+    @property
+    def val_accuracies(self) -> list[float]:
+        return [row["val_accuracy"] for row in self.metrics if "val_accuracy" in row]
+
     @cached_property
     def metrics(self) -> list[dict[str, float]]:
         """The rows of `metrics.csv`, up to the first that is damaged."""
@@ -101,7 +115,7 @@ class Run:
             with RunFolder(self.path).metrics_file.open(newline="", encoding="utf-8") as file:
                 for line in csv.DictReader(file):
                     row = {name: float(value) for name, value in line.items()}
-                    if row["epoch"] != len(rows) + 1 or not math.isfinite(row["val_accuracy"]):
+                    if row["epoch"] != len(rows) + 1 or not all(map(math.isfinite, row.values())):
                         break
                     rows.append(row)
         except (OSError, ValueError, TypeError, KeyError, csv.Error):

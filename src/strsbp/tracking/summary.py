@@ -62,7 +62,8 @@ class Summary:
             "synthetic": group.synthetic,
             "subset": group.subset,
             "group": group.name,
-            "seeds": [run.seed for run in group.repeats],
+            "seeds": list(dict.fromkeys(run.seed for run in group.repeats)),
+            "folds": group.folds,
             "left_out": [
                 {
                     "folder": self.place(run),

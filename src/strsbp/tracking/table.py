@@ -19,6 +19,7 @@ _MOST_LISTED_SEEDS, _LONGEST_CAUSE = 10, 300
 _LEGENDS = {
     "test mean": "Accuracy in %, at the epoch chosen on validation (or, with keep_epoch=last, "
     "the last); sd is over seeds (n - 1).",
+    "folds": "folds: cross-validation. Mean and sd are over the folds, and any seeds of each.",
     "paper protocol": "paper protocol: these runs' best test accuracy over all epochs.",
     "paper": "paper: the published figure, which is the best test accuracy over all epochs.",
 }
@@ -94,10 +95,10 @@ def remarks(group: Group) -> list[str]:
     """What became of the runs that are not in the statistics, and the others' warnings."""
     seeds = defaultdict(list)
     for run in group.left_out:
-        seeds[fate(run)].append(str(run.seed))
-    for result in group.results:
+        seeds[fate(run)].append(run.repeat)
+    for run, result in zip(group.repeats, group.results, strict=True):
         for warning in result.warnings:  # Its figures and advice would differ from seed to seed.
-            seeds[f"warned: {re.split(r'[:,.] ', warning)[0]}"].append(str(result.seed))
+            seeds[f"warned: {re.split(r'[:,.] ', warning)[0]}"].append(run.repeat)
     return [one_line(f"{_listed(found)} {what}") for what, found in seeds.items()]
 
 
@@ -108,8 +109,11 @@ def fate(run: Run) -> str:
         return f"{run.state}: {textwrap.shorten(run.cause, _LONGEST_CAUSE, placeholder=' ...')}"
     if not run.metrics:
         return run.state
-    best = max(row["val_accuracy"] for row in run.metrics)
-    return f"{run.state} after epoch {len(run.metrics)}, with validation accuracy up to {best:.2%}"
+    stopped, best = (
+        f"{run.state} after epoch {len(run.metrics)}",
+        max(run.val_accuracies, default=None),
+    )
+    return stopped if best is None else f"{stopped}, with validation accuracy up to {best:.2%}"
 
 
 def as_overrides(settings: Mapping[str, Any]) -> str:
@@ -162,9 +166,11 @@ _COLUMNS: dict[str, Callable[[Row], str]] = {
     "data": lambda row: data_label(row.group),
     "weights": lambda row: _count(row.group.parameters),
     "epochs": lambda row: _count(row.group.epochs),
+    "folds": lambda row: _count(row.group.folds),
     "runs": lambda row: _count(len(row.group.repeats)),
     "failed": lambda row: _count(len(row.group.failed)),
     "val mean": lambda row: _percent(row.group.validation, "mean"),
+    "val sd": lambda row: "" if row.group.test else _percent(row.group.validation, "std"),
     "test mean": lambda row: _percent(row.group.test, "mean"),
     "test sd": lambda row: _percent(row.group.test, "std"),
     "test best": lambda row: _percent(row.group.test, "best"),

@@ -60,11 +60,12 @@ class Checkpoint:
         return network
 
 
-def save_checkpoint(checkpoint: Checkpoint, path: Path) -> None:
+def save_checkpoint(checkpoint: Checkpoint, *paths: Path) -> None:
     # In memory first: torch hides a full disk behind an error about stream positions.
     content = io.BytesIO()
     torch.save({"kind": "strsbp", "format": FORMAT, **vars(checkpoint)}, content)
-    atomic.write_bytes(path, content.getvalue())
+    for path in paths:
+        atomic.write_bytes(path, content.getvalue())
 
 
 def load_checkpoint(path: Path) -> Checkpoint:

@@ -22,8 +22,8 @@ def say(text: str) -> None:
     sys.stdout.flush()
 
 
-def warn(text: str) -> None:
-    tqdm.write(f"Warning: {text}", file=sys.stderr)
+def warn(text: str, kind: str = "Warning") -> None:
+    tqdm.write(f"{kind}: {text}", file=sys.stderr)
 
 
 def show_activity(
@@ -69,25 +69,38 @@ def show_epoch(row: Mapping[str, Any], epochs: int, seconds_left: float) -> None
         if row["train_loss"] < 999
         else f"loss {row['train_loss']:7.0f}",
         f"train {row['train_accuracy']:6.1%}",
-        f"val {row['val_accuracy']:6.1%}",
     ]
+    if "val_accuracy" in row:
+        parts.append(f"val {row['val_accuracy']:6.1%}")
+    if "paper_protocol_test_accuracy" in row:
+        parts.append(f"test (paper protocol) {row['paper_protocol_test_accuracy']:6.1%}")
     if "layer1_rate" in row:
         parts += [f"rate % {layers('_rate', '.1f')}", f"silent % {layers('_silent', '.0f')}"]
     parts.append(f"{tqdm.format_interval(seconds_left)} left")
-    if "paper_protocol_test_accuracy" in row:
-        parts.insert(4, f"test (paper protocol) {row['paper_protocol_test_accuracy']:6.1%}")
     say("  ".join(parts))
 
 
 def show_result(result: Mapping[str, Any], folder: Path) -> None:
     synthetic = " (synthetic data)" if result["data"]["synthetic"] else ""
-    how = "the last; validation" if result.get("keep_epoch") == "last" else "chosen on validation"
-    say(
-        f"Test accuracy {result['test_accuracy']:.2%} on {result['samples']['test']:,} samples"
-        f"{synthetic}, {result['test']['undecided']} undecided, at epoch {result['best_epoch']} of "
-        f"{result['epochs']} ({how}: {result['val_accuracy']:.2%})"
+    epoch, validation = (
+        f"epoch {result['best_epoch']} of {result['epochs']}",
+        result["val_accuracy"],
     )
-    say(_yardsticks(result["test"]))
+    if test := result["test"]:
+        how = (
+            "the last; validation" if result.get("keep_epoch") == "last" else "chosen on validation"
+        )
+        how = "the last" if validation is None else f"{how}: {validation:.2%}"
+        say(
+            f"Test accuracy {result['test_accuracy']:.2%} on {result['samples']['test']:,} samples"
+            f"{synthetic}, {test['undecided']} undecided, at {epoch} ({how})"
+        )
+        say(_yardsticks(test))
+    elif validation is not None:
+        say(
+            f"Validation accuracy {validation:.2%} on {result['samples']['val']:,} samples"
+            f"{synthetic}, at {epoch}. The test set was not scored."
+        )
     if paper := result["paper_protocol"]:
         say(
             f"Paper protocol (epoch chosen on the test set): {paper['test_accuracy']:.2%} at "

@@ -10,6 +10,8 @@ from strsbp.auto import AUTO, DATA_NODES, filled
 from strsbp.errors import InputError
 from strsbp.snn import notation
 
+MOST_FOLDS = 1000
+
 Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
 Count = Annotated[int, Field(ge=1)]
@@ -30,8 +32,8 @@ class ModelSettings(_Section):
     wiring: Literal["lattice", "one_way", "random", "full"]
     density: Annotated[float, Field(gt=0, le=1)]
     inhibition: NotNegative
-    readout: Literal["spiking", "integrator"] = "spiking"
-    max_delay: Annotated[int, Field(ge=0, le=20_000)] = 0
+    readout: Literal["spiking", "integrator"]
+    max_delay: Annotated[int, Field(ge=0, le=20_000)]
 
     @field_validator("spec")
     @classmethod
@@ -41,14 +43,15 @@ class ModelSettings(_Section):
 
 class StRsbpSettings(_Section):
     name: Literal["st_rsbp", "lsm"]
-    solve: Literal["exact", "taylor"] = "exact"
-    unit_omega: bool = False
-    silent_slope: NotNegative = 0.5
+    # What is not set is left to the rule.
+    solve: Literal["exact", "taylor"] | None = None
+    unit_omega: bool | None = None
+    silent_slope: NotNegative | None = None
 
 
 class Hm2bpSettings(_Section):
     name: Literal["hm2bp"]
-    silent_slope: NotNegative = 0.5
+    silent_slope: NotNegative
 
 
 class BpttSettings(_Section):
@@ -63,15 +66,15 @@ class LossSettings(_Section):
     rest: NotNegative
     margin: NotNegative
     temperature: Positive
-    smoothing: Annotated[float, Field(ge=0, lt=1)] = 0
-    balanced: bool = False
-    spike_penalty: NotNegative = 0
-    synaptic_penalty: NotNegative = 0
+    smoothing: Annotated[float, Field(ge=0, lt=1)]
+    balanced: bool
+    spike_penalty: NotNegative
+    synaptic_penalty: NotNegative
 
 
 class CompressSettings(_Section):
-    bits: Annotated[int, Field(ge=2, le=16)] | None = None
-    density: Annotated[float, Field(gt=0, le=1)] = 1
+    bits: Annotated[int, Field(ge=2, le=16)] | None
+    density: Annotated[float, Field(gt=0, le=1)]
 
     @property
     def is_on(self) -> bool:
@@ -79,7 +82,7 @@ class CompressSettings(_Section):
 
 
 class OptimSettings(_Section):
-    name: Literal["adam", "whitened"] = "adam"
+    name: Literal["adam", "whitened"]
     schedule: Literal["cosine", "cosine_by_step", "one_cycle", "inverse_sqrt", "constant"]
     boosting: bool
     regularization: NotNegative
@@ -102,12 +105,11 @@ class LoggerSettings(_Section):
 
 
 class Settings(_Section):
-    """A field with a default is one that the configs of earlier releases lack."""
+    """What `fit` goes by. Their defaults are in `conf/`."""
 
-    setup: Literal["paper", "derived"] = "paper"
-    derived: list[str] = []  # The keys whose values came from the data.
-    baseline: Literal["mlp", "gru", "lstm", "cnn"] | None = None
-    keep_epoch: Literal["best", "last"] = "best"
+    setup: Literal["paper", "derived"]
+    baseline: Literal["mlp", "gru", "lstm", "cnn"] | None
+    keep_epoch: Literal["best", "last"]
     seed: Annotated[int, Field(ge=0, lt=2**63)]
     epochs: Count
     batch_size: Count
@@ -115,16 +117,25 @@ class Settings(_Section):
     threads: Annotated[int, Field(ge=1, le=1024)] | None
     backend: Literal["auto", "numba", "torch", "triton"]
     paper_protocol: bool
-    init_from: Path | None
-    data_dir: Path | None
-    cache_dir: Path | None
-    run_dir: Path | None
     model: ModelSettings
     rule: Annotated[StRsbpSettings | Hm2bpSettings | BpttSettings, Field(discriminator="name")]
     loss: LossSettings
     optim: OptimSettings
-    compress: CompressSettings = CompressSettings()
+    compress: CompressSettings
     trainer: TrainerSettings
+
+
+class RunSettings(Settings):
+    """With all that lies around a fit: its data, its places and its logging."""
+
+    derived: list[str] = []  # The keys whose values came from the data.
+    folds: Annotated[int, Field(ge=2, le=MOST_FOLDS)] | None
+    fold: Count | None
+    skip_test: bool
+    init_from: Path | None
+    data_dir: Path | None
+    cache_dir: Path | None
+    run_dir: Path | None
     logger: LoggerSettings
     # The data layer checks these three, since their keys depend on the reader.
     dataset: dict[str, Any]
@@ -137,16 +148,17 @@ class Settings(_Section):
         return path and path.expanduser()
 
 
-def read_settings(config: Mapping[str, Any]) -> Settings:
+def read_settings(config: Mapping[str, Any]) -> RunSettings:
     """Settings that wait for the data have the paper's values, so that the rest can be checked."""
     config = dict(config)
     is_open = "paper_setup" in config
     if is_open:
         config = filled(config, config.pop("paper_setup") | dict.fromkeys(DATA_NODES, AUTO))
     try:
-        settings = Settings.model_validate(config)
+        settings = RunSettings.model_validate(config)
     except ValidationError as error:
         raise InputError(_describe(error, config)) from None
+    _check_scoring(settings)
     is_penalized = settings.loss.spike_penalty or settings.loss.synaptic_penalty
     if settings.baseline and (settings.compress.is_on or is_penalized):
         raise InputError(
@@ -168,6 +180,19 @@ def read_settings(config: Mapping[str, Any]) -> Settings:
             "loss.target must be above loss.rest, or the wrong class is trained to win."
         )
     return settings
+
+
+def _check_scoring(settings: RunSettings) -> None:
+    folds, fold = settings.folds, settings.fold
+    if fold and not folds:
+        raise InputError(f"fold={fold} is one of several. Say how many, as in folds=5.")
+    if folds and not (fold and fold <= folds):
+        raise InputError(
+            f"folds={folds} needs a fold from 1 to {folds}. To run them all, put folds={folds} on "
+            "the command line, and leave fold= out."
+        )
+    if settings.skip_test and settings.paper_protocol:
+        raise InputError("paper_protocol=true scores the test set, so leave out skip_test=true.")
 
 
 def _describe(error: ValidationError, config: Mapping[str, Any]) -> str:

@@ -9,7 +9,7 @@ from pathlib import Path
 from strsbp.data.corpus.manifest import Dialect
 from strsbp.data.corpus.model import SPLIT_WORDS, Corpus, Entry, Problem, Split, split_named
 from strsbp.data.corpus.side_files import apply_lists, corpus_from_tables, split_files
-from strsbp.data.listing import files_below, plain_text, relative_name, some, subfolders
+from strsbp.data.listing import census, files_below, plain_text, relative_name, some, subfolders
 from strsbp.errors import InputError
 
 LAYOUT = "a folder with one folder a class, or a CSV manifest with the columns path and label"
@@ -84,8 +84,8 @@ def _from_classes(
         ]
     if not entries:
         raise InputError(
-            f"dataset.path={root} has no class folders with {', '.join(list(suffixes)[:3])} or "
-            f"similar files in them. Set it to {LAYOUT}."
+            f"{root} has no class folders with {', '.join(list(suffixes)[:3])} or similar files in "
+            f"them. It holds {census(list(files_below(root, [''])))}. Give {LAYOUT}."
         )
     if parts and (
         unread := [plain_text(f.name) for f in subfolders(top) if f not in (*parts, *noise_folders)]
@@ -126,7 +126,7 @@ def _labelled_by_name(root: Path, files: dict[Path, Split]) -> Corpus:
         or not 2 <= len(trained) <= trained.total() / 2
     ):
         raise InputError(
-            f"dataset.path={root} has folders for training and test, but no class folders in "
+            f"{root} has folders for training and test, but no class folders in "
             "them. Lay it out as train/CLASS/FILE and test/CLASS/FILE, or give a manifest. If "
             "those folders are the classes, add dataset.literal=true."
         )

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 from strsbp.data.corpus import Corpus, Entry, Problem, Split
 from strsbp.data.corpus.columns import ROLES, find_columns
@@ -19,6 +19,11 @@ from strsbp.data.listing import natural_order, plain_text, relative_name
 from strsbp.errors import InputError
 
 MAX_BYTES = 256 * 2**20
+_NAMED_ROLES = ("path", "label", "split", "speaker")
+WITHOUT_MANIFEST = dict.fromkeys(
+    ["dataset.text_encoding", *(f"dataset.{role}_column" for role in _NAMED_ROLES)],
+    "no manifest was read",
+)
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN, _HEADER_BYTES = 50, 2**16  # Rows, and enough bytes for them.
 # What Excel's "CSV" means on Windows around the world, on an old Mac, and under DOS.
@@ -43,6 +48,12 @@ class Dialect(NamedTuple):
     encoding: str | None = None
     columns: Mapping[str, str | None] = {}
     literal: bool = False
+
+    @classmethod
+    def of(cls, dataset: Mapping[str, Any]) -> Self:
+        """From the settings of the `dataset` node."""
+        columns = {role: dataset.get(f"{role}_column") for role in _NAMED_ROLES}
+        return cls(dataset.get("text_encoding"), columns, bool(dataset.get("literal")))
 
 
 def is_manifest(path: Path, dialect: Dialect) -> bool:
@@ -73,12 +84,13 @@ def read_manifests(manifests: Mapping[Path, Split], root: Path, dialect: Dialect
             path, split = finder.find(row.path), split_named(row.split)
             name = relative_name(path, root.absolute())
             split = own_split if split is None else split
-            entry = Entry(name, path, plain_text(row.label), split, plain_text(row.speaker))
+            label, speaker = plain_text(row.label), plain_text(row.speaker)
+            entry = Entry(name, path, label, split, speaker, row.fold if fold_note else "")
             # A repeated row counts once. Rows that disagree are found with the other copies.
             if entry not in entries.setdefault(name, []):
                 entries[name].append(entry)
     unique = (entry for same_file in entries.values() for entry in same_file)
-    return Corpus.of(unique, problems=problems, notes=notes)
+    return Corpus.of(unique, problems=problems, notes=notes, is_tabled=True)
 
 
 def _with_last_fold_tested(rows: list[Row]) -> tuple[list[Row], list[str]]:
@@ -96,7 +108,9 @@ def _with_last_fold_tested(rows: list[Row]) -> tuple[list[Row], list[str]]:
     ]
     if split_named(folds[-1]) is not None:
         return rows, []
-    return rows, [f"The table has {len(folds)} folds, and fold {folds[-1]} is the test set."]
+    return rows, [
+        f"The table has {len(folds)} folds. Without folds=, fold {folds[-1]} is the test set."
+    ]
 
 
 def _row_fault(row: Row) -> str | None:

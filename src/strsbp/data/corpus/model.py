@@ -48,6 +48,7 @@ class Entry(NamedTuple):
     label: str
     split: Split = Split.UNASSIGNED
     speaker: str = ""
+    fold: str = ""
 
 
 class Problem(NamedTuple):
@@ -65,12 +66,15 @@ class Corpus:
     class_names: list[str]
     splits: np.ndarray  # The `Split` that the corpus itself gives each sample.
     speakers: np.ndarray | None = None
+    folds: np.ndarray | None = None  # The corpus's own. Then its test set is only the last of them.
     split_name: str = "official"
     # What the data says of its encoder, such as the image shape. The user's values take priority.
     encoder_values: dict[str, Any] = field(default_factory=dict)
     problems: list[Problem] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     noise_folders: list[Path] = field(default_factory=list)  # Of background recordings.
+    idle: dict[str, str] = field(default_factory=dict)  # Settings that cannot act on it, and why.
+    is_tabled: bool = False  # Its samples and labels are from a manifest.
     synthetic: bool = False
     paper_data: bool = False
     literal: bool = False  # See `dataset.literal`.
@@ -84,7 +88,7 @@ class Corpus:
         ordered = sorted(entries, key=lambda entry: entry.name)
         class_names = sorted({*classes, *(entry.label for entry in ordered)}, key=natural_order)
         numbers = {name: number for number, name in enumerate(class_names)}
-        speakers = [entry.speaker for entry in ordered]
+        speakers, folds = [entry.speaker for entry in ordered], [entry.fold for entry in ordered]
         return cls(
             names=[entry.name for entry in ordered],
             sources=[entry.source for entry in ordered],
@@ -92,6 +96,7 @@ class Corpus:
             class_names=class_names,
             splits=np.array([entry.split for entry in ordered], np.int8),
             speakers=np.array(speakers) if any(speakers) else None,
+            folds=np.array(folds) if any(folds) else None,
             **details,
         )
 
@@ -103,6 +108,7 @@ class Corpus:
         )
         self.labels, self.splits = self.labels[wanted], self.splits[wanted]
         self.speakers = None if self.speakers is None else self.speakers[wanted]
+        self.folds = None if self.folds is None else self.folds[wanted]
 
     def order_classes(self, order: Sequence[str]) -> None:
         """Number the classes as the corpus itself does. Those that `order` lacks come last."""

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from strsbp.data.corpus import Corpus, Problem, Split
-from strsbp.data.corpus.splits import USED_SPLITS, Division
+from strsbp.data.corpus.splits import Division
 from strsbp.data.listing import some
 from strsbp.data.samples import Sample
 from strsbp.errors import InputError
@@ -46,9 +46,9 @@ def screen(
     if len(np.unique(corpus.labels[division.indices(Split.TRAIN)])) < 2:
         raise InputError(
             _listed(problems) + "Training needs usable samples of two classes or more. "
-            "Check that dataset.path names the folder or file that holds all the classes."
+            "Check that the data is the folder or file that holds all the classes."
         )
-    for split in USED_SPLITS:
+    for split in division.wanted:
         if not len(division.indices(split)):
             raise InputError(
                 _listed(problems) + f"There are too few usable samples for a {split.name.lower()} "

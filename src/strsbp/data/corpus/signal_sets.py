@@ -111,6 +111,8 @@ def load_signal_files(
 ) -> tuple[list[np.ndarray], tuple[str, ...]]:
     """Each file's `[time, channels]`, and the channels' names. Bad files leave the corpus."""
     signals = dict(_loaded(corpus, channels_first))
+    if not any(each.is_table for each in signals.values()):
+        corpus.idle["dataset.time_column"] = "no table was read"
     if time_column is None:  # One file's first channel may happen to rise, but not every file's.
         bare = [each for each in signals.values() if each.is_table and not each.passed_over]
         time_column = bool(bare) and all(

@@ -7,7 +7,7 @@ from strsbp.data.pipeline.preparation import PreparedData
 
 def summarize(data: PreparedData) -> str:
     sets = {"train": data.train, "val": data.val, "test": data.test}
-    spikes = np.concatenate([split.spike_counts() for split in sets.values()])
+    spikes = np.concatenate([split.spike_counts() for split in sets.values() if split])
     width = max(map(len, [*data.class_names, "class"]))
 
     def row(label: str, cells: list[object]) -> str:

@@ -53,6 +53,7 @@ def description_of(
     corpus: Corpus, division: Division, skipped: list[Problem], cropped: int
 ) -> dict[str, Any]:
     complete = np.mean(division.splits == Split.UNASSIGNED) <= _SKIP_TOLERANCE
+    learned = np.isin(division.splits, (Split.TRAIN, Split.VAL))
     as_published = division.own_test_set and not division.subset and bool(complete)
     return {
         "synthetic": corpus.synthetic,
@@ -60,6 +61,7 @@ def description_of(
         "test": division.test_account,
         "val": division.val_account,
         "new_val_speakers": new_val_speakers(corpus, division),
+        "speakers": None if corpus.speakers is None else len(set(corpus.speakers[learned])),
         "subset": division.subset,
         "paper_data": corpus.paper_data and not corpus.synthetic and as_published,
         "skipped": [name for name, _ in skipped],

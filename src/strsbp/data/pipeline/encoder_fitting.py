@@ -1,7 +1,8 @@
 """Completing an encoder's settings from the training samples of a corpus.
 
 The defaults aim at `USUAL_STEPS` steps whatever the data's own length: fewer lose detail, and
-more cost time without helping.
+more cost time without helping. A value that is given changes those that follow from it, unless it
+is the one that would have been derived.
 """
 
 import math
@@ -116,8 +117,7 @@ def _with_delays(encoder: Encoder, settings: Values) -> Encoder:
 
 def _fit_poisson(settings: Values, _: Sequence[Any]) -> Encoder:
     """Training on short draws is quick, and a longer look at test time averages the noise away."""
-    usual = {"steps": 192, "train_steps": None if "steps" in settings else 48}
-    return encoder_from_settings(usual | {"peak_rate": 0.5} | settings)
+    return encoder_from_settings({"steps": 192, "train_steps": 48, "peak_rate": 0.5} | settings)
 
 
 def _fit_lyon(settings: Values, _: Sequence[Any]) -> Encoder:
@@ -126,22 +126,22 @@ def _fit_lyon(settings: Values, _: Sequence[Any]) -> Encoder:
 
 def _fit_mel(settings: Values, sources: Sequence[Any]) -> Encoder:
     asked = MelEncoder.parse({"steps": MAX_STEPS // 10} | settings | {"delays": [0]}, "encoder")
-    rates, seconds = [], []
+    ruler, rates, seconds = MelEncoder(steps=1, trim=asked.trim), [], []
     for recording in _loaded("sound", sources):
-        seconds.append(len(asked.frames(*recording)) * mel.FRAME_SECONDS)
+        seconds.append(len(ruler.frames(*recording)) * mel.FRAME_SECONDS)
         rates.append(recording.rate)
     span = _ROOM * float(np.quantile(seconds or [1], _COVERED))
-    step = settings.get("step_seconds", mel.FRAME_SECONDS)
-    most = MAX_STEPS if "step_seconds" in settings else MOST_STEPS
-    steps = asked.steps if "steps" in settings else _whole_steps(span / step, most)
+    steps = asked.steps if "steps" in settings else _whole_steps(span / mel.FRAME_SECONDS)
+    step = max(math.ceil(1000 * span / _ROOM / steps) / 1000, mel.FRAME_SECONDS)
+    if settings.get("step_seconds", step) != step:
+        steps = _whole_steps(span / asked.step_seconds, MAX_STEPS)
     # Wider than the narrowest recording, the bands would tell the recorders apart.
     highest = min(min(rates, default=math.inf) // 2, mel.FULL_BAND)
-    step = max(math.ceil(1000 * span / _ROOM / steps) / 1000, mel.FRAME_SECONDS)
     usual = {"steps": steps, "step_seconds": step, "max_frequency": highest}
     return _with_delays(MelEncoder.parse(usual | settings, "encoder"), settings)
 
 
-def _whole_steps(needed: float, most: int) -> int:
+def _whole_steps(needed: float, most: int = MOST_STEPS) -> int:
     return min(max(16 * math.ceil(needed / 16), FEWEST_STEPS), most)
 
 
@@ -188,13 +188,19 @@ def _usual_length(signals: Sequence[np.ndarray]) -> int:
 def _fit_spikes(chosen: Values, found: Values, trains: Sequence[np.ndarray]) -> Encoder:
     asked, points = SpikeEncoder.parse(found | chosen, "encoder"), found["steps"]
     is_flat = len(asked.shape) == 1
-    aim = asked.steps if "steps" in chosen else USUAL_STEPS if is_flat else FEWEST_STEPS
-    merge = asked.merge if "merge" in chosen else max(round(points / aim), 1)
-    merge = -(-points // aim) if "steps" in chosen and "merge" not in chosen else merge
+
+    def steps_for(merge: int) -> int:
+        """A spike takes a step to pass each layer, so a very short sample is padded."""
+        return max(-(-points // merge), min(points + 16, FEWEST_STEPS // 2))
+
+    merge = max(round(points / (USUAL_STEPS if is_flat else FEWEST_STEPS)), 1)
+    if "merge" in chosen:
+        merge = asked.merge
+    elif chosen.get("steps", steps_for(merge)) != steps_for(merge):
+        merge = -(-points // asked.steps)
     events = [sparse.steps_and_channels(train) for train in trains]
     usual = {
-        # A spike takes a step to pass each layer, so a very short sample is padded.
-        "steps": max(-(-points // merge), min(points + 16, FEWEST_STEPS // 2)),
+        "steps": steps_for(merge),
         "merge": merge,
         "thin": _thinning([(times // merge, channels) for times, channels in events]),
         "clock": _CLOCK if is_flat else 0,
@@ -211,7 +217,7 @@ def _fit_events(settings: Values, samples: Sequence[Any]) -> Encoder:
     span = float(np.quantile([float(each.times.max()) for each in usable] or [1], _COVERED))
     steps = asked.steps if "steps" in settings else USUAL_STEPS
     width = float(f"{min(max(1.1 * span / steps, 1e-6), 1):.2g}")
-    if "bin_width" in settings:
+    if settings.get("bin_width", width) != width:
         steps, width = _whole_steps(1.1 * span / asked.bin_width, MAX_STEPS), asked.bin_width
     pool = asked.pool if "pool" in settings else -(-asked.channels // _MOST_EVENT_CHANNELS)
     thin = _thinning([(times.astype(float) // width, lines // pool) for times, lines in usable])
@@ -230,7 +236,7 @@ def _fit_camera(settings: Values, sources: Sequence[Any]) -> Encoder:
     ends = [asked.seconds(each).max(initial=0) for each in _loaded("events", sources)]
     span = 1.05 * float(np.quantile(ends or [1], _COVERED))
     usual["bin_width"] = float(f"{min(max(span / asked.steps, 1e-6), 10):.3g}")
-    if "bin_width" in settings:
+    if settings.get("bin_width", usual["bin_width"]) != usual["bin_width"]:
         usual["steps"] = _whole_steps(span / asked.bin_width, MAX_STEPS)
     encoder, binned = CameraEncoder.parse(usual | settings, "encoder"), []
     for events in _loaded("events", sources[:: -(-len(sources) // 8) or 1]):

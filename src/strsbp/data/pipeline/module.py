@@ -1,7 +1,7 @@
 """The LightningDataModule. It yields chunks of many batches, since a Lightning step costs more
 than a training sample does."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -76,7 +76,7 @@ class SpikeDataModule(LightningDataModule):
         batch_size: int,
         evaluation_batch_size: int,
         epochs_done: int = 0,
-        watch_test_set: bool = False,
+        watched: Sequence[SpikeSet] = (),
     ) -> None:
         super().__init__()
         self.data = data
@@ -84,7 +84,7 @@ class SpikeDataModule(LightningDataModule):
         self.batch_size = batch_size
         self.evaluation_batch_size = evaluation_batch_size
         self.epochs_done = epochs_done
-        self.watch_test_set = watch_test_set
+        self.watched = watched  # Scored after each epoch.
 
     def train_dataloader(self) -> Chunks:
         assert self.trainer is not None
@@ -94,8 +94,8 @@ class SpikeDataModule(LightningDataModule):
         return self._chunks(self.data.train, order, self.batch_size, draw)
 
     def val_dataloader(self) -> list[Chunks]:
-        sets = [self.data.val, self.data.test] if self.watch_test_set else [self.data.val]
-        return [self._chunks(s, np.arange(len(s)), self.evaluation_batch_size, None) for s in sets]
+        size = self.evaluation_batch_size
+        return [self._chunks(each, np.arange(len(each)), size, None) for each in self.watched]
 
     def _chunks(
         self, samples: SpikeSet, order: np.ndarray, batch_size: int, draw: int | None

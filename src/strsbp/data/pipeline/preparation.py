@@ -2,8 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,6 +11,7 @@ import numpy as np
 
 from strsbp.auto import AUTO, filled, given
 from strsbp.data.corpus import Corpus, Split
+from strsbp.data.corpus.folds import Fold
 from strsbp.data.corpus.screening import screen
 from strsbp.data.corpus.splits import USED_SPLITS, Division, divide
 from strsbp.data.pipeline.account import description_of, notes_on
@@ -33,11 +33,6 @@ from strsbp.encoding.registry import SIGNALS, SOUND, with_their_kind
 from strsbp.encoding.settings import Settings
 from strsbp.encoding.trains.sparse import Movement
 from strsbp.errors import InputError
-
-_READ_LITERALLY = (
-    "This run was begun by a version that misread this data, such as by ignoring its given split. "
-    "It keeps that reading; a new run would not."
-)
 
 
 class Measurements(NamedTuple):
@@ -62,6 +57,7 @@ class PreparedData:
     measurements: Measurements
     train_sources: list[Any]  # The file or the array behind each training sample.
     chosen: dict[str, dict[str, Any]]  # The values of the config's three nodes, as they were used.
+    idle: dict[str, str]  # The settings that cannot act on this data, and why.
 
     @property
     def input_shape(self) -> tuple[int, ...]:
@@ -76,34 +72,48 @@ class PreparedData:
         return replace(self, train=train, val=val, test=test)
 
 
-def prepare_data(
+def read_corpus(
     dataset: Mapping[str, Any],
-    encoder: Mapping[str, Any],
+    encoder_name: str | None,
     augment: Mapping[str, Any],
-    *,
     data_dir: Path,
-    cache_dir: Path,
-    fitted_encoder: Encoder | None = None,
     progress: bool = True,
-) -> PreparedData:
-    """Read, split, encode and check a data set. The mappings are the config's nodes of that name.
-
-    A `fitted_encoder`, such as a trained run's, is used as it is, in place of `encoder`.
-    """
+) -> Corpus:
+    """The mappings are the config's nodes of that name. They are checked before any download."""
     reader = reader_from_config(dataset)
-    noise_settings, augment = NoiseSettings.split_from(augment)
-    if encoder.get("name") == "population" and getattr(reader, "values", "") is None:
+    _, augment = NoiseSettings.split_from(augment)
+    if encoder_name == "population" and getattr(reader, "values", "") is None:
         reader = reader.model_copy(update={"values": "signals"})
-    encoder_name = fitted_encoder.name if fitted_encoder else encoder.get("name")
     if encoder_name not in (AUTO, *with_their_kind(reader.encoders)):
         raise InputError(
             f"encoder={encoder_name} does not fit dataset={reader.name}. "
             f"Leave encoder= out, or use encoder={reader.encoders[0]}."
         )
-    if encoder_name in ("poisson", "lyon_bsa", "mel", "events", "camera"):  # Before any download.
+    if encoder_name in ("poisson", "lyon_bsa", "mel", "events", "camera"):
         augmentation_for(encoder_name).parse(given(augment), "augment")
-    corpus = reader.read(data_dir.expanduser(), progress)
-    division = divide(corpus, reader)
+    return reader.read(data_dir.expanduser(), progress)
+
+
+def prepare_corpus(
+    corpus: Corpus,
+    dataset: Mapping[str, Any],
+    encoder: Mapping[str, Any],
+    augment: Mapping[str, Any],
+    *,
+    cache_dir: Path,
+    fold: Fold | None = None,
+    fitted_encoder: Encoder | None = None,
+    progress: bool = True,
+) -> PreparedData:
+    """Split, encode and check. Only samples that are files go through the cache.
+
+    A `fitted_encoder`, such as a trained run's, is used as it is, in place of `encoder`.
+    """
+    reader = reader_from_config(dataset)
+    noise_settings, augment = NoiseSettings.split_from(augment)
+    corpus = replace(corpus, notes=list(corpus.notes))
+    division = divide(corpus, reader, fold)
+    used = np.flatnonzero(division.splits != Split.UNASSIGNED)
     fitted, augmentation = (
         (fitted_encoder, None) if fitted_encoder else _fitted(encoder, augment, corpus, division)
     )
@@ -115,11 +125,13 @@ def prepare_data(
     samples: dict[int, Sample] = {}
     faults: dict[int, str] = {}
     if not (isinstance(fitted, PoissonEncoder) and isinstance(corpus.sources, np.ndarray)):
-        used = np.flatnonzero(division.splits != Split.UNASSIGNED)
         samples, faults = encode_corpus(
             corpus, used, fitted, cache_dir.expanduser(), progress=progress
         )
     skipped = screen(corpus, division, faults, samples, skip=reader.skip_bad)
+    # The folds of one cross-validation share a fingerprint, and so are known as repeats.
+    parts = [np.setdiff1d(used, list(faults))] if fold else map(division.indices, USED_SPLITS)
+    fingerprint = _fingerprint(corpus, parts, samples)
     samples = {k: sample for k, sample in samples.items() if division.splits[k] != Split.UNASSIGNED}
 
     classes = np.unique(corpus.labels[division.indices(Split.TRAIN)])
@@ -148,7 +160,7 @@ def prepare_data(
         train=train,
         val=val,
         test=test,
-        fingerprint=_fingerprint(corpus, division, samples),
+        fingerprint=fingerprint,
         notes=notes_on(corpus, samples, skipped, fitted),
         description=description_of(corpus, division, skipped, measurements.cropped),
         measurements=measurements,
@@ -159,26 +171,25 @@ def prepare_data(
             "augment": (augmentation.model_dump() if augmentation else {})
             | (noise.settings() if noise else {}),
         },
+        idle=corpus.idle | division.idle | ({} if noise else {"augment.snr": "no noise is added"}),
     )
 
 
-def prepare_as_first_read(
-    fingerprint: str, dataset: Mapping[str, Any], *nodes: Mapping[str, Any], **options: Any
+def prepare_data(
+    dataset: Mapping[str, Any],
+    encoder: Mapping[str, Any],
+    augment: Mapping[str, Any],
+    *,
+    data_dir: Path,
+    fitted_encoder: Encoder | None = None,
+    progress: bool = True,
+    **options: Any,
 ) -> PreparedData:
-    """`prepare_data` for a run of the first release, which read everything literally.
-
-    If that made a difference, the run keeps the samples and splits that its `fingerprint` is of.
-    """
-    if "literal" in type(reader_from_config(dataset)).model_fields:
-        with suppress(InputError):
-            data = prepare_data(dataset, *nodes, **options)
-            if data.fingerprint == fingerprint:
-                return data
-        with suppress(InputError):
-            data = prepare_data({**dataset, "literal": True}, *nodes, **options)
-            if data.fingerprint == fingerprint:
-                return replace(data, notes=[_READ_LITERALLY, *data.notes])
-    return prepare_data(dataset, *nodes, **options)
+    """`read_corpus`, and then `prepare_corpus` with these `options`."""
+    name = fitted_encoder.name if fitted_encoder else encoder.get("name")
+    corpus = read_corpus(dataset, name, augment, data_dir, progress)
+    options |= {"fitted_encoder": fitted_encoder, "progress": progress}
+    return prepare_corpus(corpus, dataset, encoder, augment, **options)
 
 
 def _fitted(
@@ -251,14 +262,13 @@ def _noisy_values(
     return [copies[index].values for index in indices.tolist()]
 
 
-def _fingerprint(corpus: Corpus, division: Division, samples: Mapping[int, Sample]) -> str:
+def _fingerprint(corpus: Corpus, parts: Iterable[np.ndarray], samples: Mapping[int, Sample]) -> str:
     digest = hashlib.sha256()
-    for split in USED_SPLITS:
-        indices = division.indices(split)
+    for indices in parts:
         labels = [corpus.class_names[label] for label in corpus.labels[indices].tolist()]
         digest.update(json.dumps(labels).encode())
         if samples:
             digest.update(b"".join(samples[index].digest for index in indices.tolist()))
         else:
-            digest.update(np.asarray(corpus.sources)[indices].data)
+            digest.update(np.asarray(corpus.sources)[indices].ravel().data)
     return digest.hexdigest()[:32]

@@ -6,7 +6,7 @@ from pathlib import Path
 from strsbp.data.corpus import Corpus
 from strsbp.data.corpus.array_sets import check_labels, corpus_of_arrays
 from strsbp.data.corpus.folders import LAYOUT
-from strsbp.data.corpus.manifest import Dialect, is_manifest
+from strsbp.data.corpus.manifest import WITHOUT_MANIFEST, Dialect, is_manifest
 from strsbp.data.corpus.signal_sets import Values, interpret, load_signal_files
 from strsbp.data.formats import formats_of, ucr
 from strsbp.data.formats.base import Format
@@ -33,7 +33,10 @@ class Arrays(OwnFiles):
         try:
             if whole:
                 with whole[1].read(whole[0]) as members:
-                    return corpus_of_arrays(members, self.values, self.channels_first, self.literal)
+                    layout = self.values, self.channels_first, self.literal
+                    corpus = corpus_of_arrays(members, *layout)
+                corpus.idle = WITHOUT_MANIFEST | {"dataset.time_column": "no table was read"}
+                return corpus
             assert listed is not None
             return self._with_signals(listed)
         except InputError as error:

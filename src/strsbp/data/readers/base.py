@@ -4,11 +4,13 @@ from abc import abstractmethod
 from pathlib import Path
 from typing import Any, ClassVar, Literal
 
-from pydantic import PositiveInt, field_validator
+from pydantic import Field, PositiveInt, field_validator
 
 from strsbp.data.corpus import Corpus
 from strsbp.encoding.settings import Settings
 from strsbp.errors import InputError
+
+VAL_SHARE = 0.1
 
 
 class Reader(Settings):
@@ -22,6 +24,7 @@ class Reader(Settings):
     max_test: PositiveInt | None = None
     skip_bad: bool = False
     validation: Literal["auto", "random", "speakers"] = "random"
+    val_share: float = Field(default=VAL_SHARE, ge=0, lt=1)
 
     @abstractmethod
     def read(self, data_dir: Path, progress: bool) -> Corpus:
@@ -41,7 +44,7 @@ class Reader(Settings):
     def required_path(self, what: str) -> Path:
         path = self.given_path()
         if path is None:
-            raise InputError(f"dataset={self.name} needs dataset.path=, set to {what}.")
+            raise InputError(f"dataset={self.name} names no data. Use dataset=PATH, with {what}.")
         return path
 
     @field_validator("path", mode="before")

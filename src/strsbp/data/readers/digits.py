@@ -22,7 +22,7 @@ class Digits(Reader):
         if self.path is not None:
             raise InputError(
                 "dataset=digits comes with scikit-learn and takes no dataset.path. For your own "
-                "data, add dataset=audio_folder, dataset=image_folder or dataset=arrays."
+                "data, give its file or folder as dataset=PATH."
             )
         pixels, labels = _load()
         return Corpus(

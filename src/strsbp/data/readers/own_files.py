@@ -8,7 +8,7 @@ from pydantic import PositiveInt
 from strsbp.data.corpus import Corpus, Split
 from strsbp.data.corpus.event_survey import survey_events
 from strsbp.data.corpus.folders import LAYOUT, read_folders
-from strsbp.data.corpus.manifest import Dialect, read_manifests
+from strsbp.data.corpus.manifest import WITHOUT_MANIFEST, Dialect, read_manifests
 from strsbp.data.formats import formats_of
 from strsbp.data.formats.base import Kind
 from strsbp.data.readers.base import SpeakerReader
@@ -28,14 +28,14 @@ class OwnFiles(SpeakerReader):
         return self.listed(self.required_path(LAYOUT))
 
     def listed(self, path: Path) -> Corpus:
-        roles = ("path", "label", "split", "speaker")
-        columns = {role: getattr(self, f"{role}_column") for role in roles}
-        dialect = Dialect(self.text_encoding, columns, self.literal)
+        dialect = Dialect.of(dict(self))
         if path.is_dir():
             corpus = read_folders(path, formats_of(self.kind), dialect)
         else:
             corpus = read_manifests({path: Split.UNASSIGNED}, path.parent, dialect)
         corpus.split_name, corpus.literal = "given", self.literal
+        if not corpus.is_tabled:
+            corpus.idle |= WITHOUT_MANIFEST
         return corpus
 
 

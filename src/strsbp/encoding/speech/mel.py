@@ -26,9 +26,7 @@ _LOUD_DB = 20
 _MEAN_SHARE = 0.65
 _CHANGE_STEPS, _CHANGE_GAIN = 2, 4
 
-Filters = tuple[
-    tuple[NonNegativeInt, tuple[float, ...]], ...
-]  # Each band's first bin, and weights.
+Filters = tuple[tuple[NonNegativeInt, tuple[float, ...]], ...]  # A band's first bin, and weights.
 
 
 class MelEncoder(FrameEncoder):

@@ -96,7 +96,7 @@ def setting_against_accuracy(key: str, values: Sequence[Any], groups: Sequence[G
     for x, group in zip(_positions(axes, values), groups, strict=True):
         if spread := group.validation:
             dots.append((x, 100 * spread.mean, 100 * (spread.std or 0)))
-        elif seen := [row["val_accuracy"] for run in group.runs for row in run.metrics]:
+        elif seen := [accuracy for run in group.runs for accuracy in run.val_accuracies]:
             crosses.append((x, 100 * max(seen)))
     if crosses:
         axes.plot(*np.transpose(crosses), "x", color=_GREY, markersize=5)

@@ -95,5 +95,5 @@ def _first_raster(runs: Sequence[Run]) -> tuple[bytes | None, Any]:
             Image.open(io.BytesIO(content), formats=["PNG"]).verify()
         except (OSError, SyntaxError):  # Pillow's word for a bad checksum.
             continue
-        return content, run.seed
+        return content, run.repeat
     return None, None

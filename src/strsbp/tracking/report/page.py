@@ -81,7 +81,8 @@ def _setting_charts(rows: Sequence[Row]) -> dict[str, bytes]:
 def _cost_charts(rows: Sequence[Row]) -> dict[str, bytes]:
     drawn = {}
     for cost, title in _COSTS.items():
-        groups = {row.number: row.group for row in rows if row.group.mean_cost(cost) is not None}
+        costed = (row for row in rows if row.group.mean_cost(cost) is not None)
+        groups = {row.number: row.group for row in costed if row.group.validation}
         if len(groups) > 1:
             drawn[title] = charts.accuracy_against_cost(groups, cost, title)
     return drawn

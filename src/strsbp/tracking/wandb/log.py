@@ -56,10 +56,11 @@ class WandbLog:
         import wandb
 
         with self._tolerating_failure():
-            self.run.log({"epoch": result["epochs"], **_test_views(result, folder)})
+            if result["test"]:
+                self.run.log({"epoch": result["epochs"], **_test_views(result, folder)})
             self.run.summary.update(
                 {name: result[name] for name in _SUMMARY}
-                | {name: result["test"][name] for name in _TEST_SUMMARY}
+                | {name: result["test"][name] for name in _TEST_SUMMARY if result["test"]}
                 | {"val_accuracy": result["val_accuracy"], "synthetic": result["data"]["synthetic"]}
             )
             if paper := result["paper_protocol"]:

@@ -1,4 +1,4 @@
-"""One W&B run for each repeat, which holds the table over its seeds."""
+"""One W&B run for each repeat, which holds the table over its seeds and folds."""
 
 import json
 from collections.abc import Callable
@@ -22,7 +22,7 @@ def log_repeats(summary: Summary, say: Callable[[str], None], mode: str = "auto"
     `mode` is this command's `logger.mode`, which may be stricter than that of earlier runs.
     """
     for group, record in zip(summary.groups, summary.records(), strict=True):
-        seeds = {str(run.seed) for run in group.runs}
+        seeds = {run.repeat for run in group.runs}
         if len(seeds) < 2 or not group.results or "logger" not in group.config:
             continue
         folder = summary.folder / "summaries" / group.name
@@ -35,7 +35,7 @@ def log_repeats(summary: Summary, say: Callable[[str], None], mode: str = "auto"
         off = (strict for strict in ("disabled", "offline") if strict in (mode, logger["mode"]))
         logger = logger | {"mode": next(off, "auto")}
         name = logger["group"] or group.name
-        config = {key: value for key, value in group.config.items() if key != "seed"}
+        config = {key: value for key, value in group.config.items() if key not in ("seed", "fold")}
         details = {"config": config, "group": name, "name": f"{name}-summary"}
         session = wandb_session(
             folder, logger, say, in_multirun=True, job_type="summary", **details
@@ -67,8 +67,8 @@ def _log(run: "wandb.Run", group: Group, record: dict[str, Any], seeds: list[lis
 
 def _seed_rows(group: Group) -> list[list[Any]]:
     finished: list[list[Any]] = [
-        [str(r.seed), "finished", r.best_epoch, r.val_accuracy, r.test_accuracy, None]
-        for r in group.results
+        [run.repeat, "finished", r.best_epoch, r.val_accuracy, r.test_accuracy, None]
+        for run, r in zip(group.repeats, group.results, strict=True)
     ]
     others = (run for run in group.left_out if not run.result)
-    return finished + [[str(run.seed), run.state, None, None, None, run.cause] for run in others]
+    return finished + [[run.repeat, run.state, None, None, None, run.cause] for run in others]

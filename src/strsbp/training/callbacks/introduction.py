@@ -3,16 +3,23 @@
 import numpy as np
 
 from strsbp.data.pipeline.preparation import PreparedData
-from strsbp.parallel import thread_count
 from strsbp.snn.network import Network
 from strsbp.tracking.table import one_line
 from strsbp.training import console
+from strsbp.training.callbacks.observer import Observer
 from strsbp.training.loop.fitting import Fitting
 from strsbp.training.outcome.results import layer_names, trainable_synapses
 from strsbp.training.settings import Settings
 from strsbp.training.setup.derivation import cannot_choose_epoch, is_uneven
 
 _MOST_NAMED_CLASSES = 50
+
+
+class Introduction(Observer):
+    def on_ready(self) -> None:
+        introduce(self.fitting)
+        if resumed := self.fitting.resumed:
+            console.say(f"Resuming after epoch {resumed.epoch}")
 
 
 def introduce(fitting: Fitting) -> None:
@@ -22,14 +29,13 @@ def introduce(fitting: Fitting) -> None:
         f"{len(data.test):,} test samples of {data.steps} steps, {len(data.class_names)} classes"
     )
     splits = f"Test set: {data.description['test']}. Validation set: {data.description['val']}."
-    for line in _classes(data), splits, *data.notes, *_epoch_choice(settings, data):
+    notes = *data.notes, *_epoch_choice(settings, data), *fitting.remarks.notes
+    for line in _classes(data), splits, *notes:
         console.say(one_line(line))
-    if fitting.placement.reason:
-        console.say(fitting.placement.reason)
-    if fitting.placement.warning:
-        console.warn(fitting.placement.warning)
+    for warning in fitting.remarks.warnings:
+        console.warn(warning)
     weights = f"{network.spec}: {trainable_synapses(network):,} trained weights"
-    where = f"{fitting.backend} ({fitting.device}, threads={thread_count()})"
+    where = f"{fitting.backend} ({fitting.device}, threads={fitting.threads})"
     if not isinstance(network, Network):
         console.say(f"Encoder: {data.encoder.name}, before its spikes; shape {network.input_shape}")
         console.say(f"{weights}; a non-spiking baseline on {where}")
@@ -59,7 +65,7 @@ def _classes(data: PreparedData) -> str:
 
 
 def _epoch_choice(settings: Settings, data: PreparedData) -> list[str]:
-    if not (reason := cannot_choose_epoch(data)):
+    if not len(data.val) or not (reason := cannot_choose_epoch(data)):
         return []
     if settings.keep_epoch == "last":
         return [f"{reason} cannot choose an epoch, so the last epoch is kept."]

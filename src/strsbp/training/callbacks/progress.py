@@ -3,30 +3,30 @@
 import time
 from typing import Any
 
-from lightning.pytorch import Callback, LightningModule, Trainer
+from lightning.pytorch import LightningModule, Trainer
 from tqdm import tqdm
 
 from strsbp.training import console
+from strsbp.training.callbacks.observer import Observer
+from strsbp.training.loop.history import Row
+
+_MOST_EPOCH_LINES = 40
 
 
-class Progress(Callback):
-    def __init__(self, epochs: int, epochs_done: int, samples: int, show_bar: bool) -> None:
-        self.epochs, self.first_epoch = epochs, epochs_done
-        self.samples, self.show_bar = samples, show_bar
-        self.stride = 1  # Epochs for each line.
-        self.bar: tqdm[Any] | None = None
+class ProgressBar(Observer):
+    bar: "tqdm[Any] | None" = None
 
     def on_train_start(self, trainer: Trainer, module: LightningModule) -> None:
-        self.started = time.perf_counter()
+        settings, samples = self.fitting.settings, len(self.fitting.data.train)
         self.bar = tqdm(
-            total=self.epochs * self.samples,
-            initial=self.first_epoch * self.samples,
+            total=settings.epochs * samples,
+            initial=self.fitting.module.epochs_done * samples,
             unit=" samples",
             bar_format="{percentage:3.0f}% {bar} {remaining} left, {rate_fmt}",
             smoothing=0.05,
             leave=False,
             dynamic_ncols=True,
-            disable=None if self.show_bar else True,  # None: only on a terminal.
+            disable=None if settings.trainer.progress else True,  # None: only on a terminal.
         )
 
     def on_train_batch_end(self, trainer: Trainer, module: LightningModule, *step: Any) -> None:
@@ -34,12 +34,21 @@ class Progress(Callback):
         assert self.bar is not None
         self.bar.update(sum(size for _, size in chunk.batches))
 
-    def show_epoch(self, row: dict[str, Any]) -> None:
-        if (self.epochs - row["epoch"]) % self.stride:
-            return
-        pace = (time.perf_counter() - self.started) / (row["epoch"] - self.first_epoch)
-        console.show_epoch(row, self.epochs, pace * (self.epochs - row["epoch"]))
-
-    def close(self) -> None:
+    def on_train_end(self, *_: Any) -> None:
         if self.bar is not None:
             self.bar.close()
+
+    def on_exception(self, *_: Any) -> None:
+        self.on_train_end()
+
+
+class EpochLines(Observer):
+    def on_train_start(self, trainer: Trainer, module: LightningModule) -> None:
+        self._started, self._first = time.perf_counter(), self.fitting.module.epochs_done
+
+    def on_epoch(self, row: Row) -> None:
+        epochs, left = self.fitting.settings.epochs, self.fitting.settings.epochs - row["epoch"]
+        is_derived = self.fitting.settings.setup == "derived"  # A small set gets many short epochs.
+        if not is_derived or left % -(-epochs // _MOST_EPOCH_LINES) == 0:
+            pace = (time.perf_counter() - self._started) / (row["epoch"] - self._first)
+            console.show_epoch(row, epochs, pace * left)

@@ -1,25 +1,28 @@
 """The processes of a data-parallel run on one machine.
 
 Lightning would start them by repeating the command line, and so repeat a whole sweep in each.
-Here they are started on the run's folder instead, as `python -m strsbp.training.devices.follower`.
+Here each runs `follower.py`, and is handed its part through a temporary folder.
 """
 
 import os
+import pickle
 import signal
 import subprocess
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import torch
 from lightning.fabric.plugins.environments.lightning import find_free_network_port
 from lightning.pytorch.plugins.environments import LightningEnvironment
 
 from strsbp.errors import InputError
+from strsbp.training.devices.follower import PART
 
 _COMMAND = (sys.executable, "-m", "strsbp.training.devices.follower")
 _POLL_SECONDS = 0.02
@@ -53,8 +56,8 @@ class _Followers:
         self.processes: dict[int, subprocess.Popen[bytes]] = {}
         self.dismissed = threading.Event()
 
-    def start(self, folder: Path, rank: int) -> None:
-        arguments = folder.absolute(), rank, self.notes, os.getpid()
+    def start(self, rank: int) -> None:
+        arguments = self.notes, rank, os.getpid()
         self.processes[rank] = subprocess.Popen([*_COMMAND, *map(str, arguments)])
 
     def wait_until_ready(self) -> None:
@@ -96,12 +99,14 @@ class _Followers:
 
 
 @contextmanager
-def _watched(folder: Path, processes: int) -> Iterator[None]:
+def _watched(make: Callable[..., Any], processes: int) -> Iterator[None]:
     with TemporaryDirectory() as notes:
+        with Path(notes, PART).open("wb") as file:
+            pickle.dump(make, file)
         started = _Followers(Path(notes))
         try:
             for rank in range(1, processes):
-                started.start(folder, rank)
+                started.start(rank)
             started.wait_until_ready()
             threading.Thread(target=started.watch, daemon=True).start()
             yield
@@ -115,8 +120,8 @@ def _watched(folder: Path, processes: int) -> Iterator[None]:
 
 
 @contextmanager
-def followers(folder: Path, processes: int) -> Iterator[None]:
-    """Run ranks 1 and up for as long as the block runs."""
+def followers(make: Callable[..., Any], processes: int) -> Iterator[None]:
+    """Run ranks 1 and up for as long as the block runs. Each trains its `make(rank)`."""
     if processes == 1:
         yield
         return
@@ -125,7 +130,7 @@ def followers(folder: Path, processes: int) -> Iterator[None]:
     if sys.platform == "linux":
         os.environ.setdefault("GLOO_SOCKET_IFNAME", "lo")
     try:
-        with _watched(folder, processes):
+        with _watched(make, processes):
             yield
             torch.distributed.barrier()
     finally:

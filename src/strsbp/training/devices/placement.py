@@ -1,7 +1,6 @@
 """Where a run trains. A card pays for every operation, and a CPU for every spike."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -12,6 +11,7 @@ from strsbp.kernels.selection import triton_fault
 from strsbp.parallel import thread_count
 from strsbp.snn import notation
 from strsbp.training.networks.building import DERIVED_RATE, probe_spikes
+from strsbp.training.remarks import Remarks
 from strsbp.training.settings import Settings
 
 # The CPU's seconds, from the benchmark's networks: for a spike at one synapse, for a neuron's step,
@@ -26,21 +26,16 @@ _MPS_WARNING = (
 )
 
 
-class Placement(NamedTuple):
-    device: torch.device
-    reason: str | None = None  # Why `auto` chose so, on a machine with a card.
-    warning: str | None = None
-
-
-def place(settings: Settings, data: PreparedData, rank: int = 0) -> Placement:
+def place(settings: Settings, data: PreparedData, remarks: Remarks, rank: int = 0) -> torch.device:
+    """On a machine with a card, a note says why `auto` chose so."""
     wanted, devices = settings.trainer.accelerator, settings.trainer.devices
     cpu, card = torch.device("cpu"), torch.device("cuda", rank)
     if wanted != "auto":
-        return Placement(cpu) if wanted == "cpu" else _as_asked(settings, rank)
+        return cpu if wanted == "cpu" else _as_asked(settings, remarks, rank)
     if not torch.cuda.is_available() or settings.backend == "numba":
-        return Placement(cpu)
+        return cpu
     if 0 < torch.cuda.device_count() < devices:
-        return _as_asked(settings, rank)
+        return _as_asked(settings, remarks, rank)
 
     plain = settings.baseline or settings.rule.name == "bptt" or settings.backend == "torch"
     needs_triton = not plain and settings.trainer.precision != "64-true"
@@ -52,7 +47,8 @@ def place(settings: Settings, data: PreparedData, rank: int = 0) -> Placement:
             f"on the CPU, and at least {1e3 * on_card:.2g} ms on the card, so the "
         )
         if on_cpu <= on_card:
-            return Placement(cpu, reason + "CPU is used. trainer=gpu takes the card regardless.")
+            remarks.notes.append(reason + "CPU is used. trainer=gpu takes the card regardless.")
+            return cpu
         reason += "card is used. trainer=cpu keeps off it."
     # Every process of a run asks the first card, so that all come to the same answer.
     first = torch.device("cuda", 0)
@@ -60,8 +56,10 @@ def place(settings: Settings, data: PreparedData, rank: int = 0) -> Placement:
     if not fault and needs_triton and settings.backend == "auto":
         fault = triton_fault(first)
     if fault:
-        return Placement(cpu, warning=f"The card cannot be used, so the CPU trains. {fault}")
-    return Placement(card, reason)
+        remarks.warnings.append(f"The card cannot be used, so the CPU trains. {fault}")
+        return cpu
+    remarks.notes.append(reason)
+    return card
 
 
 def step_seconds(settings: Settings, data: PreparedData) -> tuple[float, float]:
@@ -83,7 +81,7 @@ def step_seconds(settings: Settings, data: PreparedData) -> tuple[float, float]:
     return float(sample * math.ceil(settings.batch_size / thread_count()) + update), on_card
 
 
-def _as_asked(settings: Settings, rank: int) -> Placement:
+def _as_asked(settings: Settings, remarks: Remarks, rank: int) -> torch.device:
     is_apple, devices = settings.trainer.accelerator == "mps", settings.trainer.devices
     kind, found = ("mps", torch.mps) if is_apple else ("cuda", torch.cuda)
     if found.device_count() < devices:
@@ -93,10 +91,10 @@ def _as_asked(settings: Settings, rank: int) -> Placement:
         )
     device = torch.device(kind, rank)
     if is_apple:
-        return Placement(device, warning=None if settings.baseline else _MPS_WARNING)
-    if fault := _card_fault(device):
+        remarks.warnings += [] if settings.baseline else [_MPS_WARNING]
+    elif fault := _card_fault(device):
         raise InputError(f"{device} cannot be used. {fault} Or use trainer.accelerator=cpu.")
-    return Placement(device)
+    return device
 
 
 def _card_fault(card: torch.device) -> str | None:

@@ -1,9 +1,12 @@
-"""Putting the Lightning objects of a run together, and fitting."""
+"""The network, the LightningModule and the trainer of one fit, in one process."""
 
 import logging
 import os
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import torch
@@ -12,71 +15,107 @@ from lightning.pytorch.strategies import DDPStrategy
 
 from strsbp.data.pipeline.module import SpikeDataModule
 from strsbp.data.pipeline.preparation import PreparedData
-from strsbp.parallel import thread_count
+from strsbp.data.pipeline.spike_sets import SpikeSet
+from strsbp.parallel import thread_count, threads_set
 from strsbp.snn.network import Network
 from strsbp.snn.optimizer import Adam
 from strsbp.snn.tally import Tally
 from strsbp.snn.whitening import Whitened
-from strsbp.tracking.run_folder import RunFolder
+from strsbp.training.checkpoint import Checkpoint
 from strsbp.training.devices.distributed import OneMachine
 from strsbp.training.devices.placement import place
-from strsbp.training.loop.history import History, latest_checkpoint
-from strsbp.training.loop.module import SpikingClassifier
+from strsbp.training.loop.history import History
+from strsbp.training.loop.module import SpikingModule
 from strsbp.training.loop.signals import SignalBlindTrainer, signals_kept
 from strsbp.training.networks import building
+from strsbp.training.networks.warm_start import Origin
+from strsbp.training.outcome.evaluation import evaluate
+from strsbp.training.remarks import Remarks
 from strsbp.training.settings import Settings
 
 
 class Fitting:
-    """What every process of a run does alike."""
-
     def __init__(
         self,
-        settings: Settings,
-        config: dict[str, Any],
         data: PreparedData,
-        folder: RunFolder,
+        settings: Settings,
+        origin: Origin | None = None,
+        resumed: Checkpoint | None = None,
         rank: int = 0,
     ) -> None:
+        self.threads = settings.threads or max(thread_count() // settings.trainer.devices, 1)
+        alike = (
+            replace(data, train_sources=[]),
+            settings.model_copy(update={"threads": self.threads}),
+        )
+        self.for_followers = partial(Fitting, *alike, origin, resumed)
         data = data.as_features() if settings.baseline else data
-        self.settings, self.data, self.rank = settings, data, rank
-        self.placement = place(settings, data, rank)
-        self.device = self.placement.device
-        self.backend = building.check_feasible(settings, data, self.device)
-        # torch's idle threads spin, and would take the cores from the kernels' threads.
-        by_events = self.backend == "numba" and settings.rule.name != "bptt"
-        torch.set_num_threads(1 if by_events else thread_count())
-
-        self.resumed = latest_checkpoint(folder)
-        self.network = building.build_network(settings, data, self.resumed)
-        spikes, labels = building.probe_spikes(data)
-        with torch.no_grad():
-            self.initial_activity = Tally.of(self.network.run(spikes), labels)
+        self.data, self.settings, self.resumed, self.rank = data, settings, resumed, rank
+        self.remarks = Remarks()
+        with threads_set(self.threads):
+            self.device = place(settings, data, self.remarks, rank)
+            self.backend = building.check_feasible(settings, data, self.device, self.remarks)
+        with self._borrowing_the_process():
+            self.network = building.build_network(settings, data, self.remarks, origin, resumed)
+            spikes, labels = building.probe_spikes(data)
+            with torch.no_grad():
+                self.initial_activity = Tally.of(self.network.run(spikes), labels)
         if isinstance(self.network, Network):
             self.network.backend = self.backend
+        watched = {"val": data.val, "test": data.test if settings.paper_protocol else None}
+        self._watched = {name: samples for name, samples in watched.items() if samples}
         train_share = data.encoder.steps_in_training / data.steps
-        self.module = SpikingClassifier(
-            self.network, settings, torch.tensor(data.train.labels), train_share
+        self.module = SpikingModule(
+            self.network,
+            settings,
+            torch.tensor(data.train.labels),
+            train_share,
+            list(self._watched),
         )
-        self.history = History(self.module, data, folder, config, self.resumed)
+        self.history = History(self.module, resumed)
 
-    def fit(
+    def train(
         self, callbacks: Sequence[Callback] = (), ready: Callable[[], None] = lambda: None
     ) -> None:
         """`ready` is called just before the processes of a data-parallel run meet."""
         settings, done = self.settings, self.module.epochs_done
-        self._compile_kernels()
         batch_sizes = settings.batch_size, building.EVALUATION_BATCH
-        data = SpikeDataModule(
-            self.data, settings.seed, *batch_sizes, done, settings.paper_protocol
-        )
-        for name in ("lightning.pytorch", "lightning.fabric"):
-            logging.getLogger(name).setLevel(logging.ERROR)
-        with warnings.catch_warnings(), signals_kept() as keeper:
-            warnings.filterwarnings("ignore", module="lightning")
+        watched = list(self._watched.values())
+        data = SpikeDataModule(self.data, settings.seed, *batch_sizes, done, watched)
+        with self._borrowing_the_process(), _lightning_hushed(), signals_kept() as keeper:
+            self._compile_kernels()
             trainer = self._trainer(settings.epochs - done, [keeper, self.history, *callbacks])
             ready()
             trainer.fit(self.module, data)
+
+    def score(self, samples: SpikeSet) -> Tally:
+        with self._borrowing_the_process():
+            return evaluate(self.network, samples, building.EVALUATION_BATCH)
+
+    def latest_checkpoint(self, config: dict[str, Any]) -> Checkpoint:
+        return Checkpoint(
+            network=self.network.architecture(),
+            state_dict=self.history.latest_weights,
+            encoder=self.data.encoder.settings(),
+            class_names=list(self.data.class_names),
+            config=config,
+            data_fingerprint=self.data.fingerprint,
+            epoch=self.module.epochs_done,
+            training=self.history.state(),
+        )
+
+    @contextmanager
+    def _borrowing_the_process(self) -> Iterator[None]:
+        """Thread counts and random states are global, so they are put back afterwards."""
+        cards, before = [self.device] * (self.device.type == "cuda"), torch.get_num_threads()
+        # torch's idle threads spin, and would take the cores from the kernels' threads.
+        by_events = self.backend == "numba" and self.settings.rule.name != "bptt"
+        torch.set_num_threads(1 if by_events else self.threads)
+        try:
+            with threads_set(self.threads), torch.random.fork_rng(cards):
+                yield
+        finally:
+            torch.set_num_threads(before)
 
     def _trainer(self, epochs: int, callbacks: list[Callback]) -> Trainer:
         processes = self.settings.trainer.devices
@@ -90,6 +129,7 @@ class Fitting:
             callbacks=callbacks,
             reload_dataloaders_every_n_epochs=1,
             use_distributed_sampler=False,
+            limit_val_batches=None if self._watched else 0,
             num_sanity_val_steps=0,
             inference_mode=False,  # Tables cached during validation are used in training too.
             default_root_dir=os.devnull,  # Under Slurm it would load any hpc_ckpt_* from there.
@@ -114,3 +154,13 @@ class Fitting:
         kind = Whitened if self.settings.optim.name == "whitened" else Adam
         groups = [{"params": [torch.zeros(2, 2).t()], "whiten": each} for each in (True, False)]
         kind(groups, lr=0.0, regularization=1).step()
+
+
+@contextmanager
+def _lightning_hushed() -> Iterator[None]:
+    with warnings.catch_warnings(), ExitStack() as levels:
+        warnings.filterwarnings("ignore", module="lightning")
+        for logger in map(logging.getLogger, ("lightning.pytorch", "lightning.fabric")):
+            levels.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.ERROR)
+        yield

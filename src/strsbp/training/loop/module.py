@@ -1,7 +1,7 @@
 """The LightningModule: many optimiser steps to each of Lightning's."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from functools import partial, reduce
 from operator import add
@@ -35,16 +35,22 @@ from strsbp.training.networks.baselines import Baseline, Model
 from strsbp.training.settings import Settings
 
 
-class SpikingClassifier(LightningModule):
+class SpikingModule(LightningModule):
     """After an epoch, `train_loss`, `train_accuracy` and `tallies` describe it.
 
-    `train_share` is the length of a training sample over that of a validation sample.
+    `train_share` is the length of a training sample over that of a validation sample. `watched`
+    names the validation loaders.
     """
 
     sample_weights: Tensor
 
     def __init__(
-        self, network: Model, settings: Settings, train_labels: Tensor, train_share: float = 1
+        self,
+        network: Model,
+        settings: Settings,
+        train_labels: Tensor,
+        train_share: float = 1,
+        watched: Sequence[str] = (),
     ) -> None:
         super().__init__()
         self.automatic_optimization = False
@@ -59,7 +65,8 @@ class SpikingClassifier(LightningModule):
             self.sample_weights = balancing_weights(train_labels)
         self.epochs_done = 0
         self.train_loss = self.train_accuracy = math.nan
-        self.tallies: list[Tally] = []  # One for each validation loader.
+        self.watched = watched
+        self.tallies: dict[str, Tally] = {}
         self._stored: dict[str, Any] = {}
         self._compression: Compression | None = None
 
@@ -90,7 +97,8 @@ class SpikingClassifier(LightningModule):
         self.lr = self._set_lr()
         if isinstance(self.network, Baseline):  # So that a resumed run draws the same dropout.
             keys = [self.settings.seed, self.epochs_done, self.global_rank]
-            torch.manual_seed(int(np.random.default_rng(keys).integers(2**63)))
+            generator = _generator_of(self.device)
+            generator.manual_seed(int(np.random.default_rng(keys).integers(2**63)))
         self.sample_weights = self.sample_weights.to(self.device)
         self._losses = torch.zeros_like(self.sample_weights)
         self._wrong = torch.zeros_like(self.sample_weights)
@@ -175,14 +183,15 @@ class SpikingClassifier(LightningModule):
                 self._partial_tallies[dataloader_idx] = earlier + tally if earlier else tally
 
     def on_validation_epoch_end(self) -> None:
-        """This ends the epoch, before any callback's `on_train_epoch_end`."""
         everyone: list[Any] = [self._partial_tallies] * self.trainer.world_size
         if self._distributed:
             torch.distributed.all_gather_object(everyone, self._partial_tallies)
-        self.tallies = [
-            reduce(add, (tallies[loader] for tallies in everyone if loader in tallies))
-            for loader in sorted(everyone[0])
-        ]
+        self.tallies = {
+            name: reduce(add, (tallies[loader] for tallies in everyone if loader in tallies))
+            for loader, name in enumerate(self.watched)
+        }
+
+    def end_epoch(self) -> None:
         losses, wrong = self._summed(self._losses), self._summed(self._wrong)
         self.train_loss, self.train_accuracy = float(losses.mean()), 1 - float(wrong.mean())
         if self.settings.optim.boosting:
@@ -210,3 +219,11 @@ def _predictions(batches: list[Activity], counts: Tensor) -> Tensor:
     if batches[0].integrated:
         return highest(counts)
     return decide(counts, torch.cat([batch.trains[-1].last_spike_times() for batch in batches]))
+
+
+def _generator_of(device: torch.device) -> torch.Generator:
+    """`torch.manual_seed` would seed every card, also those whose state nobody puts back."""
+    if device.type == "mps":
+        return torch.mps._get_default_mps_generator()
+    is_card = device.type == "cuda"
+    return torch.cuda.default_generators[device.index] if is_card else torch.default_generator

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 
 from strsbp.data.pipeline.preparation import PreparedData
-from strsbp.errors import InputError
+from strsbp.errors import LESS_MEMORY, InputError
 from strsbp.kernels.selection import select_backend
 from strsbp.packed import PackedSpikes, words_for
 from strsbp.parallel import thread_count
@@ -16,10 +16,10 @@ from strsbp.snn.calibration import calibrate_thresholds
 from strsbp.snn.network import Network
 from strsbp.snn.rules import RULES
 from strsbp.snn.whitening import WIDEST_BLOCK
-from strsbp.training import console
 from strsbp.training.checkpoint import Checkpoint
 from strsbp.training.networks.baselines import Baseline, Model
-from strsbp.training.networks.warm_start import start_from
+from strsbp.training.networks.warm_start import Origin, start_from
+from strsbp.training.remarks import Remarks
 from strsbp.training.settings import Settings
 
 PROBE_SAMPLES = 48
@@ -35,12 +35,20 @@ def probe_spikes(data: PreparedData) -> tuple[PackedSpikes | torch.Tensor, torch
     return data.train.batch(indices), torch.from_numpy(data.train.labels[indices])
 
 
-def build_network(settings: Settings, data: PreparedData, resumed: Checkpoint | None) -> Model:
+def build_network(
+    settings: Settings,
+    data: PreparedData,
+    remarks: Remarks,
+    origin: Origin | None = None,
+    resumed: Checkpoint | None = None,
+) -> Model:
     """On the CPU with `backend="auto"`, so that set-up is the same wherever training runs."""
-    rule = RULES[settings.rule.name](**settings.rule.model_dump(exclude={"name"}))
+    rule = RULES[settings.rule.name](
+        **settings.rule.model_dump(exclude={"name"}, exclude_none=True)
+    )
     if resumed:
         return resumed.build_model(rule=rule)
-    torch.manual_seed(settings.seed)
+    torch.default_generator.manual_seed(settings.seed)
     classes = len(data.class_names)
     if settings.baseline:
         return Baseline(settings.baseline, data.train.features(np.arange(1)).shape[1:], classes)
@@ -51,16 +59,16 @@ def build_network(settings: Settings, data: PreparedData, resumed: Checkpoint | 
     network = Network.from_spec(
         input_shape=data.input_shape, classes=classes, rule=rule, **arguments
     )
-    taken = 0
-    if settings.init_from:
-        taken = start_from(settings.init_from, network, data, take_thresholds=calibrating)
+    taken = start_from(origin, network, data, remarks, take_thresholds=calibrating) if origin else 0
     if calibrating:
         rate = DERIVED_RATE if settings.setup == "derived" else None
         calibrate_thresholds(network, probe_spikes(data)[0], keep=taken, rate=rate)
     return network
 
 
-def check_feasible(settings: Settings, data: PreparedData, device: torch.device) -> str:
+def check_feasible(
+    settings: Settings, data: PreparedData, device: torch.device, remarks: Remarks
+) -> str:
     """Refuse a run that cannot work before it takes any memory. Returns the back end's name."""
     if settings.baseline:
         return "torch"
@@ -75,7 +83,7 @@ def check_feasible(settings: Settings, data: PreparedData, device: torch.device)
     backend = select_backend(settings.backend, device, dtype).name
     steps = data.encoder.steps_in_training
     if loss.name == "margin" and loss.target - loss.margin > steps / (model.refractory + 1):
-        console.warn(
+        remarks.warnings.append(
             f"A neuron cannot fire loss.target={loss.target:g} times in {steps} steps. Lower "
             "loss.target, loss.rest and loss.margin, or raise encoder.steps."
         )
@@ -104,7 +112,7 @@ def check_feasible(settings: Settings, data: PreparedData, device: torch.device)
         needed if on_card else needed * settings.trainer.devices,
         f"Training model={model.spec} at batch_size={batch} (and {evaluated} in evaluation) for "
         f"{data.steps} steps",
-        "Use smaller layers, a smaller batch_size or fewer encoder.steps.",
+        LESS_MEMORY,
         torch.cuda.mem_get_info(device)[0] if on_card else None,
     )
     return backend

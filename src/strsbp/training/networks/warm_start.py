@@ -2,21 +2,28 @@
 
 import json
 from dataclasses import replace
-from pathlib import Path
+from typing import NamedTuple
 
 from strsbp.data.pipeline.preparation import PreparedData
 from strsbp.errors import InputError
 from strsbp.snn.network import Network
-from strsbp.training import console
-from strsbp.training.checkpoint import Checkpoint, load_checkpoint
+from strsbp.training.checkpoint import Checkpoint
+from strsbp.training.remarks import Remarks
 
 
-def start_from(source: Path, network: Network, data: PreparedData, take_thresholds: bool) -> int:
+class Origin(NamedTuple):
+    name: str  # As the user gave it.
+    checkpoint: Checkpoint
+
+
+def start_from(
+    origin: Origin, network: Network, data: PreparedData, remarks: Remarks, take_thresholds: bool
+) -> int:
     """Copy the trained layers into `network`, and return how many were copied.
 
     The readout is copied only if it is of the same kind, for the same class names in any order.
     """
-    checkpoint = load_checkpoint(source)
+    source, checkpoint = origin
     trained = checkpoint.build_network()
     if trained.spec != network.spec:
         raise InputError(
@@ -32,14 +39,16 @@ def start_from(source: Path, network: Network, data: PreparedData, take_threshol
         )
     if trained.readout != network.readout:
         taken = len(network.layers) - 1
-        console.say(
+        remarks.notes.append(
             f"The checkpoint has model.readout={trained.readout}, so this one starts afresh."
         )
     elif set(checkpoint.class_names) == set(data.class_names):
         taken = len(network.layers)
     else:
         taken = len(network.layers) - 1
-        console.say("The classes differ from the checkpoint's, so the readout starts afresh.")
+        remarks.notes.append(
+            "The classes differ from the checkpoint's, so the readout starts afresh."
+        )
     for layer, old in zip(network.layers[:taken], trained.layers, strict=False):
         if layer.kind == "readout":  # Its inhibition is a setting of this run.
             rows = [checkpoint.class_names.index(name) for name in data.class_names]
@@ -50,7 +59,7 @@ def start_from(source: Path, network: Network, data: PreparedData, take_threshol
         if take_thresholds:
             layer.neuron = replace(layer.neuron, threshold=old.neuron.threshold)
     if changed := _changed_settings(trained, network, taken) + _changed_encoding(checkpoint, data):
-        console.warn(f"{source} was trained with {' '.join(changed)}, unlike this run.")
+        remarks.warnings.append(f"{source} was trained with {' '.join(changed)}, unlike this run.")
     return taken
 
 

@@ -4,7 +4,6 @@ from typing import Any
 
 import torch
 
-from strsbp.parallel import thread_count
 from strsbp.snn.network import Network
 from strsbp.snn.tally import Tally
 from strsbp.tracking import provenance
@@ -13,6 +12,7 @@ from strsbp.tracking.runs import BASELINE_RULE
 from strsbp.training.loop.fitting import Fitting
 from strsbp.training.networks.baselines import Model
 from strsbp.training.outcome.verdict import warnings_about
+from strsbp.training.settings import RunSettings
 
 
 def layer_names(network: Model) -> list[str]:
@@ -23,8 +23,10 @@ def trainable_synapses(network: Model) -> int:
     return sum(weight.numel() for weight in network.parameters() if weight.requires_grad)
 
 
-def result_of(fitting: Fitting, test: Tally) -> dict[str, Any]:
-    settings, data, rows = fitting.settings, fitting.data, fitting.history.rows
+def result_of(fitting: Fitting, settings: RunSettings) -> dict[str, Any]:
+    """This is where the test set is read."""
+    data, rows = fitting.data, fitting.history.rows
+    test = None if settings.skip_test else fitting.score(data.test)
     best = fitting.history.kept_row()
     train_seconds = sum(row["train_seconds"] for row in rows)
     card = torch.cuda.get_device_name(fitting.device) if fitting.device.type == "cuda" else None
@@ -36,34 +38,31 @@ def result_of(fitting: Fitting, test: Tally) -> dict[str, Any]:
         "rule": BASELINE_RULE if settings.baseline else settings.rule.name,
         "setup": settings.setup,
         "seed": settings.seed,
+        "fold": settings.fold,
         "backend": fitting.backend,
         "parameters": trainable_synapses(fitting.network),
         "epochs": len(rows),
         "best_epoch": best["epoch"],
-        "keep_epoch": settings.keep_epoch,
+        "keep_epoch": fitting.history.keep_epoch,
         "classes": list(data.class_names),
         "samples": {"train": len(data.train), "val": len(data.val), "test": len(data.test)},
-        "val_accuracy": best["val_accuracy"],
-        "test_accuracy": test.accuracy,
-        "warnings": warnings_about(test, settings, data.class_names, layer_names(network)),
+        "val_accuracy": best.get("val_accuracy"),
+        "test_accuracy": test.accuracy if test else None,
+        "warnings": warnings_about(test, settings, data.class_names, layer_names(network))
+        if test
+        else [],
         "paper_protocol": _by_paper_protocol(rows) if settings.paper_protocol else None,
         "train_samples_per_second": len(data.train) * len(rows) / train_seconds,
         "train_seconds": train_seconds,
-        "test": {
-            "undecided": test.undecided,
-            "balanced_accuracy": test.balanced_accuracy,
-            "class_accuracies": test.class_accuracies(),
-            "confusion": test.confusion.tolist(),
-            **_activity(network, test),
-        },
-        "layers": _layers(network, test),
+        "test": _outcomes(network, test) if test else None,
+        "layers": _layers(network, test) if test else [],
         "data": {"fingerprint": data.fingerprint, "steps": data.steps, **data.description},
         "versions": provenance.versions(),
         "git_commit": provenance.git_commit(),
         "hardware": {
             **provenance.hardware(),
             "gpu": card,
-            "threads": thread_count(),
+            "threads": fitting.threads,
             "processes": settings.trainer.devices,
         },
     }
@@ -72,6 +71,16 @@ def result_of(fitting: Fitting, test: Tally) -> dict[str, Any]:
 def _by_paper_protocol(rows: list[dict[str, Any]]) -> dict[str, Any]:
     best = max(rows, key=lambda row: row["paper_protocol_test_accuracy"])
     return {"test_accuracy": best["paper_protocol_test_accuracy"], "best_epoch": best["epoch"]}
+
+
+def _outcomes(network: Model, test: Tally) -> dict[str, Any]:
+    return {
+        "undecided": test.undecided,
+        "balanced_accuracy": test.balanced_accuracy,
+        "class_accuracies": test.class_accuracies(),
+        "confusion": test.confusion.tolist(),
+        **_activity(network, test),
+    }
 
 
 def _activity(network: Model, test: Tally) -> dict[str, float | None]:

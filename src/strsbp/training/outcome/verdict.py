@@ -41,7 +41,7 @@ def _guessing(test: Tally, settings: Settings) -> str | None:
     if settings.baseline:
         advice = "Check the labels, and look at the samples with strsbp prepare."
     elif settings.setup == "paper":
-        advice = "Try recipe=auto, for defaults derived from the data."
+        advice = "Try recipe=derived, for defaults derived from the data."
     else:
         advice = (
             "Try baseline=cnn: if that learns, raise epochs; if not, check the labels, and look at "
@@ -74,10 +74,11 @@ def _runaway(test: Tally, settings: Settings, layer_names: Sequence[str]) -> str
     hidden = zip(test.rates()[1:], layer_names[:-1], strict=False)
     for number, (rate, name) in enumerate(hidden, 1):
         if rate > limit:
-            passes_error = getattr(settings.rule, "silent_slope", 0) > 0
+            kept = " with recipe=derived" * (settings.setup == "derived")
+            passes_error = getattr(settings.rule, "silent_slope", None)
             advice = "rule.silent_slope=0" if passes_error else f"a lower lr than {settings.lr:g}"
             return (
                 f"Layer {number} ({name}) has runaway firing: its neurons fire on {rate:.0%} of "
-                f"the steps. Try {advice}, or a higher model.threshold."
+                f"the steps. Try {advice}, or a higher model.threshold{kept}."
             )
     return None

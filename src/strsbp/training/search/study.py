@@ -1,44 +1,48 @@
-"""A search over settings with Optuna: TPE proposes, the median rule prunes, a journal resumes.
+"""A search with Optuna: TPE proposes, the median rule prunes, and a journal resumes."""
 
-Trials are scored on validation accuracy. Their jobs may run in other processes, and find their
-trial through the journal in the sweep's folder.
-"""
-
-import os
-from collections.abc import Callable, Mapping, Sequence
+import warnings
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from statistics import fmean
+from typing import Any, NamedTuple
 
-from strsbp.errors import InputError, Pruned, import_extra
+from strsbp.errors import InputError, import_extra
 from strsbp.tracking.run_folder import exclusive
+from strsbp.training.search.plan import Plan, Values
 
-TRIAL_VARIABLE = "STRSBP_TRIAL"
+FORMAT = 2
+_JOURNAL = "study.log"
 _STARTUP_TRIALS = 4  # Trials that finish before any is pruned, and that TPE draws at random.
-_WARMUP_EPOCHS = 2
+_WARMUP_STEPS = 2  # Epochs or folds.
 
-# Runs a batch of (trial id, values), and gives each one's validation accuracy or None.
-Launch = Callable[[Sequence[tuple[int, dict[str, Any]]]], Sequence[float | None]]
+# Runs a batch of (trial id, values) on a fold or None, and gives each one's score or None.
+Launch = Callable[[Sequence[tuple[int, Values]], int | None], Sequence[float | None]]
+
+
+class Choice(NamedTuple):
+    changes: Values  # From the defaults.
+    account: str
 
 
 def search(
     folder: Path,
-    space: Mapping[str, Any],
+    plan: Plan,
     fixed: Sequence[str],
     launch: Launch,
     *,
     trials: int,
     parallel: int,
     seed: int,
-) -> Any:
-    """Run or resume the study in `folder` until it has `trials` ended trials. Returns the best.
+) -> Choice:
+    """Run or resume the study in `folder` until it has `trials` ended trials.
 
-    `space` holds Optuna distributions, and `fixed` the overrides that all trials share.
+    `fixed` are the overrides that all trials share.
     """
     optuna = import_extra("optuna", "search")
     folder.mkdir(parents=True, exist_ok=True)
     with exclusive(folder):
-        study = _open_study(folder)
-        _require_same_search(study, folder, space, fixed)
+        study = open_study(folder)
+        _require_same_search(study, folder, plan, fixed)
         # Trials that were cut off go first; their runs resume from their checkpoints.
         running = study.get_trials(states=[optuna.trial.TrialState.RUNNING])
         waiting = [optuna.Trial(study, t._trial_id) for t in running]
@@ -46,36 +50,16 @@ def search(
             while len(waiting) < parallel and len(study.trials) < trials:
                 waiting.append(study.ask())
             batch, waiting = waiting[:parallel], waiting[parallel:]
-            values = [_values(study, trial, space, seed) for trial in batch]
-            scores = launch([(t._trial_id, v) for t, v in zip(batch, values, strict=True)])
-            for trial, score in zip(batch, scores, strict=True):
-                _tell(study, trial, score)
-        if not study.get_trials(states=[optuna.trial.TrialState.COMPLETE]):
+            _run(study, {t: _values(study, t, plan, seed) for t in batch}, plan.folds, launch)
+        if not _finished(study):
             raise InputError(f"No trial in {folder} finished. The errors above say why.")
-        return study.best_trial
+        return _choice(study, plan)
 
 
-def trial_listeners(folder: Path) -> list[Callable[[dict[str, Any]], None]]:
-    """In a job of a search, what reports each epoch and prunes. Elsewhere, nothing."""
-    if TRIAL_VARIABLE not in os.environ:
-        return []
-    trial = import_extra("optuna", "search").Trial(
-        _open_study(folder), int(os.environ[TRIAL_VARIABLE])
-    )
-
-    def report(row: dict[str, Any]) -> None:
-        trial.report(row["val_accuracy"], row["epoch"])
-        if trial.should_prune():
-            trial.set_user_attr("pruned", True)
-            raise Pruned(f"Pruned after epoch {row['epoch']}: behind the median trial")
-
-    return [report]
-
-
-def _open_study(folder: Path) -> Any:
+def open_study(folder: Path) -> Any:
     optuna = import_extra("optuna", "search")
     optuna.logging.set_verbosity(optuna.logging.ERROR)
-    path = str(folder / "study.log")
+    path = str(folder / _JOURNAL)
     # The default lock is a symbolic link, which takes privileges on Windows.
     lock = optuna.storages.journal.JournalFileOpenLock(path)
     journal = optuna.storages.journal.JournalFileBackend(path, lock)
@@ -83,45 +67,95 @@ def _open_study(folder: Path) -> Any:
         study_name="strsbp",
         storage=optuna.storages.JournalStorage(journal),
         direction="maximize",
-        pruner=optuna.pruners.MedianPruner(_STARTUP_TRIALS, _WARMUP_EPOCHS),
+        pruner=optuna.pruners.MedianPruner(_STARTUP_TRIALS, _WARMUP_STEPS),
         load_if_exists=True,
     )
 
 
-def _require_same_search(
-    study: Any, folder: Path, space: Mapping[str, Any], fixed: Sequence[str]
-) -> None:
-    question = sorted([*fixed, *(f"{key} in {values}" for key, values in space.items())])
-    earlier = study.user_attrs.get("question", question)
-    if changes := sorted(set(earlier) ^ set(question)):
+def stored_attributes(folder: Path) -> dict[str, Any]:
+    """Empty if no search has begun there."""
+    return open_study(folder).user_attrs if (folder / _JOURNAL).exists() else {}
+
+
+def _require_same_search(study: Any, folder: Path, plan: Plan, fixed: Sequence[str]) -> None:
+    question = sorted([*fixed, *(f"{key} in {values}" for key, values in plan.space.items())])
+    if "question" not in study.user_attrs:
+        study.set_user_attr("format", FORMAT)
+        study.set_user_attr("question", question)
+    if changes := sorted(set(study.user_attrs["question"]) ^ set(question)):
         raise InputError(
             f"{folder} holds a search that differs in: {'; '.join(changes)}. Repeat its command "
             "to resume it, or choose another run_dir."
         )
-    study.set_user_attr("question", question)
 
 
-def _values(study: Any, trial: Any, space: Mapping[str, Any], seed: int) -> dict[str, Any]:
+def _finished(study: Any) -> list[Any]:
+    return list(
+        study.get_trials(states=[import_extra("optuna", "search").trial.TrialState.COMPLETE])
+    )
+
+
+def _values(study: Any, trial: Any, plan: Plan, seed: int) -> Values:
     """A sampler of its own for each trial, or a resumed search would repeat its first draws."""
-    optuna = import_extra("optuna", "search")
-    study.sampler = optuna.samplers.TPESampler(
+    samplers = import_extra("optuna", "search").samplers
+    sampler = samplers.TPESampler(
         seed=(seed * 100_003 + trial.number) % 2**32, n_startup_trials=_STARTUP_TRIALS
     )
-    values = {}
-    for key, wanted in space.items():
+    opening = plan.opening(trial.number, study.best_params if _finished(study) else {})
+    with warnings.catch_warnings(action="ignore"):  # It is marked as experimental.
+        study.sampler = samplers.PartialFixedSampler(opening, sampler)
+    is_defaults = trial.number == 0 and plan.defaults is not None
+    for key, wanted in plan.space.items():
+        if is_defaults and key not in opening:
+            continue
         if hasattr(wanted, "choices"):
-            values[key] = trial.suggest_categorical(key, wanted.choices)
+            trial.suggest_categorical(key, wanted.choices)
         else:
             suggest = trial.suggest_int if isinstance(wanted.low, int) else trial.suggest_float
-            values[key] = suggest(key, wanted.low, wanted.high, step=wanted.step, log=wanted.log)
-    return values
+            suggest(key, wanted.low, wanted.high, step=wanted.step, log=wanted.log)
+    return plan.changes(trial.params)
 
 
-def _tell(study: Any, trial: Any, score: float | None) -> None:
+def _run(study: Any, batch: dict[Any, Values], folds: int | None, launch: Launch) -> None:
+    """Fold by fold, so that a trial that lags is spared the rest."""
     states = import_extra("optuna", "search").trial.TrialState
-    if score is not None:
-        study.tell(trial, score)
-    elif study.trials[trial.number].user_attrs.get("pruned"):
-        study.tell(trial, state=states.PRUNED)
-    else:
-        study.tell(trial, state=states.FAIL)
+    scores: dict[Any, list[float]] = {trial: [] for trial in batch}
+    for fold in range(1, folds + 1) if folds else [None]:
+        jobs = [(trial._trial_id, batch[trial]) for trial in scores]
+        for trial, score in zip(list(scores), launch(jobs, fold) if jobs else [], strict=True):
+            if score is None:
+                is_pruned = study.trials[trial.number].user_attrs.get("pruned")
+            else:
+                scores[trial].append(score)
+                if not (is_pruned := fold != folds and _lags(trial, scores[trial])):
+                    continue
+            study.tell(trial, state=states.PRUNED if is_pruned else states.FAIL)
+            del scores[trial]
+    for trial, own in scores.items():
+        study.tell(trial, fmean(own))
+
+
+def _lags(trial: Any, scores: list[float]) -> bool:
+    if len(scores) < _WARMUP_STEPS:  # Optuna judges by the best that was reported.
+        return False
+    with warnings.catch_warnings(action="ignore"):  # A resumed trial reports its folds again.
+        trial.report(fmean(scores), len(scores))
+    return bool(trial.should_prune())
+
+
+def _choice(study: Any, plan: Plan) -> Choice:
+    best, first = study.best_trial, study.trials[0]
+    how = f"over {plan.folds} folds" if plan.folds else "on validation"
+    account = f"Trial {best.number} is best, with {best.value:.2%} {how}."
+    if plan.defaults is None or first.value is None:
+        return Choice(plan.changes(best.params), account)
+    if best.number == 0:
+        return Choice({}, f"No trial beat the defaults, with {best.value:.2%} {how}.")
+    gain, noise = best.value - first.value, plan.noise(best.value, first.value)
+    account += (
+        f" The defaults have {first.value:.2%}, and the noise of {plan.samples:,} samples is "
+        f"{100 * noise:.1f} points, so "
+    )
+    if gain > noise:
+        return Choice(plan.changes(best.params), account + "it is chosen.")
+    return Choice({}, account + "they stay.")

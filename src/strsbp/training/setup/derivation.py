@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,23 +18,8 @@ _USUAL_STEPS = 128
 _EPOCHS_OF_ONE, _FEWEST_EPOCHS, _MOST_EPOCHS = 1100, 8, 200
 _LARGE_SET, _SMALLEST_BATCH, _FEWEST_UPDATES = 4000, 4, 300
 _WIDEST_FLATTENED_MAP = 12
-_FROM_CHECKPOINT = ("spec", "tau_m", "tau_s", "refractory", "max_delay")
 
 Config = dict[str, Any]
-
-
-def inherit(config: Config, stored: Config | None) -> Config:
-    """Fill what a run that is resumed, or the checkpoint that it starts from, has settled."""
-    if stored:
-        return filled(config, stored)
-    if not config["init_from"] or config["baseline"]:
-        return config
-    from strsbp.training.checkpoint import load_checkpoint
-
-    checkpoint = load_checkpoint(Path(str(config["init_from"])))
-    model = {key: checkpoint.network[key] for key in _FROM_CHECKPOINT if key in checkpoint.network}
-    fits = config["encoder"]["name"] in (AUTO, checkpoint.encoder["name"])
-    return filled(config, {"model": model, "encoder": checkpoint.encoder if fits else {}})
 
 
 def derive(asked: Config, inherited: Config, data: "PreparedData") -> Config:

@@ -1,6 +1,7 @@
 """Which set-up a command gets, and that what the first release stored still works."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -8,13 +9,15 @@ import pytest
 
 import strsbp
 from strsbp import InputError
+from strsbp.cli.admission import admit
 from strsbp.cli.composition import as_typed, compose
 from strsbp.cli.train import job_folder
 from strsbp.tracking.summary import summarize
-from tests.runs import metrics, results_below, run_here, train_py
+from tests.processes import TrainPy, train_py
+from tests.runs import metrics, results_below, run_here
 
 # Made by the commit 1bb6bbe: see its README.
-FIRST_RELEASE = Path(__file__).parent / "first_release"
+FIRST_RELEASE = Path(__file__).parent / "1bb6bbe"
 COMMON = ["model=R4", "epochs=2", "logger=none", "threads=1"]
 SOUND = ["dataset=audio_folder", "dataset.path=words", *COMMON]
 SIGNALS = ["dataset=arrays", "dataset.path=signals.npz", *COMMON]
@@ -70,11 +73,53 @@ def test_only_a_begun_sweep_keeps_the_regulariser_that_was_too_strong(tmp_path):
     assert regularization(FIRST_RELEASE / "fashion", "recipe=none") == 0
 
 
-def test_naming_a_setting_of_the_paper_gets_a_line(stored, tmp_path):
-    code, output = train_py(*SIGNALS, "encoder.hold=2", f"run_dir={tmp_path}/run")
-    assert code == 0, output
-    assert "Using the paper's set-up, because encoder.hold belongs to it" in output
-    assert "Encoder: bsa" in output
+def test_naming_a_setting_of_the_paper_gets_a_warning(stored, tmp_path):
+    with TrainPy(*SIGNALS, "encoder.hold=2", f"run_dir={tmp_path}/run", apart=True) as process:
+        assert process.wait().returncode == 0, process.stderr
+    warning = process.stderr.splitlines()[0]
+    assert warning.startswith(
+        "Warning: This run has the paper's whole set-up, because encoder.hold"
+    )
+    assert {"model.readout=spiking", "model.tau_m=64", "batch_size=1"} <= set(warning.split())
+    assert "add recipe=derived" in warning
+    assert "Encoder: bsa" in process.stdout
+
+
+@pytest.mark.parametrize(
+    ("command", "said"),
+    [
+        ("dataset=ti46_alpha model=400-R400-400", "recipe ti46_alpha/400-R400-400 .* epochs=57"),
+        ("dataset=ti46_alpha model=400-R400-400 recipe=paper", None),
+        ("dataset=ti46_alpha model=400-R400", None),
+        ("experiment=fsdd_tuned", None),
+    ],
+)
+def test_a_pair_s_recipe_says_that_it_applies(command, said):
+    remark = admit(as_typed(command.split())).remark
+    assert re.search(f"{said}.*recipe=derived", remark[0]) if said else remark is None
+
+
+@pytest.mark.parametrize(("old", "new"), [("auto", "derived"), ("none", "paper")])
+def test_the_recipes_older_names(old, new):
+    pair = ["dataset=fsdd", "model=400-R400-400", "model.tau_m=9"]
+    assert compose([*pair, f"recipe={old}"]) == compose([*pair, f"recipe={new}"])
+
+
+def test_only_under_the_older_name_are_an_image_s_steps_also_those_of_training():
+    for recipe, train_steps in ("auto", None), ("derived", "auto"):
+        encoder = compose([f"recipe={recipe}", "encoder.steps=100"])["encoder"]
+        assert encoder["train_steps"] == train_steps
+
+
+def test_nothing_but_the_doors_imports_the_package_of_earlier_releases():
+    source = Path(strsbp.__file__).parent
+    users = {
+        path.relative_to(source).as_posix()
+        for path in source.rglob("*.py")
+        if "strsbp.compat" in path.read_text("utf-8") and path.parent.name != "compat"
+    }
+    doors = {"cli/admission.py", "cli/search.py", "inference/classifier.py", "tracking/identity.py"}
+    assert users == doors
 
 
 def test_a_begun_folder_resumes_under_its_command(stored, capsys):
@@ -83,7 +128,7 @@ def test_a_begun_folder_resumes_under_its_command(stored, capsys):
         run_here(Path("begun"), *SOUND, "recipe=auto")
     result = run_here(Path("begun"), *SOUND)
     assert (result["setup"], result["epochs"], metrics(Path("begun"))[0]) == ("paper", 2, first)
-    assert "because this folder was begun with it" in capsys.readouterr().out
+    assert "because this folder was begun with it" in capsys.readouterr().err
     assert run_here(Path("begun"), *SOUND) == result
     assert strsbp.load("begun").encoder.name == "lyon_bsa"
 

@@ -1,0 +1,85 @@
+"""The door between a command and a run. Behind it, no old spelling is left."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from strsbp.auto import AUTO
+from strsbp.cli.own_data import is_own
+from strsbp.compat import folders, spellings
+from strsbp.errors import InputError
+from strsbp.tracking.identity import flatten, job_name
+from strsbp.tracking.run_folder import RunFolder
+from strsbp.training import console
+from strsbp.training.run import run
+from strsbp.training.setup.config_files import CONFIG_DIR
+from strsbp.training.setup.paper import PAPER, with_setup
+
+_MAIN_SETTINGS = (
+    *("encoder.name", "encoder.steps", "model.spec", "model.readout", "model.tau_m"),
+    *("loss.name", "optim.name", "epochs", "batch_size", "lr"),
+)
+
+Config = dict[str, Any]
+
+
+class Command(NamedTuple):
+    config: Config  # As Hydra composed it.
+    choices: dict[str, str]  # The option that it took from each group.
+
+    @property
+    def has_pair_recipe(self) -> bool:
+        recipe = self.choices.get("recipe") or ""
+        return "/" in recipe and (CONFIG_DIR / "recipe" / f"{recipe}.yaml").exists()
+
+
+class Admitted(NamedTuple):
+    config: Config  # With its set-up.
+    remark: tuple[str, str] | None = None  # If that set-up may surprise: a text, and its kind.
+
+    def run_in(self, path: Path, **options: Any) -> dict[str, Any]:
+        if self.remark:
+            console.warn(*self.remark)
+        folder, read = folders.opened(path, self.config)
+        return run(self.config, folder, read=read, **options)
+
+
+def admit(command: Command, neighbours: Iterable[Config] = ()) -> Admitted:
+    """`neighbours` are the stored configs of the runs that this one goes on from or joins."""
+    is_new = is_own(command.choices.get("dataset")) or command.choices.get("recipe") == "derived"
+    config, reason = spellings.translated(command.config, not is_new, neighbours)
+    config = with_setup(config)
+    if reason:
+        cause, kind = f"This run has the paper's whole set-up, because {reason}", "Warning"
+    elif command.has_pair_recipe and config["setup"] == PAPER:
+        cause, kind = f"The recipe {command.choices['recipe']} brings the paper's set-up", "Note"
+    else:
+        return Admitted(config)
+    typed, used = flatten(command.config), flatten(config)
+    brought = (
+        f"{key}={used[key]}"
+        for key in _MAIN_SETTINGS
+        if used.get(key, AUTO) != AUTO and (typed[key] == AUTO or not reason)
+    )
+    text = f"{cause}: {' '.join(brought)}. To keep the defaults that are derived from the data"
+    return Admitted(config, (f"{text}, add recipe=derived.", kind))
+
+
+def admit_to(path: Path, command: Command) -> Admitted:
+    return admit(command, filter(None, [RunFolder(path).stored_config()]))
+
+
+def admit_job(command: Command, sweep_dir: Path) -> tuple[Admitted, Path]:
+    """With the folder that the job has in its sweep."""
+    admitted = admit(command, _earlier_jobs(command.config, sweep_dir))
+    return admitted, sweep_dir / job_name(admitted.config)
+
+
+def _earlier_jobs(config: Config, sweep_dir: Path) -> Iterator[Config]:
+    """The configs of the sweep's runs on the same data set."""
+    for path in sweep_dir.glob("*/config.yaml"):
+        with suppress(InputError):
+            stored = RunFolder(path.parent).read_config()
+            if flatten(stored).get("dataset.name") == config["dataset"].get("name"):
+                yield stored

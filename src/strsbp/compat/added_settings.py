@@ -1,0 +1,38 @@
+"""The settings that earlier releases lacked, with the values that those behaved by.
+
+A new setting gets an entry here. Otherwise earlier runs would no longer resume, nor be grouped
+with their later seeds.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+_AFTER_1BB6BBE = {
+    "setup": "paper",
+    "baseline": None,
+    "keep_epoch": "best",
+    "dataset.validation": "random",
+    "augment.translation": 0,
+    "model.readout": "spiking",
+    "model.max_delay": 0,
+    "rule.silent_slope": 0.5,
+    "loss.smoothing": 0,
+    "loss.balanced": False,
+    "loss.spike_penalty": 0,
+    "loss.synaptic_penalty": 0,
+    "optim.name": "adam",
+    "compress.bits": None,
+    "compress.density": 1,
+}
+_AFTER_44A44B5 = {"folds": None, "fold": None, "skip_test": False, "dataset.val_share": 0.1}
+_ADDED = _AFTER_1BB6BBE | _AFTER_44A44B5
+
+
+def with_added(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Flat settings of any release, in a form that can be compared."""
+    return {**settings, **{key: value for key, value in _ADDED.items() if key not in settings}}
+
+
+def without_added(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Flat settings as they are hashed into a name, which so stays what it was."""
+    return {key: value for key, value in settings.items() if (key, value) not in _ADDED.items()}

@@ -1,0 +1,96 @@
+"""Which reader a user's file or folder needs."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from strsbp.data.corpus import Split
+from strsbp.data.corpus.folders import LAYOUT, read_folders
+from strsbp.data.corpus.manifest import Dialect, read_manifests
+from strsbp.data.formats import formats_of, load
+from strsbp.data.formats.base import Kind
+from strsbp.data.listing import census, files_below
+from strsbp.data.readers.arrays import whole_set_at
+from strsbp.errors import InputError
+
+# For each kind of sample, its reader and what it is called.
+KINDS: dict[Kind, tuple[str, str]] = {
+    "sound": ("audio_folder", "sound"),
+    "image": ("image_folder", "images"),
+    "events": ("event_folder", "events"),
+    "signal": ("arrays", "signals or spikes"),
+}
+_TEXT = (".csv", ".tsv", ".txt")
+_MOST_STRAYS = 0.1  # The share of files of another kind that are only passed over.
+_PROBED_FILES = 5
+
+
+class Found(NamedTuple):
+    reader: str
+    account: str
+
+
+def detect(path: Path, dialect: Dialect) -> Found:
+    if whole := whole_set_at(path):
+        return Found("arrays", f"{KINDS['signal'][1]}, as one set in {whole[0].name}")
+    files = _samples_in(path, dialect) if path.is_dir() else _listed_in(path, dialect)
+    by_kind = _sorted(files)
+    if not by_kind:
+        raise InputError(
+            f"dataset={path} holds {census(files)}, and so no sound, images, signals or events "
+            f"that can be read. docs/data.md lists the formats. Give {LAYOUT}."
+        )
+    kind = max(by_kind, key=lambda kind: len(by_kind[kind]))
+    if len(by_kind[kind]) < (1 - _MOST_STRAYS) * sum(map(len, by_kind.values())):
+        held = (f"{KINDS[each][1]}: {census(own)}" for each, own in by_kind.items())
+        raise InputError(
+            f"dataset={path} mixes {'; '.join(held)}. Keep one kind there, or choose one with "
+            + " or ".join(f"dataset.name={KINDS[each][0]}" for each in by_kind)
+            + "."
+        )
+    return Found(KINDS[kind][0], f"{KINDS[kind][1]}, in {census(by_kind[kind])}")
+
+
+def _samples_in(folder: Path, dialect: Dialect) -> Sequence[Path]:
+    """Where the layout is wrong, any files. Their reader then says what is wrong with it."""
+    suffixes = [suffix for kind in KINDS for suffix in formats_of(kind)]
+    with suppress(InputError):
+        return list(read_folders(folder, suffixes, dialect).sources)
+    return list(files_below(folder, [""]))
+
+
+def _listed_in(file: Path, dialect: Dialect) -> Sequence[Path]:
+    suffix = file.suffix.lower()
+    if suffix not in _TEXT and any(suffix in formats_of(kind) for kind in KINDS):
+        raise InputError(f"dataset={file} is one sample. Give {LAYOUT}.")
+    return list(read_manifests({file: Split.UNASSIGNED}, file.parent, dialect).sources)
+
+
+def _sorted(files: Sequence[Path]) -> dict[Kind, list[Path]]:
+    """Text beside a sample of the same name, such as its transcript, is no sample."""
+    stems = Counter(file.with_suffix("") for file in files if file.suffix.lower() not in _TEXT)
+    by_suffix = defaultdict(list)
+    for file in files:
+        if file.suffix.lower() not in _TEXT or not stems[file.with_suffix("")]:
+            by_suffix[file.suffix.lower()].append(file)
+    by_kind: dict[Kind, list[Path]] = {}
+    for suffix, own in by_suffix.items():
+        kinds = [kind for kind in KINDS if suffix in formats_of(kind)]
+        if kinds == ["events", "signal"]:
+            probed = own[:: -(-len(own) // _PROBED_FILES)]
+            kinds = ["events" if 2 * sum(map(_holds_events, probed)) > len(probed) else "signal"]
+        if kinds:
+            by_kind.setdefault(kinds[0], []).extend(own)
+    return by_kind
+
+
+def _holds_events(file: Path) -> bool:
+    """Four channels of spikes can pass for events too, but have no column that tells the time."""
+    try:
+        return len(np.unique(load("events", file).t)) > 2
+    except InputError:
+        return False

@@ -1,0 +1,43 @@
+"""The one way to train. It reads and writes no file, prints nothing, and restores what it sets."""
+
+from collections.abc import Sequence
+
+from lightning.pytorch import Callback
+
+from strsbp.data.pipeline.preparation import PreparedData
+from strsbp.training.callbacks.observer import Observer
+from strsbp.training.checkpoint import Checkpoint
+from strsbp.training.devices.distributed import followers
+from strsbp.training.loop.fitting import Fitting
+from strsbp.training.networks.warm_start import Origin
+from strsbp.training.settings import Settings
+
+
+def fit(
+    corpus: PreparedData,
+    settings: Settings,
+    callbacks: Sequence[Callback] = (),
+    *,
+    origin: Origin | None = None,
+    resumed: Checkpoint | None = None,
+) -> Fitting:
+    """Train a network on a corpus. `setup.completion.complete` gives that, and the settings.
+
+    Args:
+        callbacks: Any of Lightning's. An `Observer` also sees the `Fitting`.
+        origin: A trained network to take the first weights from.
+        resumed: A checkpoint of this same fit, to go on from.
+
+    Returns:
+        The fitting, whose `network` has the weights of the epoch that is kept.
+    """
+    fitting = Fitting(corpus, settings, origin, resumed)
+    for callback in callbacks:
+        if isinstance(callback, Observer):
+            callback.fitting = fitting
+            callback.on_ready()
+    if fitting.module.epochs_done < settings.epochs:
+        with followers(fitting.for_followers, settings.trainer.devices):
+            fitting.train(callbacks)
+    fitting.network.to(fitting.device).load_state_dict(fitting.history.best_weights)
+    return fitting

@@ -1,0 +1,73 @@
+"""Settings that were given, and that cannot change this run."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from strsbp.auto import given
+from strsbp.snn import notation
+from strsbp.tracking.identity import flatten
+from strsbp.training.settings import RunSettings
+from strsbp.training.setup.config_files import config_file
+from strsbp.training.setup.derivation import Config
+from strsbp.training.setup.paper import DERIVED
+
+if TYPE_CHECKING:
+    from strsbp.data.pipeline.preparation import PreparedData
+
+_SPIKING = (
+    "model. rule. backend init_from optim.name optim.regularization optim.dense_lr_factor "
+    "encoder.delays encoder.clock encoder.neurons encoder.train_steps encoder.peak_rate"
+)
+
+
+def idle_settings(asked: Config, settings: RunSettings, data: "PreparedData") -> list[str]:
+    """A warning for each. In the paper's set-up, what was asked cannot be told from the rest."""
+    if settings.setup != DERIVED:
+        return []
+    usual = flatten(config_file("rule/st_rsbp")) | flatten(config_file("config"))
+    named = [
+        key
+        for key, value in given(flatten(asked)).items()
+        if value != usual.get(key) and value is not None
+    ]
+    reasons = [*_reasons(settings, data), *data.idle.items()]
+    found = {
+        key: reason
+        for keys, reason in reversed(reasons)
+        for key in named
+        if any(key == each or (each[-1] == "." and key.startswith(each)) for each in keys.split())
+    }
+    return [f"{key} has no effect, since {reason}." for key, reason in found.items()]
+
+
+def _reasons(settings: RunSettings, data: "PreparedData") -> Iterator[tuple[str, str]]:
+    """Keys, of which one that ends with a dot is a whole node, and why they are idle."""
+    model = settings.model
+    if settings.baseline:
+        yield _SPIKING, f"baseline={settings.baseline} is not a spiking network"
+    if settings.loss.name == "margin":
+        yield "loss.temperature loss.smoothing", "it is for loss.name=cross_entropy"
+    else:
+        yield "loss.target loss.rest loss.margin", "it is for loss.name=margin"
+    if model.readout == "integrator":
+        yield "model.inhibition", "it is for model.readout=spiking"
+    plans = notation.plan_layers(model.spec, data.input_shape, 1)[:-1]
+    kinds = [plan.item.kind for plan in plans]
+    if "recurrent" not in kinds:
+        yield "model.wiring model.density rule.solve", f"model={model.spec} has no recurrent layer"
+    if model.wiring != "random":
+        yield "model.density", "it is for model.wiring=random"
+    if not set(kinds[1:]) - {"pooling"}:
+        yield "model.max_delay", f"model={model.spec} has no second hidden layer to delay spikes to"
+    if kinds in (["dense"], ["convolution"]) and model.readout == "integrator":
+        yield "rule.silent_slope", f"model={model.spec} passes no error through a spiking layer"
+    if settings.trainer.precision.endswith("mixed"):
+        yield "trainer.precision", "spikes are simulated at full precision"
+    if not len(data.val) and settings.keep_epoch == "best":
+        yield "keep_epoch", "there is no validation set to choose an epoch by"
+    if data.encoder.name == "spikes":
+        yield "encoder.hold", "the data is made of spikes already"
+        if settings.encoder.get("name") != "spikes":
+            yield "encoder.name", "the data is made of spikes already; see dataset.values"
+    if (settings.encoder.get("train_steps") or 0) > data.steps:
+        yield "encoder.train_steps", f"it can only shorten encoder.steps={data.steps}"

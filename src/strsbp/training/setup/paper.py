@@ -1,0 +1,29 @@
+"""The paper's set-up: its values for the settings that are left open. It needs no data."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from strsbp.auto import AUTO, DATA_NODES, filled, given
+
+PAPER, DERIVED = "paper", "derived"
+LATER_ENCODERS = ("mel", "population")  # The paper has no values for these.
+_TRAINING = ("epochs", "batch_size", "lr", "loss", "optim")
+
+
+def with_setup(config: Mapping[str, Any]) -> dict[str, Any]:
+    """Whatever is still `auto` afterwards waits for the data."""
+    if config["setup"] != PAPER:
+        return {**config, "setup": config["setup"] or DERIVED}
+    values = dict(config["paper_setup"])
+    if config["model"].get("readout") == "integrator":
+        values["loss"] = values["loss"] | {"name": "cross_entropy", "temperature": 1}
+    if config["encoder"].get("name") in LATER_ENCODERS:
+        values = {key: values[key] for key in values.keys() - {"encoder", "augment"}}
+    if config["baseline"]:
+        values |= dict.fromkeys(_TRAINING, AUTO)  # The paper's would not train a baseline.
+    paper = filled(config, values)
+    if "encoder" in values:
+        paper |= {node: given(paper[node]) for node in DATA_NODES if node in paper}
+        if not config["baseline"]:
+            del paper["paper_setup"]
+    return paper
