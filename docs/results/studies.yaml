@@ -3,78 +3,78 @@ arabic:
   table: defaults
   label: Arabic words
   against: arabic_cnn
-  overrides: dataset=audio_folder dataset.path=$PANEL/arabic.csv seed=0,1,2
+  overrides: dataset=$PANEL/arabic.csv seed=0,1,2
 arabic_cnn:
   table: baseline
   label: Arabic words
-  overrides: dataset=audio_folder dataset.path=$PANEL/arabic.csv seed=0,1,2 baseline=cnn
+  overrides: dataset=$PANEL/arabic.csv seed=0,1,2 baseline=cnn
 har:
   table: defaults
   label: HAR
   against: har_cnn
-  overrides: dataset=arrays dataset.path=$PANEL/har.npz seed=0,1,2
+  overrides: dataset=$PANEL/har.npz seed=0,1,2
 har_cnn:
   table: baseline
   label: HAR
-  overrides: dataset=arrays dataset.path=$PANEL/har.npz seed=0,1,2 baseline=cnn
+  overrides: dataset=$PANEL/har.npz seed=0,1,2 baseline=cnn
 touch:
   table: defaults
   label: touch
   against: touch_cnn
-  overrides: dataset=arrays dataset.path=$PANEL/Objects.npz seed=0,1,2
+  overrides: dataset=$PANEL/Objects.npz seed=0,1,2
 touch_cnn:
   table: baseline
   label: touch
-  overrides: dataset=arrays dataset.path=$PANEL/Objects.npz seed=0,1,2 baseline=cnn
+  overrides: dataset=$PANEL/Objects.npz seed=0,1,2 baseline=cnn
 gunpoint:
   table: defaults
   label: GunPoint
   against: gunpoint_cnn
-  overrides: dataset=arrays dataset.path=$PANEL/GunPoint.npz seed=0,1,2
+  overrides: dataset=$PANEL/GunPoint.npz seed=0,1,2
 gunpoint_cnn:
   table: baseline
   label: GunPoint
-  overrides: dataset=arrays dataset.path=$PANEL/GunPoint.npz seed=0,1,2 baseline=cnn
+  overrides: dataset=$PANEL/GunPoint.npz seed=0,1,2 baseline=cnn
 vowels:
   table: defaults
   label: JapaneseVowels
   against: vowels_cnn
-  overrides: dataset=arrays dataset.path=$PANEL/JapaneseVowels.npz seed=0,1,2
+  overrides: dataset=$PANEL/JapaneseVowels.npz seed=0,1,2
 vowels_cnn:
   table: baseline
   label: JapaneseVowels
-  overrides: dataset=arrays dataset.path=$PANEL/JapaneseVowels.npz seed=0,1,2 baseline=cnn
+  overrides: dataset=$PANEL/JapaneseVowels.npz seed=0,1,2 baseline=cnn
 new_speakers:
   table: defaults
   label: FSDD, each speaker held out
   against: new_speakers_cnn
   overrides: >-
-    dataset=audio_folder dataset.path=$PANEL/fsdd.csv
+    dataset=$PANEL/fsdd.csv
     dataset.test_speakers=[george],[jackson],[lucas],[nicolas],[theo],[yweweler]
 new_speakers_cnn:
   table: baseline
   label: FSDD, each speaker held out
   overrides: >-
-    dataset=audio_folder dataset.path=$PANEL/fsdd.csv
+    dataset=$PANEL/fsdd.csv
     dataset.test_speakers=[george],[jackson],[lucas],[nicolas],[theo],[yweweler] baseline=cnn
 fashion_folder:
   table: defaults
   label: Fashion-MNIST's first 10,000
   against: fashion_folder_cnn
-  overrides: dataset=image_folder dataset.path=$PANEL/fashion10k seed=0,1,2
+  overrides: dataset=$PANEL/fashion10k seed=0,1,2
 fashion_folder_cnn:
   table: baseline
   label: Fashion-MNIST's first 10,000
-  overrides: dataset=image_folder dataset.path=$PANEL/fashion10k seed=0,1,2 baseline=cnn
+  overrides: dataset=$PANEL/fashion10k seed=0,1,2 baseline=cnn
 nmnist:
   table: defaults
   label: N-MNIST, a subset
   against: nmnist_cnn
-  overrides: dataset=event_folder dataset.path=$PANEL/NMNIST seed=0,1,2
+  overrides: dataset=$PANEL/NMNIST seed=0,1,2
 nmnist_cnn:
   table: baseline
   label: N-MNIST, a subset
-  overrides: dataset=event_folder dataset.path=$PANEL/NMNIST seed=0,1,2 baseline=cnn
+  overrides: dataset=$PANEL/NMNIST seed=0,1,2 baseline=cnn
 
 fashion_mnist_v2:
   table: tuned
@@ -138,9 +138,9 @@ lyon_cnn:
   table: claims
   label: "`baseline=cnn`"
   against: recurrent
-  overrides: dataset=arabic_commands encoder=lyon_bsa augment.stretch=0.25 baseline=cnn seed=0,1,2
+  overrides: dataset=arabic_commands recipe=paper encoder=lyon_bsa augment.stretch=0.25 baseline=cnn seed=0,1,2
 lyon_gru:
   table: claims
   label: "`baseline=gru`"
   against: recurrent
-  overrides: dataset=arabic_commands encoder=lyon_bsa augment.stretch=0.25 baseline=gru seed=0,1,2
+  overrides: dataset=arabic_commands recipe=paper encoder=lyon_bsa augment.stretch=0.25 baseline=gru seed=0,1,2

@@ -14,6 +14,7 @@ from wandb import wandb_agent
 from strsbp.cli.composition import compose
 from strsbp.tracking.identity import flatten
 from strsbp.training.settings import read_settings
+from strsbp.training.setup.completion import complete
 from tests.tracking.wandb_doubles import offline_runs
 
 SWEEPS = Path(__file__).parents[2] / "scripts" / "wandb_sweeps"
@@ -48,6 +49,18 @@ def test_the_ends_of_every_range_are_valid_settings(file, end, tmp_path):
     config = compose(command[command.index("train.py") + 1 :])
     read_settings(config)
     assert values.items() <= flatten(config).items()
+    assert (config["setup"], config["skip_test"]) == ("derived", True)
+
+
+@pytest.mark.parametrize("file", sorted(SWEEPS.glob("*.yaml")), ids=lambda file: file.name)
+def test_the_ranges_hold_the_derived_values(file):
+    sweep = yaml.safe_load(file.read_text())
+    derived = flatten(complete(compose(["dataset=digits", "recipe=derived"]))[0])
+    for key, given in sweep["parameters"].items():
+        if "min" in given:
+            assert given["min"] < derived[key] < given["max"]
+        elif key != "fold":
+            assert derived[key] in given["values"][: 1 if sweep["method"] == "grid" else None]
 
 
 def test_the_agents_command_line_runs(tmp_path, repository):
