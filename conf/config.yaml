@@ -52,7 +52,7 @@ model:
   inhibition: auto  # Among a spiking readout's neurons.
 
 loss:
-  name: auto  # margin or cross_entropy
+  name: auto  # margin, cross_entropy, or for regression squared_error
   target: auto
   rest: auto
   margin: auto

@@ -8,6 +8,7 @@ import runpy
 import signal
 import sys
 import tempfile
+import threading
 import time
 from functools import cache
 from pathlib import Path
@@ -49,7 +50,7 @@ class TrainPy:
         deadline = time.monotonic() + _PATIENCE_SECONDS
         while not condition():
             assert self._process.is_alive(), self.wait().stdout
-            assert time.monotonic() < deadline
+            assert time.monotonic() < deadline, self._files[0].read_text("utf-8")
             time.sleep(0.002)
 
 
@@ -81,4 +82,5 @@ def _run(arguments, environment, folder, files):
     try:
         runpy.run_path(sys.argv[0], run_name="__main__")
     finally:
+        threading._shutdown()  # In the interpreter's order. joblib stops its workers here.
         atexit._run_exitfuncs()  # W&B and Ray stop their services there.

@@ -6,6 +6,7 @@ defaults:
 dataset:
   name: arrays
   path: null  # An .npz, .mat or .ts; or class folders or a manifest, with one file a sample.
+  task: auto  # classification or regression
   max_train: null
   max_test: null
   skip_bad: false  # Go on without unusable samples, and record which they were.

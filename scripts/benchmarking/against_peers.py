@@ -97,7 +97,7 @@ def _try_set_ups(
 def _our_inference(workload: Workload, network: strsbp.Network, threads: int) -> float:
     strsbp.set_threads(threads)
     torch.set_num_threads(1)
-    work = partial(evaluate, network, workload.data.val, OUR_BATCH)
+    work = partial(evaluate, network, workload.data.task, workload.data.val, OUR_BATCH)
     work()
     return seconds_each(work) / len(workload.data.val)
 

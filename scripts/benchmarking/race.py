@@ -106,8 +106,8 @@ class _Clock(Callback):
         self.spent += time.perf_counter() - self.started
         self.unchecked += len(step[0].labels)
         if self.unchecked >= CHECK_SAMPLES or trainer.is_last_batch:
-            self.unchecked = 0
-            if evaluate(self.fitting.network, self.fitting.data.val, 32).accuracy >= GOAL:
+            self.unchecked, data = 0, self.fitting.data
+            if evaluate(self.fitting.network, data.task, data.val, 32).score.value >= GOAL:
                 self.to_goal = self.spent
             if self.to_goal < math.inf or self.spent > self.patience:
                 raise _Over

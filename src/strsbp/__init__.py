@@ -5,13 +5,24 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from strsbp.errors import InputError
+    from strsbp.estimators.classifier import SpikingClassifier
+    from strsbp.estimators.regressor import SpikingRegressor
     from strsbp.inference.classifier import load
     from strsbp.parallel import set_threads
     from strsbp.snn.loss import CountCrossEntropy, MarginLoss
     from strsbp.snn.network import Network
 
 __version__ = "0.1.0"
-__all__ = ["CountCrossEntropy", "InputError", "MarginLoss", "Network", "load", "set_threads"]
+__all__ = [
+    "CountCrossEntropy",
+    "InputError",
+    "MarginLoss",
+    "Network",
+    "SpikingClassifier",
+    "SpikingRegressor",
+    "load",
+    "set_threads",
+]
 
 # Imported on first use, so that the command line can answer before torch has loaded.
 _HOMES = {
@@ -19,6 +30,8 @@ _HOMES = {
     "InputError": "strsbp.errors",
     "MarginLoss": "strsbp.snn.loss",
     "Network": "strsbp.snn.network",
+    "SpikingClassifier": "strsbp.estimators.classifier",
+    "SpikingRegressor": "strsbp.estimators.regressor",
     "load": "strsbp.inference.classifier",
     "set_threads": "strsbp.parallel",
 }

@@ -84,7 +84,7 @@ def test_a_draw_ignores_batch_and_threads(plain_and_augmented, draw, monkeypatch
         ({"max_train": 4}, "dataset.max_train=4 .* 10 or more"),
         ({"max_test": "all"}, "dataset.max_test='all' .* integer"),
         ({"max_trian": 9}, "dataset.max_trian does not apply.*max_train"),
-        ({"path": "words"}, "dataset=audio_folder"),
+        ({"path": "words"}, "dataset=PATH"),
         ({"encoder": {"name": "lyon_bsa"}}, "does not fit dataset=digits.*encoder=poisson"),
         ({"augment": {"stretch": 0.1}}, "augment.stretch does not apply"),
         ({"augment": {"scale": 12}}, "augment.scale=12 .* less than 1"),

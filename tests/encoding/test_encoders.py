@@ -71,7 +71,10 @@ IMPLIED = {
 def test_settings_survive_as_primitives(name):
     settings = {"name": name, **STORED[name]}
     found = encoder_from_settings(settings).settings()
-    assert found == settings | IMPLIED.get(name, {}) == json.loads(json.dumps(found))
+    assert found == json.loads(json.dumps(found))
+    if name == "mel":
+        assert len(found.pop("filters")) == found["bands"]
+    assert found == settings | IMPLIED.get(name, {})
 
 
 @pytest.mark.parametrize(

@@ -65,8 +65,8 @@ def test_other_programs_files(tmp_path):
 
 
 def test_a_newer_format(digits_run, tmp_path):
-    with pytest.raises(strsbp.InputError, match=r"format 3.*Upgrade strsbp"):
-        strsbp.load(edited(digits_run, tmp_path / "a.ckpt", lambda s: s.update(format=3)))
+    with pytest.raises(strsbp.InputError, match=r"format 4.*Upgrade strsbp"):
+        strsbp.load(edited(digits_run, tmp_path / "a.ckpt", lambda s: s.update(format=4)))
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ from strsbp.snn import network
 from strsbp.snn.calibration import TARGET_COUNTS, calibrate_thresholds
 from strsbp.snn.readout import UNDECIDED, decide
 from strsbp.snn.tally import Tally
+from strsbp.tasks.classification import Classification
 from tests import synapse_by_synapse as plain
 from tests.networks import CPU_BACKENDS, grid_network, random_spikes
 
@@ -126,14 +127,16 @@ def test_calibration_keeps_layers_with_loops_stable_on_weak_input():
 def test_a_tally_counts_one_operation_for_each_spike_and_synapse():
     net, spikes = grid_network("3C2-P2-R9", SHAPE, threshold=1), random_spikes(3, 40, SHAPE)
     labels = torch.tensor([0, 1, 1])
-    tally = Tally.of(net.run(spikes[:1]), labels[:1]) + Tally.of(net.run(spikes[1:]), labels[1:])
+    task = Classification(list("abcdefghij")[: net.classes])
+    first, rest = (Tally.of(net.run(spikes[k]), labels[k], task) for k in (slice(1), slice(1, 3)))
+    tally = first + rest
     totals = [t.flatten(2).sum((0, 1)).numpy() for t in (spikes, *net.spike_trains(spikes))]
     expected = [
         ((layer.w != 0) @ totals[k] + (layer.u != 0) @ totals[k + 1]).sum() / 3
         for k, layer in enumerate(plain.plain_layers(net))
     ]
     assert tally.synaptic_operations(net) == pytest.approx(expected)
-    assert tally.correct == int((net.predict(spikes) == labels).sum())
+    assert tally.score.correct == int((net.predict(spikes) == labels).sum())
     assert tally.rates()[0] == pytest.approx(float(spikes.float().mean()))
 
 

@@ -17,6 +17,7 @@ from strsbp.data.pipeline.module import Chunk
 from strsbp.kernels.torch.backend import bits_of
 from strsbp.packed import PackedSpikes
 from strsbp.snn.rules import StRsbp
+from strsbp.tasks.classification import Classification
 from strsbp.training.loop.module import SpikingModule
 from strsbp.training.loop.optimization import boosted
 from strsbp.training.settings import read_settings
@@ -64,7 +65,9 @@ def launches_of(monkeypatch):
 
     def count(spec, *overrides, steps=1, **network):
         net = Network.from_spec(spec, SHAPE, 10, **network)
-        module = SpikingModule(net, read_settings(compose(list(overrides))), torch.zeros(8))
+        module = SpikingModule(
+            net, read_settings(compose(list(overrides))), Classification([]), torch.zeros(8).long()
+        )
         module.to(META).configure_optimizers()
         module.trainer = SimpleNamespace(world_size=1)
         module.on_train_epoch_start()

@@ -81,7 +81,7 @@ def test_dying_at_any_write_changes_nothing(tmp_path, monkeypatch, unbroken, ren
 
 
 def test_real_signals_leave_a_run_that_resumes_to_the_same_end(tmp_path):
-    settings = [*SETTINGS, "epochs=12", "dataset.max_train=300"]
+    settings = [*SETTINGS, "epochs=30", "dataset.max_train=600"]
     folder, checkpoints = tmp_path / "broken", tmp_path / "broken" / "checkpoints"
 
     def epochs_done():
@@ -247,11 +247,16 @@ def test_a_full_disk_is_reported_and_the_last_checkpoint_survives(halfway, unbro
     assert_same_run(halfway, unbroken)
 
 
-def test_other_settings_are_refused_but_another_place_or_thread_count_is_not(halfway, unbroken):
+def test_other_settings_are_refused_but_another_place_or_thread_count_is_not(tmp_path):
+    settings = [*SETTINGS, "batch_size=1"]  # Threads add up a larger batch in another order.
+    halfway, unbroken = tmp_path / "halfway", tmp_path / "unbroken"
+    train_here(unbroken, *settings)
+    with pytest.raises(KeyboardInterrupt):
+        train_here(halfway, *settings, listeners=stop_after(2))
     with pytest.raises(InputError, match=r"lr was 0\.008 and is now 0\.1"):
-        train_here(halfway, *SETTINGS, "lr=0.1")
-    moved = shutil.copytree(halfway, halfway / "moved", ignore=shutil.ignore_patterns("moved"))
-    train_here(moved, *SETTINGS, "threads=2", f"cache_dir={halfway}/cache")
+        train_here(halfway, *settings, "lr=0.1")
+    moved = shutil.copytree(halfway, tmp_path / "moved")
+    train_here(moved, *settings, "threads=2", f"cache_dir={halfway}/cache")
     assert_same_run(moved, unbroken)
 
 

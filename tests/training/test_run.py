@@ -128,14 +128,14 @@ def test_the_paper_protocol_is_labelled_and_leaves_the_headline_alone(tmp_path, 
 
 @pytest.mark.parametrize(("threshold", "state"), [(1e5, "silent"), (0.001, "saturated")])
 def test_a_layer_that_cannot_learn_is_named_at_the_start(tmp_path, capsys, threshold, state):
-    train_here(tmp_path, "epochs=1", "model=200", f"model.threshold={threshold}")
+    train_here(tmp_path, "recipe=paper", "epochs=1", "model=200", f"model.threshold={threshold}")
     assert f"Layer 1 (200) is {state}" in capsys.readouterr().err
 
 
 def test_a_non_finite_weight_stops_the_run_and_keeps_the_last_good_checkpoint(
     tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(module, "lr_factor", lambda _, epoch, __: 1e60 if epoch == 2 else 1)
+    monkeypatch.setattr(module, "lr_factor", lambda _, epoch, __: 1e40 if epoch >= 2 else 1)
     with pytest.raises(InputError, match=r"finite in epoch 3\. Lower lr"):
         train_here(tmp_path)
     assert len(metrics(tmp_path)) == 2

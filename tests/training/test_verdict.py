@@ -3,6 +3,7 @@ import pytest
 
 from strsbp.cli.composition import compose
 from strsbp.snn.tally import Tally
+from strsbp.tasks.classification import Confusion
 from strsbp.training.outcome.verdict import warnings_about
 from strsbp.training.settings import read_settings
 
@@ -15,7 +16,7 @@ def settings():
 def judged(settings, confusion, rate=0.02):
     confusion = np.pad(confusion, ((0, 0), (0, 1)))
     spikes = [np.full(4, share * 100 * confusion.sum()) for share in (0.1, rate, 0.02)]
-    tally = Tally(confusion, 100, spikes=spikes)
+    tally = Tally(Confusion(confusion), 100, spikes=spikes)
     return warnings_about(tally, settings, list("abc")[: len(confusion)], ["R9", "readout"])
 
 

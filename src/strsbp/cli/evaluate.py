@@ -66,7 +66,8 @@ def _parser() -> argparse.ArgumentParser:
         nargs="?",
         const="plots",
         type=lambda text: Path(text).expanduser(),
-        help="draw the confusion matrix and accuracy by steps into DIR (default: plots)",
+        help="draw the confusion matrix and accuracy by steps, or predicted against true, into "
+        "DIR (default: plots)",
     )
     parser.add_argument(
         "--no-refractory",
@@ -81,8 +82,18 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _report(result: Mapping[str, Any]) -> str:
-    parts = (_headline, _classes, _confusion, _activity, _by_steps)
+    of_classes = (_headline, _classes, _confusion, _activity, _by_steps)
+    parts = (_errors, _activity) if "targets" in result else of_classes
     return "\n\n".join(part(result) for part in parts)
+
+
+def _errors(result: Mapping[str, Any]) -> str:
+    from strsbp.training.console import errors_table
+
+    synthetic = " (synthetic data)" if result["synthetic"] else ""
+    lines = map(printable, errors_table(result).split("\n"))
+    where = f"{result['samples']:,} samples of {printable(result['data'])}{synthetic}"
+    return "\n".join([f"RMSE {result['rmse']:.4g} on {where}", *lines])
 
 
 def _headline(result: Mapping[str, Any]) -> str:

@@ -6,6 +6,7 @@ import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+import yaml
 from hydra.core.config_store import ConfigStore
 
 from strsbp.errors import InputError
@@ -76,7 +77,9 @@ def _registered(path: str, settings: Mapping[str, str]) -> str:
     readers = [reader for reader, _ in KINDS.values()]
     if (reader := settings.get("name")) is None:
         told = {
-            key: value for key, value in settings.items() if value not in ("auto", "null", "false")
+            key: yaml.load(value, yaml.BaseLoader) if value.startswith("[") else value
+            for key, value in settings.items()
+            if value not in ("auto", "null", "false")
         }
         reader, account = detect(Path(path).expanduser(), Dialect.of(told))
         console.say(f"{plain_text(path)} holds {account}")

@@ -34,6 +34,9 @@ def main(arguments: list[str]) -> None:
     if options.json:
         lines = ",\n ".join(json.dumps(asdict(prediction)) for prediction in predictions)
         show(f"[{lines}]")
+    elif predictions and classifier.task.name == "regression":
+        rows = ([each.file, *(f"{value:.6g}" for value in each.values)] for each in predictions)
+        show(table([["file", *classifier.class_names], *rows]))
     elif predictions:
         show(_table(predictions, classifier.class_names, classifier.readout))
     for prediction in (each for each in predictions if each.cropped):

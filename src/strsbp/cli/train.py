@@ -21,6 +21,7 @@ from strsbp.cli.failures import explain, reported
 from strsbp.cli.train_help import help_text
 from strsbp.errors import InputError, Pruned, interrupt
 from strsbp.parallel import available_cores
+from strsbp.tasks.measures import MEASURES
 from strsbp.tracking.identity import job_name, title
 from strsbp.tracking.run_folder import RunFolder
 from strsbp.training.search import trials
@@ -56,7 +57,7 @@ def _each_fold(arguments: list[str]) -> list[str]:
 
 
 def job(composed: DictConfig) -> float | None:
-    """Run one configuration. Sweepers see its validation accuracy, and never the test's."""
+    """Run one configuration. Sweepers see its validation accuracy or −RMSE, never the test's."""
     command, runtime = command_of(composed), HydraConfig.get()
     if runtime.mode == RunMode.MULTIRUN:
         folder = Path(runtime.sweep.dir)
@@ -75,7 +76,9 @@ def job(composed: DictConfig) -> float | None:
 
 def _score(result: dict[str, Any]) -> float:
     """None would mean that the job failed."""
-    return math.nan if result["val_accuracy"] is None else float(result["val_accuracy"])
+    measure = MEASURES[result.get("measure", "accuracy")]
+    value = result[f"val_{measure.key}"]
+    return math.nan if value is None else measure.merit(float(value))
 
 
 @contextmanager

@@ -7,6 +7,8 @@ with their later seeds.
 from collections.abc import Mapping
 from typing import Any
 
+from strsbp.auto import AUTO
+
 _AFTER_1BB6BBE = {
     "setup": "paper",
     "baseline": None,
@@ -24,7 +26,13 @@ _AFTER_1BB6BBE = {
     "compress.bits": None,
     "compress.density": 1,
 }
-_AFTER_44A44B5 = {"folds": None, "fold": None, "skip_test": False, "dataset.val_share": 0.1}
+_AFTER_44A44B5 = {
+    "folds": None,
+    "fold": None,
+    "skip_test": False,
+    "dataset.val_share": 0.1,
+    "dataset.task": "classification",
+}
 _ADDED = _AFTER_1BB6BBE | _AFTER_44A44B5
 
 
@@ -35,4 +43,5 @@ def with_added(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 def without_added(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Flat settings as they are hashed into a name, which so stays what it was."""
-    return {key: value for key, value in settings.items() if (key, value) not in _ADDED.items()}
+    usual = (*_ADDED.items(), *((key, AUTO) for key in _AFTER_44A44B5))
+    return {key: value for key, value in settings.items() if (key, value) not in usual}

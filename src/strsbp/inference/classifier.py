@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from strsbp import atomic
 from strsbp.data.samples import Sample, encode_and_measure, naming, packed
 from strsbp.encoding.registry import SOUND, encoder_from_settings
 from strsbp.errors import InputError
@@ -19,9 +20,13 @@ from strsbp.inference.inputs import listed, sources_in
 from strsbp.inference.listening.detection import Detection, Labeller
 from strsbp.packed import PackedSpikes
 from strsbp.snn.limits import UNDECIDED
+from strsbp.tasks.registry import task_from_settings
+from strsbp.tasks.regression import Regression
 from strsbp.training.checkpoint_file import FORMAT, locate, read_as_arrays
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from strsbp.snn.network import Network
     from strsbp.training.checkpoint import Checkpoint
 
@@ -43,22 +48,32 @@ class Prediction:
     cropped: bool = False  # The sample was longer than the network's steps.
 
 
+@dataclass(frozen=True)
+class Estimate:
+    """What a network that was trained on numbers gives."""
+
+    file: str | None
+    values: list[float]  # In the targets' own units, and the order of `class_names`.
+    cropped: bool = False
+
+
 def load(run: AnyPath) -> "Classifier":
     """The trained network of a run's folder (its best epoch) or of a checkpoint file."""
     return Classifier(locate(Path(run)))
 
 
 class Classifier:
-    """Files or arrays in, class names out. `network` is an ordinary `strsbp.Network`."""
+    """Files or arrays in, class names or numbers out. `network` is an ordinary `strsbp.Network`."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, content: bytes | None = None) -> None:
         """Use `strsbp.load`."""
-        self._path, self._content = path, path.read_bytes()
+        self._path, self._content = path, content or path.read_bytes()
         quick = _without_torch(self._content)
         stored = quick[0] if quick else vars(self._checkpoint)
         self._frozen: FrozenNetwork | None = quick[1] if quick else None
         self.encoder = encoder_from_settings(stored["encoder"])
         self.class_names = list(stored["class_names"])
+        self.task = task_from_settings(self.class_names, stored.get("task"))
         self._config, self._fingerprint = stored["config"], stored["data_fingerprint"]
         self._temperature = self._config.get("loss", {}).get("temperature", 1)
         self._trained_bits = self._config.get("compress", {}).get("bits")
@@ -88,8 +103,8 @@ class Classifier:
         *,
         batch_size: int = BATCH_SIZE,
         on_error: ErrorHandler | None = None,
-    ) -> list[Prediction]:
-        """One prediction for each sample, encoded as in training.
+    ) -> list[Any]:
+        """A `Prediction`, or for regression an `Estimate`, for each sample, encoded as in training.
 
         Args:
             inputs: A file, a folder, an array or tensor (one sample or a batch), or a list of them.
@@ -100,11 +115,14 @@ class Classifier:
         """
         _check_batch_size(batch_size)
         encoded = self._encoded(inputs, sample_rate, on_error or _raise)
-        predictions: list[Prediction] = []
+        predictions: list[Any] = []
         while batch := list(islice(encoded, batch_size)):
             bits = np.concatenate([spikes.bits for _, spikes, _ in batch])
             outputs, winners = self._answer(PackedSpikes(bits, self.encoder.input_shape))
             files, _, cropped = zip(*batch, strict=True)
+            if isinstance(self.task, Regression):
+                predictions += map(Estimate, files, self.task.values(outputs).tolist(), cropped)
+                continue
             chances = self._chances(outputs)
             counts = np.rint(1000 * chances) if self.readout == "integrator" else outputs
             columns = winners.tolist(), counts.astype(int).tolist(), chances.tolist()
@@ -130,6 +148,8 @@ class Classifier:
         """
         from strsbp.inference.listening import sound, stretches
 
+        if isinstance(self.task, Regression):
+            raise InputError("This network gives numbers for a whole sample. Use strsbp predict.")
         encoder, labeller = self.encoder, Labeller(self.class_names, threshold)
         if encoder.name == "poisson":
             raise InputError("This network takes images, which have no time. Use strsbp predict.")
@@ -179,12 +199,12 @@ class Classifier:
         width = bits or self._trained_bits or 8 * network.layers[-1].weight.element_size()
         places = labelled_data.Places.of(self._config, data_dir, dataset_path)
         if data is None:
-            own = labelled_data.OwnData.of(self._config, self.encoder, places)
+            own = labelled_data.OwnData.of(self._config, self.encoder, self.task, places)
             dataset = as_it_was_read(own.config, self._fingerprint, own.prepare)
             test = labelled_data.own_test_set(own, dataset, self._fingerprint)
         else:
-            test = labelled_data.other_data(os.fspath(data), self.encoder, places)
-        scores = scoring.score(network, self.class_names, test, batch_size)
+            test = labelled_data.other_data(os.fspath(data), self.encoder, self.task, places)
+        scores = scoring.score(network, self.task, test, batch_size)
         return scores | {"size": model_size(network, width)}
 
     def export_nir(
@@ -198,8 +218,29 @@ class Classifier:
         from strsbp.inference import nir_export
 
         bits = self._trained_bits if bits is None else bits
-        graph = nir_export.to_graph(self.network, self.encoder, self.class_names, dt, bits)
+        graph = nir_export.to_graph(self.network, self.encoder, self.task, dt, bits)
         nir_export.write(graph, Path(path).expanduser())
+
+    def plot(self, sample: Any, sample_rate: int | None = None) -> "Figure":
+        """One file or array at each stage of its encoding, and then every layer's spikes."""
+        from strsbp.inference.figures import sample_figure
+
+        sources = [each for item in listed(sample) for each in sources_in(item, self.encoder)]
+        if len(sources) != 1:
+            raise InputError(f"A plot shows one sample, not {len(sources)}. Give one, as in x[0].")
+        (prediction,) = self.predict(sources, sample_rate)
+        return sample_figure(self, prediction, sources[0].content, sample_rate)
+
+    def save(self, path: AnyPath) -> None:
+        """Write a checkpoint, with any changes that were made to `network`."""
+        content = self._content
+        if "network" in vars(self):
+            from strsbp.training.checkpoint import content_of
+
+            weights = {name: value.cpu() for name, value in self.network.state_dict().items()}
+            parts: dict[str, Any] = {"network": self.network.architecture(), "state_dict": weights}
+            content = content_of(replace(self._checkpoint, **parts, training=None))
+        atomic.write_bytes(Path(path).expanduser(), content)
 
     def _answer(self, spikes: PackedSpikes) -> Answers:
         if self._frozen and "network" not in vars(self):
@@ -260,6 +301,7 @@ def _without_torch(content: bytes) -> tuple[dict[str, Any], FrozenNetwork] | Non
             len(set(names)) == len(names) == network["classes"],
             encoder_from_settings(stored["encoder"]).input_shape == tuple(network["input_shape"]),
             stored["config"].get("backend") != "torch",
+            task_from_settings(names, stored.get("task")),
         )
         if all(checks):
             return stored, FrozenNetwork(stored["state_dict"], **network)

@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 import torch
 from matplotlib.colors import to_rgba
-from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from strsbp.data.pictures.stage_panels import draw_stages, stage_names
-from strsbp.data.samples import decode_file, encode_sample, read_file
-from strsbp.encoding.registry import SOUND
+from strsbp.data.samples import decode_file, encode_sample, from_array, read_file
 from strsbp.errors import InputError
-from strsbp.inference.classifier import Classifier, Prediction
+from strsbp.inference.classifier import Classifier, Estimate, Prediction
 from strsbp.inference.listening.detection import Detection
 from strsbp.inference.scoring import running_logits
 from strsbp.inference.text import printable
+from strsbp.tasks.regression import Regression
 from strsbp.tracking import plots
+from strsbp.tracking.plots import Figure
 
 _MOST_NAMED_NEURONS = 30
 _MOST_NAME_BYTES = 200  # File systems allow 255.
@@ -49,12 +49,17 @@ def save_new(figure: Figure, folder: Path, name: str) -> Path:
     return path
 
 
-def sample_figure(classifier: Classifier, prediction: Prediction) -> Figure:
-    """A file at each stage of its encoding, and then every layer's spikes."""
+def sample_figure(
+    classifier: Classifier,
+    prediction: Prediction | Estimate,
+    source: Path | np.ndarray | None = None,
+    sample_rate: int | None = None,
+) -> Figure:
+    """A sample, or the prediction's file, at each stage of its encoding and in every layer."""
     encoder, network = classifier.encoder, classifier.network
-    path = Path(str(prediction.file)).expanduser()
+    source = Path(str(prediction.file)).expanduser() if source is None else source
     with torch.no_grad():
-        trains = network.run(encode_sample(encoder, path)).trains
+        trains = network.run(encode_sample(encoder, source, sample_rate)).trains
     stages = stage_names(encoder)
     names = ["input", *(str(layer.plan.item) for layer in network.layers)]
     named = network.classes <= _MOST_NAMED_NEURONS
@@ -62,13 +67,21 @@ def sample_figure(classifier: Classifier, prediction: Prediction) -> Figure:
     figure = Figure(figsize=(8, 0.8 + sum(heights) + 0.2 * len(heights)), layout="constrained")
     panels = list(figure.subplots(len(heights), height_ratios=heights))
 
-    sample = path if encoder.name in SOUND else decode_file(encoder, read_file(path), path.suffix)
+    if isinstance(source, Path):
+        name, sample = source.name, decode_file(encoder, read_file(source), source.suffix)
+    else:
+        name, sample = "Sample", from_array(encoder, source, sample_rate)
     draw_stages(encoder, sample, panels[: len(stages)])
     for axes, stage in zip(panels, stages, strict=False):
         axes.set_ylabel(stage)
-    for axes, train, name in zip(panels[len(stages) :], trains, names, strict=False):
-        plots.draw_raster(axes, train.to_dense()[0].cpu().numpy(), name)
-    if network.readout == "integrator":
+    for axes, train, layer in zip(panels[len(stages) :], trains, names, strict=False):
+        plots.draw_raster(axes, train.to_dense()[0].cpu().numpy(), layer)
+    if isinstance(task := classifier.task, Regression):
+        running = running_logits(network, trains[-1].to_dense().cpu())[0].numpy()
+        panels[-1].plot(task.values(running))
+        panels[-1].set(xlim=(0, len(running)), ylabel="so far")
+        named = False
+    elif network.readout == "integrator":
         logits = running_logits(network, trains[-1].to_dense().cpu())[0]
         panels[-1].imshow(
             logits.softmax(1).T,
@@ -83,17 +96,27 @@ def sample_figure(classifier: Classifier, prediction: Prediction) -> Figure:
         labels = [_short(name, 20) for name in classifier.class_names]
         panels[-1].set_yticks(range(len(labels)), labels, parse_math=False, size=7)
     panels[-1].set_xlabel("step")
-    verdict = "undecided"
-    if prediction.label is not None:
-        lead = f"by {prediction.margin} spikes"
-        if network.readout == "integrator":
-            lead = f"{max(prediction.probabilities):.0%}"
-        verdict = f"{_short(prediction.label, 30)}, {lead}"
-    figure.suptitle(f"{_short(path.name, 40)}: {verdict}", parse_math=False)
+    figure.suptitle(
+        f"{_short(name, 40)}: {_verdict(prediction, network.readout)}", parse_math=False
+    )
     return figure
 
 
+def _verdict(prediction: Prediction | Estimate, readout: str) -> str:
+    if isinstance(prediction, Estimate):
+        return _short(", ".join(f"{value:.4g}" for value in prediction.values), 50)
+    if prediction.label is None:
+        return "undecided"
+    if readout == "integrator":
+        return f"{_short(prediction.label, 30)}, {max(prediction.probabilities):.0%}"
+    return f"{_short(prediction.label, 30)}, by {prediction.margin} spikes"
+
+
 def evaluation_figures(result: Mapping[str, Any]) -> dict[str, Figure]:
+    if "targets" in result:
+        true, predicted = np.array(result["true"]), np.array(result["predicted"])
+        targets = [printable(each["name"]) for each in result["targets"]]
+        return {"predicted_against_true": plots.predicted_against_true(true, predicted, targets)}
     curve = Figure(figsize=(6, 3.4), layout="constrained")
     axes, accuracies = curve.subplots(), result["accuracy_by_steps"]
     axes.plot(range(1, len(accuracies) + 1), accuracies)

@@ -33,6 +33,9 @@ def listed(inputs: Any) -> list[Any]:
 
 def sources_in(item: Any, encoder: Encoder) -> Iterator[Source]:
     """A file, the files below a folder, an array, or the samples of a batch."""
+    if isinstance(item, Source):
+        yield item
+        return
     if isinstance(item, str | os.PathLike):
         yield from _files(os.fspath(item), encoder)
         return
@@ -59,7 +62,7 @@ def _is_path_or_array(value: Any) -> bool:
 
 def _holds_numbers(value: Any) -> bool:
     """Whether nested lists are one array, written out."""
-    while isinstance(value, list | tuple) and value:
+    while isinstance(value, list | tuple) and value and not isinstance(value, Source):
         value = value[0]
     return isinstance(value, int | float | np.number)
 

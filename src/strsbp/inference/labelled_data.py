@@ -1,6 +1,7 @@
 """The samples that a trained network is scored on: its run's test set, or other data."""
 
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +12,7 @@ import numpy as np
 from strsbp.data.corpus import Corpus, Problem, Split
 from strsbp.data.corpus.folds import Fold
 from strsbp.data.corpus.splits import divide
+from strsbp.data.corpus.targets import with_task
 from strsbp.data.folders import default_cache_dir, default_data_dir
 from strsbp.data.pipeline.corpus_encoding import corpus_misfit, encode_corpus
 from strsbp.data.pipeline.preparation import PreparedData, prepare_data
@@ -18,11 +20,15 @@ from strsbp.data.pipeline.spike_sets import SpikeSet, spike_set
 from strsbp.data.readers import reader_from_config, readers
 from strsbp.data.readers.arrays import Arrays, whole_set_at
 from strsbp.data.readers.base import Reader
+from strsbp.data.readers.in_memory import InMemory
 from strsbp.data.readers.own_files import AudioFolder, ImageFolder, OwnFiles
-from strsbp.data.readers.torch_dataset import TorchDataset, foreign_targets
+from strsbp.data.readers.torch_dataset import foreign_targets
 from strsbp.encoding.base import Encoder
 from strsbp.encoding.registry import SIGNALS, SOUND, with_their_kind
 from strsbp.errors import InputError
+from strsbp.tasks.base import Task
+from strsbp.tasks.classification import Classification
+from strsbp.tasks.regression import Regression
 
 _GivenPath = str | os.PathLike[str] | None
 
@@ -31,7 +37,7 @@ _GivenPath = str | os.PathLike[str] | None
 class LabelledData:
     description: str
     samples: SpikeSet
-    class_names: list[str]  # What the samples' labels mean. The network's may differ.
+    task: Task  # What the samples' labels mean. The network's may differ.
     synthetic: bool
     notes: list[str]
     unusable: list[Problem]
@@ -76,8 +82,12 @@ class OwnData(NamedTuple):
     places: Places
 
     @classmethod
-    def of(cls, config: Mapping[str, Any], encoder: Encoder, places: Places) -> Self:
-        dataset = dict(config.get("dataset", {}))
+    def of(cls, config: Mapping[str, Any], encoder: Encoder, task: Task, places: Places) -> Self:
+        dataset = {**config.get("dataset", {}), "task": task.name}
+        if dataset.get("name") in InMemory.names:
+            raise InputError(
+                "This network was fitted in Python, and so has no test set. Give --data PATH."
+            )
         if places.dataset_path is not None:
             dataset["path"] = places.dataset_path
         if targets := foreign_targets(dataset):
@@ -114,7 +124,7 @@ def own_test_set(own: OwnData, dataset: Mapping[str, Any], fingerprint: str) -> 
     return LabelledData(
         description=f"the test set of {data.name}",
         samples=data.test,
-        class_names=data.class_names,
+        task=data.task,
         synthetic=data.description["synthetic"],
         notes=[] if same else [changed],
         unusable=[],
@@ -122,7 +132,7 @@ def own_test_set(own: OwnData, dataset: Mapping[str, Any], fingerprint: str) -> 
     )
 
 
-def other_data(data: str, encoder: Encoder, places: Places) -> LabelledData:
+def other_data(data: str, encoder: Encoder, task: Task, places: Places) -> LabelledData:
     """All of the user's samples, or those marked as test; or a named data set's test set."""
     if data in _data_set_names() and not Path(data).exists():
         reader = reader_from_config({"name": data, "path": places.dataset_path})
@@ -133,7 +143,8 @@ def other_data(data: str, encoder: Encoder, places: Places) -> LabelledData:
     else:
         if places.dataset_path is not None:
             raise InputError("--data PATH and --dataset-path both name the data. Give one.")
-        corpus = _read(_reader_for(Path(data).expanduser(), encoder), places, "--data ")
+        reader = _reader_for(Path(data).expanduser(), encoder)
+        corpus = with_task(_read(_with_columns(reader, task), places, "--data "), task.name)
         chosen, description = np.flatnonzero(corpus.splits == Split.TEST), f"the test set of {data}"
         if not len(chosen):
             chosen, description = np.arange(len(corpus.labels)), f"all of {data}"
@@ -145,11 +156,17 @@ def other_data(data: str, encoder: Encoder, places: Places) -> LabelledData:
         reasons = "".join(f"\n  {name} {reason}" for name, reason in unusable[:10])
         raise InputError(f"{data} has no sample that this network can use:{reasons}")
     names, labels = [corpus.names[k] for k in encoded], corpus.labels[list(encoded)]
+    own: Task = Classification(corpus.class_names)
+    if corpus.targets is not None:
+        own = Regression.fitted(corpus.target_names, corpus.targets)
+        labels = own.standardised(corpus.targets[list(encoded)])
+    elif own.name != task.name:
+        raise InputError(f"{data} has classes, and this network gives numbers.")
     samples = spike_set(names, labels, [sample.values for sample in encoded.values()], encoder)
     notes = list(corpus.notes)
     if cropped := sum(sample.cropped for sample in encoded.values()):
         notes.append(f"{cropped:,} of the samples are cropped to {encoder.steps} steps.")
-    return LabelledData(description, samples, corpus.class_names, corpus.synthetic, notes, unusable)
+    return LabelledData(description, samples, own, corpus.synthetic, notes, unusable)
 
 
 def _folder_if_here(stored: Any) -> Path | None:
@@ -158,9 +175,7 @@ def _folder_if_here(stored: Any) -> Path | None:
 
 
 def _data_set_names() -> list[str]:
-    return [
-        name for name, kind in readers().items() if not issubclass(kind, OwnFiles | TorchDataset)
-    ]
+    return [name for name, kind in readers().items() if not issubclass(kind, OwnFiles | InMemory)]
 
 
 def _reader_for(path: Path, encoder: Encoder) -> Reader:
@@ -178,6 +193,12 @@ def _reader_for(path: Path, encoder: Encoder) -> Reader:
     if encoder.name in SOUND:
         return AudioFolder(name="files", path=path)
     return (ImageFolder if encoder.name == "poisson" else _SignalFiles)(name="files", path=path)
+
+
+def _with_columns(reader: Reader, task: Task) -> Reader:
+    """Targets that came from named columns are looked for under those names."""
+    is_named = isinstance(task, Regression) and not re.fullmatch(r"target( 0)?", task.names[0])
+    return reader.model_copy(update={"label_column": task.names}) if is_named else reader
 
 
 def _read(reader: Reader, places: Places, flag: str) -> Corpus:

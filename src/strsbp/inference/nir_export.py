@@ -23,6 +23,7 @@ from strsbp.errors import InputError, import_extra
 from strsbp.snn.economy.rounding import in_integers, pooling_weight
 from strsbp.snn.layers import Integrator, Layer
 from strsbp.snn.network import Network
+from strsbp.tasks.base import Task
 
 PAPER_STEP_SECONDS = 1e-3
 UPDATE_ORDER = (
@@ -39,7 +40,7 @@ nir = import_extra("nir", "nir")
 def to_graph(
     network: Network,
     encoder: Encoder,
-    class_names: list[str],
+    task: Task,
     dt: float | None,
     bits: int | None = None,
 ) -> Any:
@@ -75,7 +76,8 @@ def to_graph(
         "steps": encoder.steps,
         "refractory_steps": network.layers[0].neuron.refractory,
         "update_order": UPDATE_ORDER,
-        "class_names": json.dumps(class_names),
+        "class_names": json.dumps(task.names),
+        "task": json.dumps(task.settings()),
         "encoder": json.dumps(encoder.settings()),
     } | ({"bits": bits} if bits else {})
     return nir.NIRGraph(chain | loops, [*pairwise(chain), *loop_edges], metadata)

@@ -1,5 +1,6 @@
 """Everything that `evaluate` reports, from one simulation of each sample."""
 
+from copy import copy
 from functools import reduce
 from operator import add
 from typing import Any
@@ -14,39 +15,24 @@ from strsbp.inference.labelled_data import LabelledData
 from strsbp.snn.network import Network
 from strsbp.snn.readout import UNDECIDED, decide, highest
 from strsbp.snn.tally import Tally
-from strsbp.training.outcome.evaluation import activities
+from strsbp.tasks.base import Task
+from strsbp.tasks.classification import Confusion
+from strsbp.tasks.regression import Regression, Residuals
+from strsbp.training.outcome.evaluation import activities, evaluate
 
 
-def score(
-    network: Network, class_names: list[str], data: LabelledData, batch_size: int
-) -> dict[str, Any]:
-    """JSON primitives. Classes are in the network's order, whatever the data's."""
-    numbers = _class_numbers(data, class_names)
-    tallies, correct_by_step = [], []
-    for activity, own_labels in activities(network, data.samples, batch_size):
-        labels = numbers[own_labels]
-        tallies.append(Tally.of(activity, labels))
-        last = activity.trains[-1].to_dense().cpu()
-        if activity.integrated:
-            decisions = highest(running_logits(network, last).flatten(0, 1)).view(last.shape[:2])
-        else:
-            decisions = running_decisions(last)
-        correct_by_step.append((decisions == labels[:, None]).sum(0).numpy())
-    tally = reduce(add, tallies)
-    interval = binomtest(tally.correct, tally.samples).proportion_ci(0.95, method="wilson")
+def score(network: Network, task: Task, data: LabelledData, batch_size: int) -> dict[str, Any]:
+    """JSON primitives."""
+    of_task = _of_numbers if isinstance(task, Regression) else _of_classes
+    tally, figures = of_task(network, task, data, batch_size)
     spikes, operations = tally.spikes_per_sample(), tally.synaptic_operations(network)
     return {
         "data": data.description,
         "same_data_as_run": data.as_in_run,
         "synthetic": data.synthetic,
+        "task": task.name,
         "samples": tally.samples,
-        "correct": tally.correct,
-        "undecided": tally.undecided,
-        "accuracy": tally.accuracy,
-        "balanced_accuracy": tally.balanced_accuracy,
-        "accuracy_interval": [float(interval.low), float(interval.high)],
-        "classes": _classes(tally, class_names),
-        "confusion": tally.confusion.tolist(),
+        **figures,
         "input_spikes_per_sample": spikes[0],
         "spikes_per_sample": sum(spikes[1:]),
         "synaptic_operations_per_sample": sum(operations),
@@ -56,9 +42,56 @@ def score(
                 network.layers, [*spikes[1:], 0.0], operations, strict=False
             )
         ],
-        "accuracy_by_steps": (np.sum(correct_by_step, axis=0) / tally.samples).tolist(),
         "notes": data.notes,
         "unusable": [{"name": name, "reason": reason} for name, reason in data.unusable],
+    }
+
+
+def _of_numbers(
+    network: Network, task: Any, data: LabelledData, batch_size: int
+) -> tuple[Tally, dict[str, Any]]:
+    assert isinstance(data.task, Regression)
+    if len(data.task.names) != len(task.names):
+        raise InputError(
+            f"The data has {data.task.outline()}, and the network {task.outline()}. Give the same."
+        )
+    samples = copy(data.samples)
+    samples.labels = task.standardised(data.task.values(samples.labels))
+    tally = evaluate(network, task, samples, batch_size)
+    found = tally.score
+    assert isinstance(found, Residuals)
+    pairs = {"true": found.true.tolist(), "predicted": found.predicted.tolist()}
+    return tally, found.figures() | pairs
+
+
+def _of_classes(
+    network: Network, task: Task, data: LabelledData, batch_size: int
+) -> tuple[Tally, dict[str, Any]]:
+    """Classes are in the network's order, whatever the data's."""
+    numbers = _class_numbers(data, task.names)
+    tallies, correct_by_step = [], []
+    for activity, own_labels in activities(network, data.samples, batch_size):
+        labels = numbers[own_labels]
+        tallies.append(Tally.of(activity, labels, task))
+        last = activity.trains[-1].to_dense().cpu()
+        if activity.integrated:
+            decisions = highest(running_logits(network, last).flatten(0, 1)).view(last.shape[:2])
+        else:
+            decisions = running_decisions(last)
+        correct_by_step.append((decisions == labels[:, None]).sum(0).numpy())
+    tally = reduce(add, tallies)
+    found = tally.score
+    assert isinstance(found, Confusion)
+    interval = binomtest(found.correct, found.samples).proportion_ci(0.95, method="wilson")
+    return tally, {
+        "correct": found.correct,
+        "undecided": found.undecided,
+        "accuracy": found.value,
+        "balanced_accuracy": found.balanced_accuracy,
+        "accuracy_interval": [float(interval.low), float(interval.high)],
+        "classes": _classes(found, task.names),
+        "confusion": found.counts.tolist(),
+        "accuracy_by_steps": (np.sum(correct_by_step, axis=0) / found.samples).tolist(),
     }
 
 
@@ -84,17 +117,17 @@ def running_decisions(readout: Tensor) -> Tensor:
 def _class_numbers(data: LabelledData, class_names: list[str]) -> Tensor:
     """For each of the data's classes, the readout neuron of that name."""
     numbers = {name: number for number, name in enumerate(class_names)}
-    present = [data.class_names[label] for label in np.unique(data.samples.labels)]
+    present = [data.task.names[label] for label in np.unique(data.samples.labels)]
     if unknown := [name for name in present if name not in numbers]:
         raise InputError(
             f"The data has classes that the network lacks: {', '.join(map(repr, unknown))}. "
             f"Remove them, or rename them to the network's: {', '.join(map(repr, class_names))}."
         )
-    return torch.tensor([numbers.get(name, UNDECIDED) for name in data.class_names])
+    return torch.tensor([numbers.get(name, UNDECIDED) for name in data.task.names])
 
 
-def _classes(tally: Tally, class_names: list[str]) -> list[dict[str, Any]]:
-    confusion, recalls = tally.confusion, tally.class_accuracies()
+def _classes(found: Confusion, class_names: list[str]) -> list[dict[str, Any]]:
+    confusion, recalls = found.counts, found.class_accuracies()
     chosen = confusion.sum(0)
     return [
         {

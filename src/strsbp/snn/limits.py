@@ -19,9 +19,10 @@ def check_settings(
     readout: str,
     max_delay: int,
 ) -> None:
+    fewest = 1 if readout == "integrator" else 2  # One output is a number, not a class.
     for name, value, holds, requirement in (
         ("input_shape", input_shape, input_shape and min(input_shape) > 0, "sizes of 1 or more"),
-        ("classes", classes, classes >= 2, "2 or more"),
+        ("classes", classes, classes >= fewest, f"{fewest} or more"),
         ("tau_m", tau_m, 1 < tau_m < math.inf, "above 1 step"),
         ("tau_s", tau_s, 1 <= tau_s < math.inf, "1 step or more"),
         ("refractory", refractory, refractory >= 0 and refractory % 1 == 0, "0, 1, 2, …"),

@@ -1,4 +1,4 @@
-"""Losses on the readout's spike counts or logits. Both average over the batch."""
+"""Losses on the readout's spike counts or logits. All average over the batch."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -64,6 +64,19 @@ class CountCrossEntropy(CountLoss):
 
     def gradient(self, counts: Tensor, targets: Tensor) -> Tensor:
         return ((counts / self.temperature).softmax(1) - targets) / self.temperature
+
+
+class SquaredError(CountLoss):
+    """For regression: ½·Σ(output − label)², with labels of the outputs' own shape."""
+
+    def targets(self, labels: Tensor, classes: int) -> Tensor:
+        return labels
+
+    def per_sample(self, counts: Tensor, targets: Tensor) -> Tensor:
+        return (counts - targets).square().sum(1) / 2
+
+    def gradient(self, counts: Tensor, targets: Tensor) -> Tensor:
+        return counts - targets
 
 
 def _is_label(labels: Tensor, classes: int) -> Tensor:

@@ -26,6 +26,8 @@ from strsbp.snn.rules import RULES, Rule
 from strsbp.snn.rules.base import Activity
 from strsbp.snn.wiring import all_others, check_wiring, wire
 
+_ROUNDING = 1e-4
+
 
 class Network(nn.Module):
     """Spike trains in, the readout's spike counts or logits out. It keeps no state between calls.
@@ -114,12 +116,18 @@ class Network(nn.Module):
         return cls(layers, _rule_named(rule) if isinstance(rule, str) else rule, backend)
 
     def forward(self, spikes: Tensor | PackedSpikes) -> Tensor:
-        """From `[batch, time, *input_shape]`, boolean or 0/1, to float `[batch, classes]`."""
+        """From `[batch, time, *input_shape]`, boolean or 0/1, to float `[batch, classes]`.
+
+        Spikes that require a gradient get, at every step, that of their neuron's count.
+        """
         return self.run(spikes).counts
 
     def run(self, spikes: Tensor | PackedSpikes) -> Activity:
         """`forward`, with every layer's activity beside the counts."""
-        spikes, circuits = self.checked(spikes), self.circuits()
+        given, spikes, circuits = spikes, self.checked(spikes), self.circuits()
+        if isinstance(given, Tensor) and given.requires_grad and torch.is_grad_enabled():
+            assert isinstance(spikes, Tensor)
+            spikes = given - given.detach() + spikes
         backend, readout = self.backend_in_use(), self.layers[-1]
         with full_precision(circuits[-1].weight.device):
             if torch.is_grad_enabled():
@@ -237,8 +245,9 @@ class Network(nn.Module):
             )
         if isinstance(spikes, PackedSpikes) or spikes.dtype == torch.bool:
             return spikes
-        fired = spikes.bool()
-        if spikes.is_cpu and not torch.equal(fired.to(spikes.dtype), spikes):
+        fired = spikes > 0.5
+        # A straight-through estimator's sum is rounded, and so may miss 0 or 1 a little.
+        if spikes.is_cpu and not ((spikes - fired.to(spikes.dtype)).abs() <= _ROUNDING).all():
             raise InputError("Spikes must be boolean, or 0 and 1. Encode other values first.")
         return fired
 

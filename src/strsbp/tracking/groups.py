@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from strsbp.tracking.identity import group_name, group_settings
+from strsbp.tasks.measures import ACCURACY, Measure
+from strsbp.tracking.identity import differences, group_name, group_settings
 from strsbp.tracking.paper import PAPER_FIGURES, PaperFigure
 from strsbp.tracking.runs import BASELINE_RULE, NAMING_SETTINGS, Result, Run
 
@@ -20,18 +21,18 @@ _SPIKING = re.compile(
 
 @dataclass(frozen=True)
 class Spread:
-    """An accuracy over runs. `std` divides by n − 1, so a single run has none."""
+    """A score over runs. `std` divides by n − 1, so a single run has none."""
 
     mean: float
     std: float | None
     best: float
 
     @staticmethod
-    def of(scores: Iterable[float | None]) -> "Spread | None":
+    def of(scores: Iterable[float | None], measure: Measure = ACCURACY) -> "Spread | None":
         if not (values := [score for score in scores if score is not None]):
             return None
         std = statistics.stdev(values) if len(values) > 1 else None
-        return Spread(statistics.fmean(values), std, max(values))
+        return Spread(statistics.fmean(values), std, max(values, key=measure.merit))
 
 
 @dataclass(frozen=True)
@@ -104,13 +105,18 @@ class Group:
         return [run for run in self.runs if run.state == "failed"]
 
     @cached_property
+    def measure(self) -> Measure:
+        begun = (run for run in (*self.repeats, *self.runs) if run.result or run.metrics)
+        return next((run.measure for run in begun), ACCURACY)
+
+    @cached_property
     def test(self) -> Spread | None:
         """At the epoch chosen on validation."""
-        return Spread.of([result.test_accuracy for result in self.results])
+        return Spread.of([result.score("test") for result in self.results], self.measure)
 
     @cached_property
     def validation(self) -> Spread | None:
-        return Spread.of([result.val_accuracy for result in self.results])
+        return Spread.of([result.score("val") for result in self.results], self.measure)
 
     @cached_property
     def paper_protocol(self) -> Spread | None:
@@ -123,7 +129,7 @@ class Group:
         counts = [result.parameters for result in self.results]
         return round(statistics.fmean(counts)) if counts else None
 
-    def mean_cost(self, name: str) -> float | None:
+    def test_mean(self, name: str) -> float | None:
         """Of a field of `Outcomes`. A baseline has none."""
         costs = [getattr(result.test, name, None) for result in self.results]
         known = [cost for cost in costs if cost is not None]
@@ -157,10 +163,7 @@ class Group:
 def group_runs(runs: Iterable[Run]) -> list[Group]:
     """Ordered by their settings, never by accuracy. A run of unknown settings is in no group."""
     known = [run for run in runs if run.config or run.result]
-    with_data = defaultdict(list)
-    for run in known:
-        if run.config and run.data_fingerprint:
-            with_data[group_name(run.config, None)].append(run)
+    with_data = [run for run in known if run.config and run.data_fingerprint]
     members = defaultdict(list)
     for run in known:
         if not run.config:
@@ -168,8 +171,7 @@ def group_runs(runs: Iterable[Run]) -> list[Group]:
         elif run.data_fingerprint or run.result:
             name = group_name(run.config, run.data_fingerprint)
         else:
-            relatives = with_data[group_name(run.config, None)]
-            name = group_name(run.config, _likeliest_fingerprint(run, relatives))
+            name = _likeliest_name(run, with_data)
         members[name].append(run)
     return sorted((Group(name, found) for name, found in members.items()), key=_order)
 
@@ -214,10 +216,17 @@ def _order(group: Group) -> list[Any]:
     return [names, [(key, value_order(value)) for key, value in group.settings.items()], group.name]
 
 
-def _likeliest_fingerprint(run: Run, relatives: Sequence[Run]) -> str | None:
+def _likeliest_name(run: Run, with_data: Sequence[Run]) -> str:
     """For a run that failed before its data was ready. Its own sweep knows best."""
-    siblings = [other for other in relatives if other.path.parent == run.path.parent]
-    return next((other.data_fingerprint for other in siblings or relatives), None)
+
+    def is_alike(other: Run) -> bool:
+        repeat = {key: other.config[key] for key in ("seed", "fold") if key in other.config}
+        same_threads = other.config.get("threads") == run.config.get("threads")
+        return same_threads and not differences(other.config, run.config | repeat)
+
+    nearest_first = sorted(with_data, key=lambda other: other.path.parent != run.path.parent)
+    relative = next(filter(is_alike, nearest_first), run)
+    return group_name(relative.config, relative.data_fingerprint)
 
 
 def _recorded_name(run: Run) -> str:

@@ -69,7 +69,7 @@ def differences(stored: Mapping[str, Any], given: Mapping[str, Any]) -> list[str
     ]
     return [
         f"{key} was {old.get(key)} and is now {new.get(key)}"
-        for key in old | new
+        for key in {"setup": None} | old | new  # It explains the others, and so comes first.
         if old.get(key) != new.get(key) and key not in derived
     ]
 

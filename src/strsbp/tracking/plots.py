@@ -1,19 +1,35 @@
 """The figures of one run. They use no global pyplot state, and draw users' text as it is."""
 
+import io
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib import figure as matplotlib_figure
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from strsbp import atomic
+from strsbp.tasks.base import Score
+from strsbp.tasks.classification import Confusion
+from strsbp.tasks.measures import measure_in
+from strsbp.tasks.regression import Residuals
 
 _MOST_RASTER_NEURONS = 400
 _MOST_NAMED_CLASSES = 40
+
+
+_MOST_TARGETS, _TARGETS_A_ROW = 12, 4
+
+
+class Figure(matplotlib_figure.Figure):
+    def _repr_png_(self) -> bytes:
+        """So that a notebook shows it, even before pyplot is in use."""
+        content = io.BytesIO()
+        self.savefig(content, format="png")
+        return content.getvalue()
 
 
 def save(figure: Figure, path: Path) -> None:
@@ -25,14 +41,39 @@ def save(figure: Figure, path: Path) -> None:
 def learning_curves(rows: Sequence[Mapping[str, Any]], best_epoch: int) -> Figure:
     figure = Figure(figsize=(9, 3.4), layout="constrained")
     epochs = [row["epoch"] for row in rows]
-    for axes, measure in zip(figure.subplots(1, 2), ("accuracy", "loss"), strict=True):
+    measure = measure_in(rows[0])
+    titles = {measure.key: measure.name, "loss": "loss"}
+    for axes, key in zip(figure.subplots(1, 2), titles, strict=True):
         for split, label in ("train", "training"), ("val", "validation"):
-            if (name := f"{split}_{measure}") in rows[0]:
+            if (name := f"{split}_{key}") in rows[0]:
                 axes.plot(epochs, [row[name] for row in rows], ".-", label=label)
         axes.axvline(best_epoch, color="0.6", linestyle=":", label="chosen epoch")
-        axes.set(xlabel="epoch", ylabel=measure)
+        axes.set(xlabel="epoch", ylabel=titles[key])
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.legend()
+    return figure
+
+
+def of_score(score: Score, names: Sequence[str]) -> dict[str, Figure]:
+    """By the name of their file."""
+    if isinstance(score, Confusion):
+        return {"confusion": confusion_matrix(score.counts, names)}
+    assert isinstance(score, Residuals)
+    return {"predicted_against_true": predicted_against_true(score.true, score.predicted, names)}
+
+
+def predicted_against_true(true: np.ndarray, predicted: np.ndarray, names: Sequence[str]) -> Figure:
+    """A panel for each of the first targets of `[samples, targets]`."""
+    count = min(len(names), _MOST_TARGETS)
+    rows, columns = -(-count // _TARGETS_A_ROW), min(count, _TARGETS_A_ROW)
+    figure = Figure(figsize=(0.4 + 3.6 * columns, 0.2 + 3.6 * rows), layout="constrained")
+    for k in range(count):
+        axes = figure.add_subplot(rows, columns, k + 1)
+        axes.plot(true[:, k], predicted[:, k], ".", alpha=0.6, rasterized=True)
+        axes.axline((true[0, k], true[0, k]), slope=1, color="0.6", linestyle=":")
+        error = np.sqrt(np.mean((predicted[:, k] - true[:, k]) ** 2))
+        axes.set_title(f"{names[k][:24]}: RMSE {error:.3g}", parse_math=False)
+        axes.set(xlabel="true", ylabel="predicted")
     return figure
 
 

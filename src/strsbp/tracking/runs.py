@@ -10,9 +10,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, Field, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, Field, ValidationError, model_validator
 
 from strsbp.errors import InputError
+from strsbp.tasks.measures import ACCURACY, MEASURES, RMSE, Measure, measure_in
 from strsbp.tracking.identity import flatten
 from strsbp.tracking.run_folder import RunFolder
 
@@ -35,7 +36,10 @@ class PaperProtocol(BaseModel):
 
 
 class Outcomes(BaseModel):
-    confusion: list[list[Annotated[int, Field(ge=0)]]]
+    confusion: list[list[Annotated[int, Field(ge=0)]]] | None = None
+    mae: float | None = None
+    r2: float | None = None
+    of_the_mean: dict[str, float | None] = {}
     spikes_per_sample: float | None  # None for a baseline.
     synaptic_operations_per_sample: float | None
 
@@ -63,6 +67,9 @@ class Result(BaseModel):
     classes: list[str]
     val_accuracy: Share | None
     test_accuracy: Share | None
+    measure: Annotated[Measure, BeforeValidator(MEASURES.get)] = ACCURACY
+    val_rmse: float | None = None
+    test_rmse: float | None = None
     train_samples_per_second: float
     warnings: list[str] = []
     group: str | None = None
@@ -71,10 +78,14 @@ class Result(BaseModel):
     test: Outcomes | None = None
     layers: list[LayerHealth] = []
 
+    def score(self, split: str) -> float | None:
+        return getattr(self, f"{split}_{self.measure.key}")
+
     @model_validator(mode="after")
     def _confusion_fits_classes(self) -> Self:
         count = len(self.classes)
-        if self.test and [len(row) for row in self.test.confusion] != [count + 1] * count:
+        rows = self.test and self.measure != RMSE and (self.test.confusion or [[]])
+        if rows and [len(row) for row in rows] != [count + 1] * count:
             raise ValueError("the confusion matrix does not fit the classes")
         return self
 
@@ -104,8 +115,17 @@ class Run:
         return f"{self.seed} (fold {self.fold})" if self.fold else str(self.seed)
 
     @property
-    def val_accuracies(self) -> list[float]:
-        return [row["val_accuracy"] for row in self.metrics if "val_accuracy" in row]
+    def measure(self) -> Measure:
+        if self.result:
+            return self.result.measure
+        return measure_in(self.metrics[0] if self.metrics else ())
+
+    @property
+    def best_validation(self) -> float | None:
+        """Of any epoch so far."""
+        name = f"val_{self.measure.key}"
+        seen = [row[name] for row in self.metrics if name in row]
+        return max(seen, key=self.measure.merit, default=None)
 
     @cached_property
     def metrics(self) -> list[dict[str, float]]:

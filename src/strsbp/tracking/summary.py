@@ -53,6 +53,7 @@ class Summary:
             "settings": settings,
             "runs": len(group.repeats),
             "failed": len(group.failed),
+            "measure": group.measure.key,
             **_statistics("", group.test),
             **_statistics("val_", group.validation),
             **_statistics("paper_protocol_", group.paper_protocol),

@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from strsbp.tasks.measures import ACCURACY, Measure
 from strsbp.tracking.groups import DATA_SETTING, Group, Spread, differing_settings
 from strsbp.tracking.paper import PaperFigure
 from strsbp.tracking.runs import Run
@@ -19,6 +20,8 @@ _MOST_LISTED_SEEDS, _LONGEST_CAUSE = 10, 300
 _LEGENDS = {
     "test mean": "Accuracy in %, at the epoch chosen on validation (or, with keep_epoch=last, "
     "the last); sd is over seeds (n - 1).",
+    "measure": "measure: what the row's scores are, where that is not accuracy. RMSE and MAE are "
+    "in the targets' units, and the mean's RMSE is that of always giving the training set's mean.",
     "folds": "folds: cross-validation. Mean and sd are over the folds, and any seeds of each.",
     "paper protocol": "paper protocol: these runs' best test accuracy over all epochs.",
     "paper": "paper: the published figure, which is the best test accuracy over all epochs.",
@@ -109,11 +112,11 @@ def fate(run: Run) -> str:
         return f"{run.state}: {textwrap.shorten(run.cause, _LONGEST_CAUSE, placeholder=' ...')}"
     if not run.metrics:
         return run.state
-    stopped, best = (
-        f"{run.state} after epoch {len(run.metrics)}",
-        max(run.val_accuracies, default=None),
-    )
-    return stopped if best is None else f"{stopped}, with validation accuracy up to {best:.2%}"
+    stopped, measure = f"{run.state} after epoch {len(run.metrics)}", run.measure
+    if (best := run.best_validation) is None:
+        return stopped
+    way = "up" if measure.is_share else "down"
+    return f"{stopped}, with validation {measure.name} {way} to {measure.text(best)}"
 
 
 def as_overrides(settings: Mapping[str, Any]) -> str:
@@ -142,13 +145,26 @@ def _listed(seeds: Sequence[str]) -> str:
     return f"seeds {listed}" if len(seeds) > 1 else f"seed {listed}"
 
 
-def _percent(spread: Spread | PaperFigure | None, statistic: str) -> str:
-    share = getattr(spread, statistic, None)
-    return "" if share is None else f"{100 * share:.2f}"
+def _cell(spread: Spread | PaperFigure | None, statistic: str, measure: Measure = ACCURACY) -> str:
+    value = getattr(spread, statistic, None)
+    return "" if value is None else measure.cell(value)
+
+
+def _scores(split: str, statistic: str) -> Callable[[Row], str]:
+    return lambda row: _cell(getattr(row.group, split), statistic, row.group.measure)
+
+
+def _number(value: float | None) -> str:
+    return "" if value is None else f"{value:.4g}"
+
+
+def _rmse_of_the_mean(group: Group) -> str:
+    errors = [result.test.of_the_mean.get("rmse") for result in group.results if result.test]
+    return _cell(Spread.of(errors), "mean", group.measure)
 
 
 def _in_one_cell(spread: Spread | PaperFigure | None) -> str:
-    mean, std, best = (_percent(spread, name) for name in ("mean", "std", "best"))
+    mean, std, best = (_cell(spread, name) for name in ("mean", "std", "best"))
     if std:
         return f"{mean} ± {std}, best {best}"
     return mean or (best and f"best {best}")
@@ -169,11 +185,15 @@ _COLUMNS: dict[str, Callable[[Row], str]] = {
     "folds": lambda row: _count(row.group.folds),
     "runs": lambda row: _count(len(row.group.repeats)),
     "failed": lambda row: _count(len(row.group.failed)),
-    "val mean": lambda row: _percent(row.group.validation, "mean"),
-    "val sd": lambda row: "" if row.group.test else _percent(row.group.validation, "std"),
-    "test mean": lambda row: _percent(row.group.test, "mean"),
-    "test sd": lambda row: _percent(row.group.test, "std"),
-    "test best": lambda row: _percent(row.group.test, "best"),
+    "measure": lambda row: "" if row.group.measure == ACCURACY else row.group.measure.name,
+    "val mean": _scores("validation", "mean"),
+    "val sd": lambda row: "" if row.group.test else _scores("validation", "std")(row),
+    "test mean": _scores("test", "mean"),
+    "test sd": _scores("test", "std"),
+    "test best": _scores("test", "best"),
+    "MAE": lambda row: _number(row.group.test_mean("mae")),
+    "R²": lambda row: _number(row.group.test_mean("r2")),
+    "mean's RMSE": lambda row: _rmse_of_the_mean(row.group),
     "paper protocol": lambda row: _in_one_cell(row.group.paper_protocol),
     "paper": lambda row: _in_one_cell(row.group.paper),
 }

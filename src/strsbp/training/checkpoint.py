@@ -15,6 +15,7 @@ from strsbp import atomic
 from strsbp.encoding.registry import encoder_from_settings
 from strsbp.errors import InputError
 from strsbp.snn.network import Network
+from strsbp.tasks.registry import task_from_settings
 from strsbp.training.checkpoint_file import FORMAT, locate
 from strsbp.training.networks.baselines import Baseline, Model
 
@@ -36,6 +37,7 @@ class Checkpoint:
     data_fingerprint: str
     epoch: int
     training: dict[str, Any] | None = None  # What resuming needs, and prediction does not.
+    task: dict[str, Any] | None = None  # See `task_from_settings`.
 
     def build_network(self, **options: Any) -> Network:
         """`options` are further arguments of `Network.from_spec`, such as `backend`."""
@@ -60,12 +62,17 @@ class Checkpoint:
         return network
 
 
-def save_checkpoint(checkpoint: Checkpoint, *paths: Path) -> None:
-    # In memory first: torch hides a full disk behind an error about stream positions.
+def content_of(checkpoint: Checkpoint) -> bytes:
     content = io.BytesIO()
     torch.save({"kind": "strsbp", "format": FORMAT, **vars(checkpoint)}, content)
+    return content.getvalue()
+
+
+def save_checkpoint(checkpoint: Checkpoint, *paths: Path) -> None:
+    # In memory first: torch hides a full disk behind an error about stream positions.
+    content = content_of(checkpoint)
     for path in paths:
-        atomic.write_bytes(path, content.getvalue())
+        atomic.write_bytes(path, content)
 
 
 def load_checkpoint(path: Path) -> Checkpoint:
@@ -131,6 +138,7 @@ def _check_fit(checkpoint: Checkpoint) -> None:
         raise ValueError("some weights are not finite")
     if not len(names) == len(set(names)) == network.classes:
         raise ValueError(f"it does not name each of its {network.classes} classes once")
+    task_from_settings(names, checkpoint.task)
     shape = encoder_from_settings(checkpoint.encoder).input_shape
     if isinstance(network, Network) and shape != network.input_shape:
         raise ValueError(f"its encoder gives {shape}, but its network takes {network.input_shape}")

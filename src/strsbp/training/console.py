@@ -8,6 +8,7 @@ from typing import Any
 
 from tqdm import tqdm
 
+from strsbp.tasks.measures import MEASURES, measure_in
 from strsbp.training.setup.derivation import is_uneven
 
 SILENT_SHARE = 0.99
@@ -68,10 +69,13 @@ def show_epoch(row: Mapping[str, Any], epochs: int, seconds_left: float) -> None
         f"loss {row['train_loss']:7.3g}"
         if row["train_loss"] < 999
         else f"loss {row['train_loss']:7.0f}",
-        f"train {row['train_accuracy']:6.1%}",
     ]
-    if "val_accuracy" in row:
-        parts.append(f"val {row['val_accuracy']:6.1%}")
+    measure = measure_in(row)
+    parts += [
+        f"{split} {measure.text(row[name], 1):>6}"
+        for split in ("train", "val")
+        if (name := f"{split}_{measure.key}") in row
+    ]
     if "paper_protocol_test_accuracy" in row:
         parts.append(f"test (paper protocol) {row['paper_protocol_test_accuracy']:6.1%}")
     if "layer1_rate" in row:
@@ -82,24 +86,25 @@ def show_epoch(row: Mapping[str, Any], epochs: int, seconds_left: float) -> None
 
 def show_result(result: Mapping[str, Any], folder: Path) -> None:
     synthetic = " (synthetic data)" if result["data"]["synthetic"] else ""
-    epoch, validation = (
-        f"epoch {result['best_epoch']} of {result['epochs']}",
-        result["val_accuracy"],
-    )
+    measure = MEASURES[result.get("measure", "accuracy")]
+    epoch = f"epoch {result['best_epoch']} of {result['epochs']}"
+    validation = result[f"val_{measure.key}"]
     if test := result["test"]:
         how = (
             "the last; validation" if result.get("keep_epoch") == "last" else "chosen on validation"
         )
-        how = "the last" if validation is None else f"{how}: {validation:.2%}"
+        how = "the last" if validation is None else f"{how}: {measure.text(validation)}"
+        undecided = f", {test['undecided']} undecided" if "undecided" in test else ""
         say(
-            f"Test accuracy {result['test_accuracy']:.2%} on {result['samples']['test']:,} samples"
-            f"{synthetic}, {test['undecided']} undecided, at {epoch} ({how})"
+            f"Test {measure.name} {measure.text(result[f'test_{measure.key}'])} on "
+            f"{result['samples']['test']:,} samples{synthetic}{undecided}, at {epoch} ({how})"
         )
-        say(_yardsticks(test))
+        say(_yardsticks(test) if "confusion" in test else errors_table(test))
     elif validation is not None:
         say(
-            f"Validation accuracy {validation:.2%} on {result['samples']['val']:,} samples"
-            f"{synthetic}, at {epoch}. The test set was not scored."
+            f"Validation {measure.name} {measure.text(validation)} on "
+            f"{result['samples']['val']:,} samples{synthetic}, at {epoch}. The test set was not "
+            "scored."
         )
     if paper := result["paper_protocol"]:
         say(
@@ -119,3 +124,16 @@ def _yardsticks(test: Mapping[str, Any]) -> str:
         return f"{text} of the test set"
     balanced = fmean(share for share in test["class_accuracies"] if share is not None)
     return f"{text} of the test set; balanced accuracy {balanced:.2%}"
+
+
+def errors_table(figures: Mapping[str, Any]) -> str:
+    """Of `Residuals.figures`."""
+
+    def line(errors: Mapping[str, Any]) -> str:
+        r2 = "-" if errors["r2"] is None else f"{errors['r2']:.3f}"
+        return f"RMSE {errors['rmse']:.4g}, MAE {errors['mae']:.4g}, R² {r2}"
+
+    return "\n".join(
+        f"{each['name']}: {line(each)}; of the training set's mean, {line(each['of_the_mean'])}"
+        for each in figures["targets"]
+    )

@@ -80,8 +80,9 @@ def _train(
         callbacks = [Introduction(), KeepFiles(folder, config), ProgressBar(), EpochLines()]
         callbacks += [LogToWandb(log), *map(EachEpoch, listeners)]
         fitting = fit(data, settings, callbacks, origin=origin, resumed=resumed)
-        result = result_of(fitting, settings)
-        draw_figures(fitting, result, folder.figures)
+        test = None if settings.skip_test else fitting.score(data.test)  # Its one reading.
+        result = result_of(fitting, settings, test)
+        draw_figures(fitting, test, folder.figures)
         result |= {"group": group, "wall_seconds": time.perf_counter() - started}
         folder.write_result(result)
         log.result(result, folder)

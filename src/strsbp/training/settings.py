@@ -61,7 +61,7 @@ class BpttSettings(_Section):
 
 
 class LossSettings(_Section):
-    name: Literal["margin", "cross_entropy"]
+    name: Literal["margin", "cross_entropy", "squared_error"]
     target: Positive
     rest: NotNegative
     margin: NotNegative

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from strsbp.data.corpus.model import SPLIT_WORDS, Corpus, Entry, Problem, Split, split_named
-from strsbp.data.corpus.signal_sets import Values, check_shape, interpret, time_first
+from strsbp.data.corpus.signal_sets import Values, check_shape, interpret, layout_notes, time_first
+from strsbp.data.corpus.targets import SEPARATOR, check_labels
 from strsbp.data.formats.base import Loaded, Member
 from strsbp.data.listing import plain_text, some
 from strsbp.errors import InputError
@@ -70,6 +71,7 @@ def corpus_of_arrays(
                 )
         row += count
     corpus = Corpus.of(entries, split_name="given", problems=problems, literal=literal)
+    corpus.is_continuous = any(members[roles["y"]].is_continuous for roles in parts.values())
     check_labels(corpus)
 
     sources, found, corpus.notes = interpret(
@@ -77,29 +79,11 @@ def corpus_of_arrays(
     )
     corpus.sources = [sources[k] for k in corpus.sources]
     corpus.encoder_values = found | {"channels_first": channels_first}
-    length, *shape = shapes[0]
-    if len(shape) == 1 and shape[0] > length:
-        corpus.notes.append(
-            f"Read as {length} time points of {shape[0]} channels. If it is the other way "
-            f"round, set dataset.channels_first={str(not channels_first).lower()}."
-        )
+    corpus.notes += layout_notes(shapes[0], channels_first)
     used = {name for roles in parts.values() for name in roles.values()}
     if unused := [name for name in members if name not in used]:
         corpus.notes.append(f"These arrays are NOT used: {some(unused, 8)}.")
     return corpus
-
-
-def check_labels(corpus: Corpus) -> None:
-    distinct, count = len(corpus.class_names), len(corpus.labels)
-    has_fractions = any(
-        re.fullmatch(r"-?\d+\.\d{3,}(e-?\d+)?", name) for name in corpus.class_names
-    )
-    if distinct > 10 and distinct > count / (10 if has_fractions else 1.5):
-        raise InputError(
-            f"its {count:,} samples have {distinct:,} different labels, such as "
-            f"{some(corpus.class_names, 2)}. The labels look continuous, and only classes can be "
-            "learned. Put them into bins."
-        )
 
 
 def _parts(members: Mapping[str, Member], literal: bool) -> dict[Split, dict[str, str]]:
@@ -130,13 +114,8 @@ def _parts(members: Mapping[str, Member], literal: bool) -> dict[Split, dict[str
 
 def _samples_first(x: Member, y: Member) -> Member:
     """MATLAB's users often keep the samples along the last axis."""
-    count = math.prod(y.shape)
-    if (
-        isinstance(x, Loaded)
-        and x.shape[:1] != (count,)
-        and x.shape[-1:] == (count,)
-        and count in y.shape
-    ):
+    counts = {math.prod(y.shape)} if 1 in y.shape else set(y.shape)
+    if isinstance(x, Loaded) and x.shape and x.shape[0] not in counts and x.shape[-1] in counts:
         return Loaded(x.name, np.moveaxis(x.whole(), -1, 0))
     return x
 
@@ -167,10 +146,7 @@ def _column(member: Member | None, count: int) -> list[str]:
     if len(member.shape) == 2 and count in member.shape and member.dtype.kind in "biuf":
         rows = member.whole() if member.shape[0] == count else member.whole().T
         if not (np.isin(rows, (0, 1)).all() and (rows.sum(axis=1) <= 1).all()):
-            raise InputError(
-                f"{name} has shape {member.shape}, but is not one-hot, and a sample can have only "
-                f"one class. Save {name}.argmax(1), if that is the class."
-            )
+            return [SEPARATOR.join(map(as_label, row)) for row in rows.tolist()]
         return [str(row.argmax()) if row.any() else "" for row in rows]
     raise InputError(
         f"{name} has shape {member.shape}, but needs one value for each of {count} samples."

@@ -19,6 +19,7 @@ _NAMES = {
         ("word", "keyword", "command", "emotion", "activity", "gesture", "species"),
         ("target", "classid", "labelid", "categoryid"),
         ("sentence", "transcription", "transcript"),
+        ("y", "value"),
     ),
     "split": (("split",), ("set",), ("subset",), ("partition",), ("usage",)),
     "speaker": (
@@ -60,6 +61,15 @@ def find_columns(
             f"{', '.join(header)}."
         )
     return {role: found[0] for role, found in places.items()}
+
+
+def place_of(target: str, header: list[str], where: str) -> int:
+    titles = [_plain(cell) for cell in header]
+    if _plain(target) not in titles:
+        raise InputError(
+            f"dataset.label_column names {target}, and {where} has only: {', '.join(header)}."
+        )
+    return titles.index(_plain(target))
 
 
 def _plain(title: str) -> str:

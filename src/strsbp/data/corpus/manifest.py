@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from strsbp.data.corpus import Corpus, Entry, Problem, Split
-from strsbp.data.corpus.columns import ROLES, find_columns
+from strsbp.data.corpus.columns import ROLES, find_columns, place_of
 from strsbp.data.corpus.finding import Finder
 from strsbp.data.corpus.model import split_named
+from strsbp.data.corpus.targets import SEPARATOR
 from strsbp.data.formats.text import decode, decode_loosely
 from strsbp.data.listing import natural_order, plain_text, relative_name
 from strsbp.errors import InputError
@@ -48,12 +49,16 @@ class Dialect(NamedTuple):
     encoding: str | None = None
     columns: Mapping[str, str | None] = {}
     literal: bool = False
+    targets: tuple[str, ...] = ()  # The label's columns, if there are several.
 
     @classmethod
     def of(cls, dataset: Mapping[str, Any]) -> Self:
         """From the settings of the `dataset` node."""
         columns = {role: dataset.get(f"{role}_column") for role in _NAMED_ROLES}
-        return cls(dataset.get("text_encoding"), columns, bool(dataset.get("literal")))
+        targets = tuple(columns["label"]) if isinstance(columns["label"], list) else ()
+        if isinstance(columns["label"], list):
+            columns["label"] = next(iter(targets), None)
+        return cls(dataset.get("text_encoding"), columns, bool(dataset.get("literal")), targets)
 
 
 def is_manifest(path: Path, dialect: Dialect) -> bool:
@@ -84,13 +89,15 @@ def read_manifests(manifests: Mapping[Path, Split], root: Path, dialect: Dialect
             path, split = finder.find(row.path), split_named(row.split)
             name = relative_name(path, root.absolute())
             split = own_split if split is None else split
-            label, speaker = plain_text(row.label), plain_text(row.speaker)
+            parts = row.label.split(SEPARATOR) if dialect.targets else [row.label]
+            label, speaker = SEPARATOR.join(map(plain_text, parts)), plain_text(row.speaker)
             entry = Entry(name, path, label, split, speaker, row.fold if fold_note else "")
             # A repeated row counts once. Rows that disagree are found with the other copies.
             if entry not in entries.setdefault(name, []):
                 entries[name].append(entry)
     unique = (entry for same_file in entries.values() for entry in same_file)
-    return Corpus.of(unique, problems=problems, notes=notes, is_tabled=True)
+    names = list(dialect.targets or filter(None, [dialect.columns.get("label")]))
+    return Corpus.of(unique, problems=problems, notes=notes, is_tabled=True, target_names=names)
 
 
 def _with_last_fold_tested(rows: list[Row]) -> tuple[list[Row], list[str]]:
@@ -183,9 +190,12 @@ class _Header(NamedTuple):
     delimiter: str
     cells: list[str]
     places: dict[str, int]  # By role.
+    targets: list[int]
 
     def row(self, line: int, cells: list[str]) -> Row:
         own = {role: cells[k].strip() for role, k in self.places.items() if k < len(cells)}
+        if any(parts := [cells[k].strip() if k < len(cells) else "" for k in self.targets]):
+            own["label"] = SEPARATOR.join(parts)
         return Row(line, *(own.get(role, "") for role in ROLES))
 
 
@@ -196,7 +206,8 @@ def _header(lines: list[str], manifest: Path, dialect: Dialect) -> _Header | Non
             cells = _line_cells(line, delimiter)
             places = find_columns(cells, dialect.columns, dialect.literal, str(manifest))
             if {"path", "label"} <= places.keys():
-                return _Header(number, delimiter, cells, places)
+                targets = [place_of(name, cells, str(manifest)) for name in dialect.targets]
+                return _Header(number, delimiter, cells, places, targets)
     return None
 
 

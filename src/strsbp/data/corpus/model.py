@@ -67,6 +67,10 @@ class Corpus:
     splits: np.ndarray  # The `Split` that the corpus itself gives each sample.
     speakers: np.ndarray | None = None
     folds: np.ndarray | None = None  # The corpus's own. Then its test set is only the last of them.
+    targets: np.ndarray | None = None  # For regression: `[samples, targets]`.
+    target_names: list[str] = field(default_factory=list)
+    is_continuous: bool = False  # The data itself says that its labels are numbers.
+    is_in_class_folders: bool = False
     split_name: str = "official"
     # What the data says of its encoder, such as the image shape. The user's values take priority.
     encoder_values: dict[str, Any] = field(default_factory=dict)
@@ -108,6 +112,7 @@ class Corpus:
         )
         self.labels, self.splits = self.labels[wanted], self.splits[wanted]
         self.speakers = None if self.speakers is None else self.speakers[wanted]
+        self.targets = None if self.targets is None else self.targets[wanted]
         self.folds = None if self.folds is None else self.folds[wanted]
 
     def order_classes(self, order: Sequence[str]) -> None:

@@ -43,7 +43,8 @@ def screen(
             + _listed(problems)
             + "Mend or remove these, or add dataset.skip_bad=true to go on without them."
         )
-    if len(np.unique(corpus.labels[division.indices(Split.TRAIN)])) < 2:
+    trained = corpus.labels[division.indices(Split.TRAIN)]
+    if corpus.targets is None and len(np.unique(trained)) < 2:
         raise InputError(
             _listed(problems) + "Training needs usable samples of two classes or more. "
             "Check that the data is the folder or file that holds all the classes."

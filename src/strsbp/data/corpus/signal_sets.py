@@ -72,6 +72,15 @@ def check_shape(shape: tuple[int, ...]) -> None:
         )
 
 
+def layout_notes(shape: tuple[int, ...], channels_first: bool) -> list[str]:
+    """For a sample `[time, channels]` that looks to be the other way round."""
+    note = (
+        f"Read as {shape[0]} time points of {shape[-1]} channels. If it is the other way round, "
+        f"set dataset.channels_first={str(not channels_first).lower()}."
+    )
+    return [note] if len(shape) == 2 and shape[1] > shape[0] else []
+
+
 def time_first(sample: np.ndarray, channels_first: bool) -> np.ndarray:
     if sample.ndim == 1:
         return sample[:, None]

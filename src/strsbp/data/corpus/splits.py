@@ -210,6 +210,8 @@ def _with_test_set(corpus: Corpus, reader: Reader, left_to_folds: bool) -> Divis
         if given := np.sum(splits == Split.TEST):
             corpus.notes.append(f"The given test set of {given:,} is in no fold, and is not read.")
         return Division(np.where(splits == Split.TEST, Split.UNASSIGNED, splits), "", False, _NONE)
+    if not reader.needs_test_set:
+        return Division(splits, _NONE, False, _NONE)
     if not speakers and np.any(splits == Split.TEST):
         return Division(splits, corpus.split_name, True, f"the corpus's own ({corpus.split_name})")
     reserved = reader.val_speakers if isinstance(reader, SpeakerReader) else []
@@ -220,7 +222,7 @@ def _with_test_set(corpus: Corpus, reader: Reader, left_to_folds: bool) -> Divis
         return Division(splits, name, False, _speakers(speakers))
     pool = np.flatnonzero(splits == Split.TRAIN)
     splits[_stratified(pool, corpus.labels, round(len(pool) * TEST_SHARE))] = Split.TEST
-    account = f"a random {TEST_SHARE:.0%} of each class"
+    account = f"a random {TEST_SHARE:.0%}" + " of each class" * (corpus.targets is None)
     return Division(splits, f"random {TEST_SHARE:.0%} test set", False, account)
 
 

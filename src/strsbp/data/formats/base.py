@@ -47,13 +47,14 @@ class Member(Protocol):
     name: str
     shape: tuple[int, ...]
     dtype: np.dtype
+    is_continuous: bool = False  # Labels that the file itself calls numbers.
 
     def whole(self) -> np.ndarray: ...
 
     def samples(self) -> Iterator[np.ndarray]: ...
 
 
-class Loaded:
+class Loaded(Member):
     """A `Member` in memory. A list holds samples of unequal lengths; its shape is the longest's."""
 
     def __init__(self, name: str, values: np.ndarray | Sequence[np.ndarray]) -> None:

@@ -83,7 +83,7 @@ def open_set(path: Path) -> Iterator[dict[str, Member]]:
         ) from None
 
 
-class _Member:
+class _Member(Member):
     """One array of the archive. `numpy.load` can give neither its shape alone nor a part of it."""
 
     def __init__(self, archive: zipfile.ZipFile, name: str) -> None:

@@ -29,23 +29,28 @@ def open_set(path: Path) -> Iterator[dict[str, Member]]:
         }
     members: dict[str, Member] = {}
     for part, file in files.items():
-        signals, labels = _read(file)
+        signals, labels, is_continuous = _read(file)
         members[f"x{part}"] = Loaded(f"x{part}", signals)
         members[f"y{part}"] = Loaded(f"y{part}", np.array(labels, str))
+        members[f"y{part}"].is_continuous = is_continuous
     yield members
 
 
-def _read(path: Path) -> tuple[list[np.ndarray], list[str]]:
+def _read(path: Path) -> tuple[list[np.ndarray], list[str], bool]:
     if (size := path.stat().st_size) > MAX_BYTES:
         raise InputError(f"{path.name} is over the limit of {MAX_BYTES >> 30} GB.")
     check_memory(f"reading {path.name}", 8 * size)
     signals, labels = [], []
+    is_continuous = is_unlabelled = has_classes = False
     for number, text in enumerate(decode_loosely(path.read_bytes()).splitlines(), 1):
         line = text.strip()
-        if re.match(r"@classlabel\s+false|@targetlabel\s+true", line, re.I):
-            raise InputError(f"{path.name} has no classes: its labels are continuous or missing.")
+        is_continuous |= bool(re.match(r"@targetlabel\s+true", line, re.I))
+        is_unlabelled |= bool(re.match(r"@(class|target)label\s+false", line, re.I))
+        has_classes |= bool(re.match(r"@classlabel\s+true", line, re.I))
         if not line or line[0] in "#%@":
             continue
+        if is_unlabelled and not (is_continuous or has_classes):
+            raise InputError(f"{path.name} has no classes and no targets: its labels are missing.")
         try:
             signal, label = _ts_row(line) if path.suffix.lower() == ".ts" else _tsv_row(line)
         except ValueError as error:
@@ -54,7 +59,7 @@ def _read(path: Path) -> tuple[list[np.ndarray], list[str]]:
         labels.append(label.strip())
     if not signals:
         raise InputError(f"{path.name} holds no sample.")
-    return signals, labels
+    return signals, labels, is_continuous
 
 
 def _ts_row(line: str) -> tuple[np.ndarray, str]:

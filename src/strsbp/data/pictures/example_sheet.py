@@ -18,7 +18,10 @@ MAX_EXAMPLES = 12
 
 def draw_examples(data: PreparedData, path: Path) -> None:
     """Save the sheet as a PNG file."""
-    examples = np.unique(data.train.labels, return_index=True)[1][:MAX_EXAMPLES]
+    examples = np.unique(data.train.labels, return_index=True, axis=0)[1]
+    if data.task.name == "regression":  # From the lowest target to the highest.
+        examples = examples[:: -(-len(examples) // MAX_EXAMPLES)]
+    examples = examples[:MAX_EXAMPLES]
     stages = [*stage_names(data.encoder), "spikes"]
     figure = Figure((1 + 4 * len(stages), 0.6 + 1.6 * len(examples)), layout="constrained")
     grid = figure.subplots(len(examples), len(stages), squeeze=False)
@@ -26,7 +29,7 @@ def draw_examples(data: PreparedData, path: Path) -> None:
     for row, index in zip(grid, examples, strict=True):
         draw_stages(data.encoder, samples[index], list(row[:-1]))
         _draw_raster(data, index, row[-1])
-        title = f"{data.class_names[data.train.labels[index]]}: {data.train.names[index]}"
+        title = f"{data.task.caption(data.train.labels[index])}: {data.train.names[index]}"
         row[0].set_title(title, loc="left", fontsize=9, parse_math=False)
     for axes, stage in zip(grid[-1], stages, strict=True):
         axes.set_xlabel(stage if stage == "image" else f"{stage}, by step")

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from strsbp.data.formats import load
-from strsbp.data.samples import recording_cochleagram
+from strsbp.data.formats.recording import Recording
+from strsbp.data.samples import decode_file, naming, read_file
 from strsbp.encoding.base import Encoder
 from strsbp.encoding.signals.bsa import BsaEncoder
 from strsbp.encoding.signals.population import PopulationEncoder
@@ -37,14 +37,18 @@ def draw_stages(encoder: Encoder, sample: Any, panels: Sequence[Axes]) -> None:
         panels[0].imshow(np.moveaxis(sample, 0, 2), "gray", vmin=0, vmax=255)
         panels[0].set(xticks=[], yticks=[])
         return
-    if isinstance(encoder, LyonBsaEncoder) and isinstance(sample, Path):
-        waveform, cochleagram = recording_cochleagram(encoder, sample)
+    if isinstance(sample, Path):
+        with naming(str(sample)):
+            sample = decode_file(encoder, read_file(sample), sample.suffix)
+    if isinstance(encoder, LyonBsaEncoder):
+        waveform = encoder.waveform(*sample) if isinstance(sample, Recording) else np.empty(0)
+        cochleagram = encoder.cochleagram(waveform) if isinstance(sample, Recording) else sample
         panels[0].plot(np.arange(len(waveform)) / (SAMPLE_RATE * STEP_SECONDS), waveform, lw=0.4)
         if frames := len(cochleagram):
             extent = (0, frames * STEPS_PER_FRAME, -0.5, cochleagram.shape[1] - 0.5)
             panels[1].imshow(cochleagram.T, "magma", aspect="auto", origin="lower", extent=extent)
     elif isinstance(encoder, MelEncoder):
-        heard = encoder.frames(*load("sound", sample))
+        heard = encoder.frames(*sample)
         levels = encoder.features(heard, Variation(), np.uint64(0))
         _draw_spectrogram(levels, encoder.max_frequency or FULL_BAND, panels[0])
     elif isinstance(encoder, PopulationEncoder):

@@ -13,14 +13,17 @@ def summarize(data: PreparedData) -> str:
     def row(label: str, cells: list[object]) -> str:
         return f"  {label:<{width}}" + "".join(f"{cell:>8}" for cell in cells)
 
-    counts = [np.bincount(each.labels, minlength=len(data.class_names)) for each in sets.values()]
+    classes = [] if data.task.name == "regression" else data.class_names
     lines = [
-        f"{data.name}: {len(spikes):,} samples in {len(data.class_names)} classes "
+        f"{data.name}: {len(spikes):,} samples {'in' if classes else 'with'} {data.task.outline()} "
         f"(split: {data.description['split']})",
         f"{data.encoder.name}: {data.encoder.outline()}",
         "",
         row("class", list(sets)),
-        *(row(name, cells) for name, *cells in zip(data.class_names, *counts, strict=True)),
+        *(
+            row(name, [np.sum(each.labels == k) for each in sets.values()])
+            for k, name in enumerate(classes)
+        ),
         row("all", [len(split) for split in sets.values()]),
         "",
     ]

@@ -58,7 +58,9 @@ def fit_encoder(values: Mapping[str, Any], corpus: Corpus, training: np.ndarray)
         settings["name"] = _usual_name(corpus, probed)
     if settings["name"] in SIGNALS:
         signals = [corpus.sources[k] for k in training] or list(corpus.sources)
-        return (_fit_bsa if settings["name"] == "bsa" else _fit_population)(settings, signals)
+        if settings["name"] == "bsa":
+            return _fit_bsa(settings, signals)
+        return _fit_population(settings, signals, for_numbers=corpus.targets is not None)
     if (
         settings["name"] == "poisson"
         and probed
@@ -75,7 +77,13 @@ def fit_encoder(values: Mapping[str, Any], corpus: Corpus, training: np.ndarray)
     return encoder_from_settings(settings)
 
 
-def usual_augmentation(encoder: Encoder) -> Values:
+def usual_augmentation(encoder: Encoder, corpus: Corpus) -> Values:
+    """A class outlasts a change of pace or level. A number may be that very pace or level."""
+    usual = _for_classes(encoder)
+    return usual if corpus.targets is None else dict.fromkeys(usual, 0)
+
+
+def _for_classes(encoder: Encoder) -> Values:
     still = {"stretch": 0, "shift": 0, "channel_shift": 0, "dropout": 0}
     if isinstance(encoder, MelEncoder):
         return {"stretch": 0.22, "shift": 0, "channel_shift": encoder.bands // 20, "level": 0}
@@ -145,16 +153,16 @@ def _whole_steps(needed: float, most: int = MOST_STEPS) -> int:
     return min(max(16 * math.ceil(needed / 16), FEWEST_STEPS), most)
 
 
-def _fit_population(settings: Values, signals: Sequence[np.ndarray]) -> Encoder:
+def _fit_population(settings: Values, signals: Sequence[np.ndarray], for_numbers: bool) -> Encoder:
     length, channels = _usual_length(signals), signals[0].shape[1]
-    neurons = min(_NEURONS, max(_INPUT_BUDGET * 2 // channels, 2))
+    neurons = min(_NEURONS * (1 + for_numbers), max(_INPUT_BUDGET * 2 // channels, 2))
     steps = min(max(length, USUAL_STEPS), MOST_STEPS)
     settings = {"steps": steps, "points": length, "neurons": neurons, "clock": _CLOCK} | settings
     if "centres" not in settings:
         count = settings["neurons"] if settings["neurons"] in range(2, 65) else 2  # Refused below.
         usable = [signal for signal in signals if np.isfinite(signal).all()]
         settings["centres"] = population.fitted_centres(
-            usable or [np.ones((1, channels))], int(count)
+            usable or [np.ones((1, channels))], int(count), whole=for_numbers
         )
     return _with_delays(PopulationEncoder.parse(settings, "encoder"), settings)
 

@@ -14,6 +14,7 @@ from strsbp.data.corpus import Corpus, Split
 from strsbp.data.corpus.folds import Fold
 from strsbp.data.corpus.screening import screen
 from strsbp.data.corpus.splits import USED_SPLITS, Division, divide
+from strsbp.data.corpus.targets import with_task
 from strsbp.data.pipeline.account import description_of, notes_on
 from strsbp.data.pipeline.corpus_encoding import corpus_misfit, encode_corpus
 from strsbp.data.pipeline.encoder_fitting import fit_encoder, usual_augmentation
@@ -33,6 +34,9 @@ from strsbp.encoding.registry import SIGNALS, SOUND, with_their_kind
 from strsbp.encoding.settings import Settings
 from strsbp.encoding.trains.sparse import Movement
 from strsbp.errors import InputError
+from strsbp.tasks.base import Task
+from strsbp.tasks.classification import Classification
+from strsbp.tasks.regression import Regression
 
 
 class Measurements(NamedTuple):
@@ -46,7 +50,7 @@ class Measurements(NamedTuple):
 @dataclass(frozen=True)
 class PreparedData:
     name: str
-    class_names: list[str]
+    task: Task
     encoder: Encoder
     train: SpikeSet
     val: SpikeSet
@@ -58,6 +62,11 @@ class PreparedData:
     train_sources: list[Any]  # The file or the array behind each training sample.
     chosen: dict[str, dict[str, Any]]  # The values of the config's three nodes, as they were used.
     idle: dict[str, str]  # The settings that cannot act on this data, and why.
+
+    @property
+    def class_names(self) -> list[str]:
+        """Or those of the targets."""
+        return self.task.names
 
     @property
     def input_shape(self) -> tuple[int, ...]:
@@ -111,7 +120,7 @@ def prepare_corpus(
     """
     reader = reader_from_config(dataset)
     noise_settings, augment = NoiseSettings.split_from(augment)
-    corpus = replace(corpus, notes=list(corpus.notes))
+    corpus = with_task(replace(corpus, notes=list(corpus.notes)), reader.task)
     division = divide(corpus, reader, fold)
     used = np.flatnonzero(division.splits != Split.UNASSIGNED)
     fitted, augmentation = (
@@ -134,10 +143,9 @@ def prepare_corpus(
     fingerprint = _fingerprint(corpus, parts, samples)
     samples = {k: sample for k, sample in samples.items() if division.splits[k] != Split.UNASSIGNED}
 
-    classes = np.unique(corpus.labels[division.indices(Split.TRAIN)])
-    class_names = [corpus.class_names[label] for label in classes]
+    task, labels = _task_and_labels(corpus, division.indices(Split.TRAIN))
     train, val, test = (
-        _spike_set(corpus, division.indices(split), classes, samples, fitted, augmentation)
+        _spike_set(corpus, division.indices(split), labels, samples, fitted, augmentation)
         for split in USED_SPLITS
     )
     if noise:
@@ -145,7 +153,10 @@ def prepare_corpus(
         values = [samples[index].values for index in indices.tolist()]
         for copy in range(COPIES):
             values += _noisy_values(corpus, indices, fitted, cache_dir, progress, (noise, copy))
-        names, labels = list(train.names) * (1 + COPIES), np.tile(train.labels, 1 + COPIES)
+        names, labels = (
+            list(train.names) * (1 + COPIES),
+            np.concatenate([train.labels] * (1 + COPIES)),
+        )
         train = CopiedSet(spike_set(names, labels, values, fitted, augmentation), len(train))
         corpus.notes.append(noise.note())
     measurements = Measurements(
@@ -155,7 +166,7 @@ def prepare_corpus(
     )
     return PreparedData(
         name=reader.name,
-        class_names=class_names,
+        task=task,
         encoder=fitted,
         train=train,
         val=val,
@@ -166,7 +177,7 @@ def prepare_corpus(
         measurements=measurements,
         train_sources=[corpus.sources[index] for index in division.indices(Split.TRAIN)],
         chosen={
-            "dataset": {"validation": division.validation, **_values_of(fitted)},
+            "dataset": {"task": task.name, "validation": division.validation, **_values_of(fitted)},
             "encoder": fitted.settings(),
             "augment": (augmentation.model_dump() if augmentation else {})
             | (noise.settings() if noise else {}),
@@ -196,7 +207,7 @@ def _fitted(
     encoder: Mapping[str, Any], augment: Mapping[str, Any], corpus: Corpus, division: Division
 ) -> tuple[Encoder, Settings]:
     fitted = fit_encoder(encoder, corpus, division.indices(Split.TRAIN))
-    values = given(filled(augment, usual_augmentation(fitted)))
+    values = given(filled(augment, usual_augmentation(fitted, corpus)))
     augmentation = augmentation_for(fitted.name).parse(values, "augment")
     if isinstance(augmentation, Movement):
         _check_shift("shift", augmentation.shift, fitted.steps, "steps")
@@ -231,16 +242,26 @@ def _check_shift(key: str, shift: int, size: int, unit: str) -> None:
         )
 
 
+def _task_and_labels(corpus: Corpus, training: np.ndarray) -> tuple[Task, np.ndarray]:
+    """Each sample's label is as the network learns it."""
+    if corpus.targets is not None:
+        task = Regression.fitted(corpus.target_names, corpus.targets[training])
+        return task, task.standardised(corpus.targets)
+    classes = np.unique(corpus.labels[training])
+    names = [corpus.class_names[label] for label in classes]
+    return Classification(names), np.searchsorted(classes, corpus.labels).astype(np.int64)
+
+
 def _spike_set(
     corpus: Corpus,
     indices: np.ndarray,
-    classes: np.ndarray,
+    labels: np.ndarray,
     samples: Mapping[int, Sample],
     encoder: Encoder,
     augmentation: Settings | None,
 ) -> SpikeSet:
     names = [corpus.names[index] for index in indices.tolist()]
-    labels = np.searchsorted(classes, corpus.labels[indices]).astype(np.int64)
+    labels = labels[indices]
     if not samples:
         return spike_set(names, labels, np.asarray(corpus.sources)[indices], encoder, augmentation)
     values = [samples[index].values for index in indices.tolist()]
@@ -267,6 +288,8 @@ def _fingerprint(corpus: Corpus, parts: Iterable[np.ndarray], samples: Mapping[i
     for indices in parts:
         labels = [corpus.class_names[label] for label in corpus.labels[indices].tolist()]
         digest.update(json.dumps(labels).encode())
+        if corpus.targets is not None:
+            digest.update(corpus.targets[indices].tobytes())
         if samples:
             digest.update(b"".join(samples[index].digest for index in indices.tolist()))
         else:

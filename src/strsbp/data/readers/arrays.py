@@ -4,10 +4,11 @@ import zipfile
 from pathlib import Path
 
 from strsbp.data.corpus import Corpus
-from strsbp.data.corpus.array_sets import check_labels, corpus_of_arrays
+from strsbp.data.corpus.array_sets import corpus_of_arrays
 from strsbp.data.corpus.folders import LAYOUT
 from strsbp.data.corpus.manifest import WITHOUT_MANIFEST, Dialect, is_manifest
 from strsbp.data.corpus.signal_sets import Values, interpret, load_signal_files
+from strsbp.data.corpus.targets import check_labels
 from strsbp.data.formats import formats_of, ucr
 from strsbp.data.formats.base import Format
 from strsbp.data.listing import files_below, some, subfolders

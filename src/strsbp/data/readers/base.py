@@ -16,6 +16,7 @@ VAL_SHARE = 0.1
 class Reader(Settings):
     names: ClassVar[tuple[str, ...]] = ()  # The data sets that it reads.
     encoders: ClassVar[tuple[str, ...]]  # Those that fit, besides others of their kind.
+    needs_test_set: ClassVar[bool] = True
 
     name: str
     label: str | None = None  # Only shown.
@@ -23,6 +24,7 @@ class Reader(Settings):
     max_train: PositiveInt | None = None
     max_test: PositiveInt | None = None
     skip_bad: bool = False
+    task: Literal["classification", "regression"] | None = None
     validation: Literal["auto", "random", "speakers"] = "random"
     val_share: float = Field(default=VAL_SHARE, ge=0, lt=1)
 

@@ -19,7 +19,7 @@ class OwnFiles(SpeakerReader):
 
     text_encoding: str | None = None
     path_column: str | None = None
-    label_column: str | None = None
+    label_column: str | list[str] | None = None  # Several are for regression.
     split_column: str | None = None
     speaker_column: str | None = None
     literal: bool = False
@@ -35,6 +35,7 @@ class OwnFiles(SpeakerReader):
             corpus = read_manifests({path: Split.UNASSIGNED}, path.parent, dialect)
         corpus.split_name, corpus.literal = "given", self.literal
         if not corpus.is_tabled:
+            corpus.is_in_class_folders = True
             corpus.idle |= WITHOUT_MANIFEST
         return corpus
 

@@ -5,42 +5,28 @@ import threading
 from collections.abc import Iterator, Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
-from PIL import Image
-from pydantic import PositiveInt
 
 from strsbp.data.corpus import Corpus, Entry, Split
-from strsbp.data.corpus.array_sets import as_label, check_labels
-from strsbp.data.corpus.event_survey import survey_events
-from strsbp.data.corpus.signal_sets import Values, check_shape, interpret, time_first
-from strsbp.data.formats import images
-from strsbp.data.formats.base import check_memory
-from strsbp.data.formats.event_columns import events_from_array
-from strsbp.data.formats.recording import recording_from_array
-from strsbp.data.readers.base import Reader
-from strsbp.encoding.images.poisson import PoissonEncoder
+from strsbp.data.corpus.array_sets import as_label
+from strsbp.data.corpus.targets import SEPARATOR, check_labels
+from strsbp.data.readers.in_memory import InMemory, array_of
 from strsbp.errors import InputError
 
-_WIDEST_IMAGE = 64
 _ITEM_LOCK = threading.Lock()  # A data set that holds a file open need not be safe for threads.
 
 
-class TorchDataset(Reader):
+class TorchDataset(InMemory):
     """`val` and `test` hold what differs from `train`."""
 
     names = ("torch",)
-    encoders = ("camera", "poisson", "lyon_bsa", "bsa", "spikes")
+    needs_test_set = True
 
     train: dict[str, Any] = {}  # noqa: RUF012 (pydantic copies defaults)
     val: dict[str, Any] = {}  # noqa: RUF012
     test: dict[str, Any] = {}  # noqa: RUF012
-    sample_rate: PositiveInt | None = None
-    channels_first: bool = False
-    values: Values | None = None
-    sensor_size: tuple[PositiveInt, PositiveInt] | None = None
-    time_unit: Literal["s", "ms", "us", "ns"] | None = None
 
     def read(self, data_dir: Path, progress: bool) -> Corpus:
         if not self.train.get("_target_") or self.path:
@@ -62,7 +48,7 @@ class TorchDataset(Reader):
         corpus = Corpus.of(entries, split_name="given")
         try:
             check_labels(corpus)
-            self._describe(corpus, stated)
+            self.describe(corpus, stated)
         except InputError as error:
             raise InputError(f"{self.train['_target_']}: {error}") from None
         return corpus
@@ -78,8 +64,15 @@ class TorchDataset(Reader):
                 if label.size > 1 and np.isin(label, (0, 1)).all() and label.sum() == 1
                 else label
             )
+            if label.size != 1 and (label.ndim != 1 or self.task != "regression"):
+                raise InputError(
+                    f"{name} has a label of shape {label.shape}, and needs one class. For a row of "
+                    "numbers, set dataset.task=regression."
+                )
             if label.size != 1:
-                raise InputError(f"{name} has a label of shape {label.shape}, and needs one class.")
+                text = SEPARATOR.join(map(as_label, np.ravel(label).tolist()))
+                yield Entry(name, partial(_sample, dataset, index, name), text, split)
+                continue
             value = label.item()
             if (
                 isinstance(classes, list | tuple)
@@ -88,46 +81,6 @@ class TorchDataset(Reader):
             ):
                 value = classes[value]
             yield Entry(name, partial(_sample, dataset, index, name), as_label(value), split)
-
-    def _describe(self, corpus: Corpus, sensor: Any) -> None:
-        """By the first sample: events, images, sound, or else signals or spikes."""
-        if not (loaders := list(corpus.sources)):
-            raise InputError("it has no samples.")
-        first = loaders[0]()
-        if first.dtype.names:
-            corpus.sources = [lambda load=load: events_from_array(load()) for load in loaders]
-            stated = tuple(sensor[:2]) if isinstance(sensor, tuple | list) else None
-            survey_events(corpus, self.sensor_size or stated, self.time_unit)
-        elif first.dtype.kind not in "biuf" or not first.ndim:
-            raise InputError(
-                f"its samples are {first.dtype} of shape {first.shape}, not arrays of numbers."
-            )
-        elif rate := self.sample_rate:
-            corpus.sources = [
-                lambda load=load: recording_from_array(load(), rate) for load in loaders
-            ]
-            corpus.encoder_values = {"name": "mel"}
-        elif first.ndim == 3 and first.shape[0] in (1, 3) and not self.values:
-            _as_images(corpus, first.shape)
-        else:
-            arrays = partial(
-                self._arrays, loaders, time_first(first, self.channels_first).shape[1:]
-            )
-            corpus.sources, found, corpus.notes = interpret(
-                arrays, self.values, size=first.size * len(loaders)
-            )
-            corpus.encoder_values = found | {"channels_first": self.channels_first}
-
-    def _arrays(self, loaders: list[Any], shape: tuple[int, ...]) -> Iterator[np.ndarray]:
-        for load in loaders:
-            sample = time_first(load(), self.channels_first)
-            if sample.shape[1:] != shape or not sample.size:
-                raise InputError(
-                    f"its samples have channels of shape {shape} and {sample.shape[1:]}. If time "
-                    "is their last axis, set dataset.channels_first=true."
-                )
-            check_shape(sample.shape)
-            yield sample
 
 
 def foreign_targets(node: Any) -> list[str]:
@@ -193,31 +146,4 @@ def _item(dataset: Any, index: int, name: str) -> tuple[Any, Any]:
 
 
 def _sample(dataset: Any, index: int, name: str) -> np.ndarray:
-    sample, _ = _item(dataset, index, name)
-    if isinstance(sample, Image.Image):
-        pixels = np.asarray(
-            sample.convert("L" if len(sample.getbands()) < 3 and sample.mode != "P" else "RGB")
-        )
-        return np.moveaxis(np.atleast_3d(pixels), 2, 0)
-    return np.asarray(sample.numpy(force=True) if hasattr(sample, "is_cpu") else sample)
-
-
-def _as_images(corpus: Corpus, shape: tuple[int, ...]) -> None:
-    """At the first one's size, and scaled by the range of all, whatever a transform made of it."""
-    shrink = max(max(shape[1:]) / _WIDEST_IMAGE, 1)
-    size = (shape[0], *(max(round(side / shrink), 1) for side in shape[1:]))
-    check_memory("the images", 2 * len(corpus.sources) * int(np.prod(size)))
-    extremes = np.array(
-        [(image.min(), image.max()) for image in (load() for load in corpus.sources)], float
-    )
-    black, white = extremes[:, 0].min(), extremes[:, 1].max()
-    if not black < white < np.inf:
-        raise InputError(
-            f"its images run from {black:g} to {white:g}, which is no range of pixels."
-        )
-    corpus.encoder_values = {"name": "poisson", "shape": size}
-    if not (black >= 0 and (white <= 1 or 127 < white <= 255)):
-        corpus.encoder_values["levels"] = (float(black), float(white))
-    encoder = PoissonEncoder(steps=1, peak_rate=1, **corpus.encoder_values)
-    pixels = [images.image_from_array(load(), encoder) for load in corpus.sources]
-    corpus.sources = np.array(pixels, order="C")
+    return array_of(_item(dataset, index, name)[0])

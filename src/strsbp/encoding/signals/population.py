@@ -98,20 +98,37 @@ def without_padding(signal: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(signal[:length], np.float64)
 
 
-def fitted_centres(signals: list[np.ndarray], neurons: int) -> list[list[float]]:
-    """Halfway between quantiles, which follow the data, and an even spacing, which has no gaps."""
+def fitted_centres(
+    signals: list[np.ndarray], neurons: int, whole: bool = False
+) -> list[list[float]]:
+    """Halfway between quantiles, which follow the data, and an even spacing, which has no gaps.
+
+    With `whole`, half of them are spread from the lowest value to the highest, so that peaks keep
+    their height, and one wild value still leaves the other half where the data is.
+    """
     stride = math.ceil(sum(signal.size for signal in signals) / _FIT_VALUES)
     some = [without_padding(signal) for signal in signals[::stride]]
     values = np.concatenate([np.hstack([x, np.diff(x, axis=0, prepend=x[:1])]) for x in some])
-    shares = np.linspace(_OUTER_QUANTILE, 1 - _OUTER_QUANTILE, neurons)
+    if not whole or neurons < 4:
+        return _spaced(values, neurons, _OUTER_QUANTILE).tolist()
+    usual, wide = (
+        _spaced(values, neurons // 2, _OUTER_QUANTILE),
+        _spaced(values, -(-neurons // 2), 0),
+    )
+    centres = np.sort(np.hstack([usual, wide]))
+    return (centres + 1e-6 * np.ptp(centres, axis=1)[:, None] * np.arange(neurons)).tolist()
+
+
+def _spaced(values: np.ndarray, count: int, outer: float) -> np.ndarray:
+    shares = np.linspace(outer, 1 - outer, count)
     quantiles = np.quantile(values, shares, axis=0).T
     low, high = quantiles[:, 0], quantiles[:, -1]
     mostly_flat = _too_close(low, high)  # Such as a channel of rare pulses.
     low = np.where(mostly_flat, values.min(axis=0), low)
     high = np.where(mostly_flat, values.max(axis=0), high)
     high = np.where(_too_close(low, high), low + np.maximum(np.abs(low), 1), high)
-    even = np.linspace(low, high, neurons).T
-    return np.where(mostly_flat[:, None], even, (quantiles + even) / 2).tolist()
+    even = np.linspace(low, high, count).T
+    return np.where(mostly_flat[:, None], even, (quantiles + even) / 2)
 
 
 def _too_close(low: np.ndarray, high: np.ndarray) -> np.ndarray:

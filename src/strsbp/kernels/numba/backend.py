@@ -74,7 +74,7 @@ class NumbaBackend:
 
     def take(self, spikes: Tensor | PackedSpikes, like: Tensor) -> BitTrains:
         if not isinstance(spikes, PackedSpikes):
-            spikes = PackedSpikes.from_dense(spikes.cpu().numpy())
+            spikes = PackedSpikes.from_dense(spikes.detach().bool().cpu().numpy())
         bits, neurons = np.ascontiguousarray(spikes.bits, np.uint64), spikes.neurons
         return BitTrains(events.listed(bits, events.slot_labels((neurons,)), neurons))
 

@@ -79,7 +79,7 @@ class TorchBackend:
     def take(self, spikes: Tensor | PackedSpikes, like: Tensor) -> DenseTrains:
         if isinstance(spikes, PackedSpikes):
             spikes = unpacked(spikes, like.device)
-        return DenseTrains.counted(spikes.to(like.device).flatten(2), like.dtype)
+        return DenseTrains.counted(spikes.detach().bool().to(like.device).flatten(2), like.dtype)
 
     def delay(self, trains: DenseTrains, delays: Tensor) -> DenseTrains:
         return DenseTrains.counted(scans.delayed(trains.spikes, delays), trains.counts.dtype)

@@ -37,7 +37,9 @@ class Bptt(Rule):
     ) -> Activity:
         given = TorchBackend().take(spikes, circuits[-1].weight)
         trains: list[Trains] = [given]
-        signal = given.spikes.to(given.counts.dtype)
+        signal = (spikes.flatten(2) if isinstance(spikes, Tensor) else given.spikes).to(
+            given.counts
+        )
         for neuron, linear_map, weight, recurrence, delays, _, cost, _ in circuits:
             if delays is not None:
                 signal = delayed(signal, delays)

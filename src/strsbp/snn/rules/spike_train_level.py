@@ -80,7 +80,8 @@ class SpikeTrainRule(Rule):
     ) -> Activity:
         with torch.no_grad():
             shares = simulate(backend, circuits, spikes)
-        counts = _Counts.apply((self, backend, circuits, shares), *weights_of(circuits))
+        given = spikes if isinstance(spikes, Tensor) and spikes.requires_grad else None
+        counts = _Counts.apply((self, backend, circuits, shares), *weights_of(circuits), given)
         return Activity(counts, joined(shares))
 
     def gradients(
@@ -104,7 +105,11 @@ class SpikeTrainRule(Rule):
         error: Tensor,
         wanted: Sequence[bool],
     ) -> WeightGradients:
-        """The gradients of `weights_of(circuits)`, given ∂E/∂counts of the share's samples."""
+        """The gradients of `weights_of(circuits)`, given ∂E/∂counts of the share's samples.
+
+        With one more entry in `wanted`, that of the input's counts follows them.
+        """
+        for_input = any(wanted[2 * len(circuits) :])
         gradients: WeightGradients = [None] * len(wanted)
         g, own = backend.view(error), share.trains[1:]
         # On a GPU, asking would wait for the device.
@@ -115,11 +120,13 @@ class SpikeTrainRule(Rule):
         for k in reversed(range(len(circuits))):
             if (cost := circuits[k].spike_cost) is not None:
                 g = g + backend.view(cost)
-            flags = wanted[2 * k], wanted[2 * k + 1], any(wanted[: 2 * k])
+            flags = wanted[2 * k], wanted[2 * k + 1], for_input or any(wanted[: 2 * k])
             layer = Visit(backend, circuits[k], share.inputs[k], own[k], self.silent_slope, *flags)
             gradients[2 * k], gradients[2 * k + 1], g = self.layer_gradients(layer, g)
             if g is None:
                 break
+        if for_input and g is not None:
+            gradients[-1] = torch.as_tensor(g)
         return gradients
 
 
@@ -129,11 +136,25 @@ def _with_stand_ins(circuit: Circuit, readout: Trains, g: Array) -> Trains:
     return readout.with_regular_spikes((readout.whole_counts == 0) & (g < 0), period)
 
 
+def _at_every_step(
+    spikes: Tensor | None, by_share: WeightGradients, shares: Sequence[Share]
+) -> Tensor | None:
+    """A count is a sum over the steps, so each step has its gradient."""
+    if spikes is None:
+        return None
+    counts = spikes.new_zeros(len(spikes), math.prod(spikes.shape[2:]))
+    for share, gradient in zip(shares, by_share, strict=True):
+        if gradient is not None:
+            counts[share.samples] = gradient.to(counts)
+    return counts.view(len(spikes), 1, *spikes.shape[2:]).expand_as(spikes)
+
+
 class _Counts(torch.autograd.Function):
     """The whole network as one node of the autograd graph."""
 
     @staticmethod
     def forward(context: Any, simulated: Any, *weights: Tensor | None) -> Tensor:
+        """The last of `weights` is the input, if that requires a gradient."""
         context.simulated = simulated
         context.save_for_backward(*weights)
         *_, shares = simulated
@@ -151,7 +172,9 @@ class _Counts(torch.autograd.Function):
             return rule.backward(backend, circuits, share, g[share.samples], wanted)
 
         with full_precision(g.device):
-            gradients = summed(map_each(carry_back, shares))
+            by_share = map_each(carry_back, shares)
+        of_inputs = [gradients.pop() for gradients in by_share]
+        gradients = [*summed(by_share), _at_every_step(weights[-1], of_inputs, shares)]
         # An optimiser passes over a weight whose gradient is None, but must step on a zero.
         return None, *(
             torch.zeros_like(weight) if want and gradient is None else gradient

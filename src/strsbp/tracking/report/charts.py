@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
 
-from strsbp.tracking.groups import Group, value_order
+from strsbp.tracking.groups import Group, Spread, value_order
 from strsbp.tracking.runs import Run
 from strsbp.tracking.table import as_typed, one_line
 
@@ -57,28 +57,31 @@ def chart_style() -> Iterator[None]:
 
 def compared_curves(groups: Sequence[Group]) -> bytes:
     """The groups take `COLORS` in order."""
-    titles = {"val_accuracy": "Validation accuracy, %", "train_accuracy": "Training accuracy, %"}
+    measure = groups[0].measure
+    splits = {"val": "Validation", "train": "Training"}
+    titles = {f"{split}_{measure.key}": f"{name} {measure.axis}" for split, name in splits.items()}
     figure, panels = _epoch_panels(list(titles.values()), height=3.4)
     panels[1].sharey(panels[0])
     for axes, metric in zip(panels, titles, strict=True):
         for group, color in zip(groups, COLORS, strict=False):
-            _band(axes, curve_runs(group), metric, 100, color=color)
+            _band(axes, curve_runs(group), metric, measure.scale, color=color)
     return _svg(figure)
 
 
 def training_history(group: Group) -> bytes:
-    runs = curve_runs(group)
-    titles = ["Accuracy, %", "Loss", "Spikes per neuron and step, %", "Silent neurons, %"]
-    figure, (accuracy, loss, rates, silent) = _epoch_panels(titles, height=2.6)
+    runs, measure = curve_runs(group), group.measure
+    score = measure.axis[0].upper() + measure.axis[1:]
+    titles = [score, "Loss", "Spikes per neuron and step, %", "Silent neurons, %"]
+    figure, (scores, loss, rates, silent) = _epoch_panels(titles, height=2.6)
     for split, label, color in ("train", "training", _GREY), ("val", "validation", COLORS[0]):
-        _band(accuracy, runs, f"{split}_accuracy", 100, color=color, label=label)
+        _band(scores, runs, f"{split}_{measure.key}", measure.scale, color=color, label=label)
         _band(loss, runs, f"{split}_loss", 1, color=color)
     layers = sum(name.endswith("_rate") for name in runs[0].metrics[0])
     for number in range(1, layers + 1):
         color = layer_color(number)
         _band(rates, runs, f"layer{number}_rate", 100, color=color)
         _band(silent, runs, f"layer{number}_silent", 100, color=color)
-    accuracy.legend(loc="lower right")
+    scores.legend(loc="lower right" if measure.is_share else "upper right")
     for axes in (rates, silent):
         axes.set_visible(layers > 0)
     rates.set_ylim(bottom=0)
@@ -86,18 +89,19 @@ def training_history(group: Group) -> bytes:
     return _svg(figure)
 
 
-def setting_against_accuracy(key: str, values: Sequence[Any], groups: Sequence[Group]) -> bytes:
+def setting_against_score(key: str, values: Sequence[Any], groups: Sequence[Group]) -> bytes:
     """A dot and error bar for each group. One without a result is a cross at its best so far."""
     figure = Figure(figsize=(3.7, 2.9))
     figure.subplots_adjust(left=0.17, right=0.94, top=0.9, bottom=0.22)
     axes = figure.subplots()
-    axes.set(title=one_line(key), ylabel="validation accuracy, %")
+    measure = groups[0].measure
+    axes.set(title=one_line(key), ylabel=f"validation {measure.axis}")
     dots, crosses = [], []
     for x, group in zip(_positions(axes, values), groups, strict=True):
         if spread := group.validation:
-            dots.append((x, 100 * spread.mean, 100 * (spread.std or 0)))
-        elif seen := [accuracy for run in group.runs for accuracy in run.val_accuracies]:
-            crosses.append((x, 100 * max(seen)))
+            dots.append((x, measure.scale * spread.mean, measure.scale * (spread.std or 0)))
+        elif seen := Spread.of((run.best_validation for run in group.runs), measure):
+            crosses.append((x, measure.scale * seen.best))
     if crosses:
         axes.plot(*np.transpose(crosses), "x", color=_GREY, markersize=5)
     if dots:
@@ -107,23 +111,25 @@ def setting_against_accuracy(key: str, values: Sequence[Any], groups: Sequence[G
     return _svg(figure)
 
 
-def accuracy_against_cost(groups: Mapping[int, Group], cost: str, title: str) -> bytes:
+def score_against_cost(groups: Mapping[int, Group], cost: str, title: str) -> bytes:
     """A numbered dot for each group, and a line through those that no cheaper one beats."""
     figure = Figure(figsize=(3.7, 2.9))
     figure.subplots_adjust(left=0.17, right=0.94, top=0.9, bottom=0.22)
     axes = figure.subplots()
-    axes.set(title=title, ylabel="validation accuracy, %")
+    measure = next(iter(groups.values())).measure
+    axes.set(title=title, ylabel=f"validation {measure.axis}")
     axes.xaxis.set_major_locator(MaxNLocator(4))
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     dots = sorted(
-        (group.mean_cost(cost) or 0, 100 * group.validation.mean, number)
+        (group.test_mean(cost) or 0, measure.scale * group.validation.mean, number)
         for number, group in groups.items()
         if group.validation
     )
-    costs, accuracies, _ = np.transpose(dots)
-    front = accuracies >= np.maximum.accumulate(accuracies)
-    axes.plot(costs[front], accuracies[front], color=_GREY, linewidth=1)
-    axes.plot(costs, accuracies, "o", markersize=5 if len(dots) < 50 else 2.5, color=COLORS[0])
+    costs, scores, _ = np.transpose(dots)
+    merits = measure.merit(1) * scores
+    front = merits >= np.maximum.accumulate(merits)
+    axes.plot(costs[front], scores[front], color=_GREY, linewidth=1)
+    axes.plot(costs, scores, "o", markersize=5 if len(dots) < 50 else 2.5, color=COLORS[0])
     for (x, y, number), is_front in zip(dots, front, strict=True):
         if is_front or len(dots) <= _MOST_NAMED_VALUES:
             axes.annotate(f"#{number}", (x, y), (3, 3), textcoords="offset points", size=7)

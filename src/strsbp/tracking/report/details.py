@@ -31,15 +31,17 @@ class Details:
     confusion_picture: bytes | None  # For more classes than a table can show.
     raster: bytes | None
     raster_seed: Any
+    answers: bytes | None  # The first run's, against the truth.
 
 
 def details_of(row: Row) -> Details:
     group = row.group
     classes = group.results[0].classes if group.results else []
-    matrices = [r.test.confusion for r in group.results if r.test and r.classes == classes]
+    tests = [result.test for result in group.results if result.test and result.classes == classes]
+    matrices = [test.confusion for test in tests if test.confusion]
     confusion = np.sum(matrices, axis=0).tolist() if matrices else []
     too_many = len(confusion) > _MOST_TABULATED_CLASSES
-    raster, raster_seed = _first_raster(group.repeats)
+    raster, raster_seed = _first_picture(group.repeats, "raster")
     return Details(
         row=row,
         history=charts.training_history(group) if charts.curve_runs(group) else None,
@@ -50,6 +52,7 @@ def details_of(row: Row) -> Details:
         confusion_picture=_picture(confusion, classes) if too_many else None,
         raster=raster,
         raster_seed=raster_seed,
+        answers=_first_picture(group.repeats, "predicted_against_true")[0],
     )
 
 
@@ -88,10 +91,10 @@ def _picture(confusion: list[list[int]], classes: Sequence[str]) -> bytes:
     return content.getvalue()
 
 
-def _first_raster(runs: Sequence[Run]) -> tuple[bytes | None, Any]:
+def _first_picture(runs: Sequence[Run], name: str) -> tuple[bytes | None, Any]:
     for run in runs:
         try:
-            content = (RunFolder(run.path).figures / "raster.png").read_bytes()
+            content = (RunFolder(run.path).figures / f"{name}.png").read_bytes()
             Image.open(io.BytesIO(content), formats=["PNG"]).verify()
         except (OSError, SyntaxError):  # Pillow's word for a bad checksum.
             continue

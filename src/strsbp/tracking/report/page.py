@@ -1,6 +1,7 @@
 """`report.html`. Its tables hold every configuration; its charts, which are slow, only some."""
 
 import base64
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -56,11 +57,17 @@ def render_page(summary: Summary, tables: Sequence[Table], detailed: int) -> str
 def _by_validation(table: Table) -> list[Row]:
     """The rows that have anything to draw, best first. Test accuracy has no say."""
     rows = [row for row in table.rows if row.group.results or charts.curve_runs(row.group)]
-    return sorted(rows, key=lambda row: -getattr(row.group.validation, "mean", -1))
+
+    def merit(row: Row) -> float:
+        group = row.group
+        return group.measure.merit(group.validation.mean) if group.validation else -math.inf
+
+    return sorted(rows, key=merit, reverse=True)
 
 
 def _overview(table: Table) -> Overview:
     ranked = _by_validation(table)
+    ranked = [row for row in ranked if row.group.measure == ranked[0].group.measure]
     with_curves = [row for row in ranked if charts.curve_runs(row.group)]
     rows = sorted(with_curves[: len(charts.COLORS)], key=lambda row: row.number)
     curves = charts.compared_curves([row.group for row in rows]) if rows else None
@@ -74,17 +81,17 @@ def _setting_charts(rows: Sequence[Row]) -> dict[str, bytes]:
         values = [own[key] for own in swept if key in own]
         groups = [row.group for row, own in zip(rows, swept, strict=True) if key in own]
         if any(value != values[0] for value in values):
-            drawn[key] = charts.setting_against_accuracy(key, values, groups)
+            drawn[key] = charts.setting_against_score(key, values, groups)
     return drawn
 
 
 def _cost_charts(rows: Sequence[Row]) -> dict[str, bytes]:
     drawn = {}
     for cost, title in _COSTS.items():
-        costed = (row for row in rows if row.group.mean_cost(cost) is not None)
+        costed = (row for row in rows if row.group.test_mean(cost) is not None)
         groups = {row.number: row.group for row in costed if row.group.validation}
         if len(groups) > 1:
-            drawn[title] = charts.accuracy_against_cost(groups, cost, title)
+            drawn[title] = charts.score_against_cost(groups, cost, title)
     return drawn
 
 

@@ -12,7 +12,6 @@ if TYPE_CHECKING:
     import wandb
 
 _SUMMARY = (
-    "test_accuracy",
     "best_epoch",
     "parameters",
     "backend",
@@ -20,6 +19,8 @@ _SUMMARY = (
     "warnings",
 )
 _TEST_SUMMARY = (
+    "mae",
+    "r2",
     "undecided",
     "balanced_accuracy",
     "spikes_per_sample",
@@ -58,10 +59,11 @@ class WandbLog:
         with self._tolerating_failure():
             if result["test"]:
                 self.run.log({"epoch": result["epochs"], **_test_views(result, folder)})
+            key, test = result["measure"], result["test"] or {}
             self.run.summary.update(
-                {name: result[name] for name in _SUMMARY}
-                | {name: result["test"][name] for name in _TEST_SUMMARY if result["test"]}
-                | {"val_accuracy": result["val_accuracy"], "synthetic": result["data"]["synthetic"]}
+                {name: result[name] for name in (*_SUMMARY, f"val_{key}", f"test_{key}")}
+                | {name: test[name] for name in _TEST_SUMMARY if name in test}
+                | {"synthetic": result["data"]["synthetic"]}
             )
             if paper := result["paper_protocol"]:
                 self.run.summary["paper_protocol_test_accuracy"] = paper["test_accuracy"]
@@ -83,15 +85,22 @@ def _test_views(result: Mapping[str, Any], folder: RunFolder) -> dict[str, Any]:
     import wandb
 
     classes, test = result["classes"], result["test"]
+    pictures = [
+        path for path in sorted(folder.figures.glob("*.png")) if path.stem != "learning_curves"
+    ]
+    views: dict[str, Any] = {f"figures/{path.stem}": wandb.Image(str(path)) for path in pictures}
+    if "targets" in test:
+        columns = ["name", "rmse", "mae", "r2"]
+        rows = [[each[name] for name in columns] for each in test["targets"]]
+        return views | {"test/targets": wandb.Table([*columns], rows)}
     predicted = [*classes, "undecided"]
     confusion = [
         [classes[label], predicted[guess], test["confusion"][label][guess]]
         for label, guess in np.argwhere(test["confusion"])
     ]
-    pictures = [folder.figures / f"{name}.png" for name in ("confusion", "raster")]
     by_class = [list(pair) for pair in zip(classes, test["class_accuracies"], strict=True)]
     return {
         "test/confusion": wandb.Table(["class", "predicted", "samples"], confusion),
         "test/class_accuracy": wandb.Table(["class", "accuracy"], by_class),
-        **{f"figures/{path.stem}": wandb.Image(str(path)) for path in pictures if path.exists()},
+        **views,
     }

@@ -13,8 +13,6 @@ from strsbp.tracking.wandb.session import wandb_session
 if TYPE_CHECKING:
     import wandb
 
-_SEED_COLUMNS = ["seed", "state", "best_epoch", "val_accuracy", "test_accuracy", "cause"]
-
 
 def log_repeats(summary: Summary, say: Callable[[str], None], mode: str = "auto") -> None:
     """Each goes under `summaries/` in the folder, and is logged again only if it has changed.
@@ -53,10 +51,11 @@ def _log(run: "wandb.Run", group: Group, record: dict[str, Any], seeds: list[lis
     import wandb
 
     (table,) = tables([group])
+    scores = [f"{split}_{group.measure.key}" for split in ("val", "test")]
     run.log(
         {
             "summary/table": wandb.Table([*table.header[1:]], [table.cells[0][1:]]),
-            "summary/seeds": wandb.Table([*_SEED_COLUMNS], seeds),
+            "summary/seeds": wandb.Table(["seed", "state", "best_epoch", *scores, "cause"], seeds),
         }
     )
     # Under a prefix, or W&B would average these with the seeds' own values.
@@ -67,7 +66,7 @@ def _log(run: "wandb.Run", group: Group, record: dict[str, Any], seeds: list[lis
 
 def _seed_rows(group: Group) -> list[list[Any]]:
     finished: list[list[Any]] = [
-        [run.repeat, "finished", r.best_epoch, r.val_accuracy, r.test_accuracy, None]
+        [run.repeat, "finished", r.best_epoch, r.score("val"), r.score("test"), None]
         for run, r in zip(group.repeats, group.results, strict=True)
     ]
     others = (run for run in group.left_out if not run.result)

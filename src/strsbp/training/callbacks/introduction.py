@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from strsbp.data.listing import some
 from strsbp.data.pipeline.preparation import PreparedData
 from strsbp.snn.network import Network
+from strsbp.tasks.regression import Regression
 from strsbp.tracking.table import one_line
 from strsbp.training import console
 from strsbp.training.callbacks.observer import Observer
@@ -26,7 +28,7 @@ def introduce(fitting: Fitting) -> None:
     settings, data, network = fitting.settings, fitting.data, fitting.network
     console.say(
         f"{data.name}: {len(data.train):,} training, {len(data.val):,} validation and "
-        f"{len(data.test):,} test samples of {data.steps} steps, {len(data.class_names)} classes"
+        f"{len(data.test):,} test samples of {data.steps} steps, {data.task.outline()}"
     )
     splits = f"Test set: {data.description['test']}. Validation set: {data.description['val']}."
     notes = *data.notes, *_epoch_choice(settings, data), *fitting.remarks.notes
@@ -57,6 +59,10 @@ def introduce(fitting: Fitting) -> None:
 
 
 def _classes(data: PreparedData) -> str:
+    if isinstance(task := data.task, Regression):
+        scales = zip(task.names, task.mean, task.spread, strict=True)
+        named = [f"{name} ({mean:.4g} ± {spread:.3g})" for name, mean, spread in scales]
+        return f"Regression of {some(named, _MOST_NAMED_CLASSES)}"
     names, sizes = data.class_names, np.bincount(data.train.labels)
     if is_uneven(sizes):
         names = [f"{name} ({size:,})" for name, size in zip(names, sizes, strict=True)]

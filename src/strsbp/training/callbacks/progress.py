@@ -1,6 +1,8 @@
 """One progress bar over the whole run, and a line for each epoch."""
 
+import sys
 import time
+import warnings
 from typing import Any
 
 from lightning.pytorch import LightningModule, Trainer
@@ -13,12 +15,20 @@ from strsbp.training.loop.history import Row
 _MOST_EPOCH_LINES = 40
 
 
+def _notebook_bar() -> Any:
+    """A widget if ipywidgets is installed, and text otherwise."""
+    with warnings.catch_warnings(action="ignore"):
+        from tqdm import auto
+    return auto.tqdm
+
+
 class ProgressBar(Observer):
     bar: "tqdm[Any] | None" = None
 
     def on_train_start(self, trainer: Trainer, module: LightningModule) -> None:
         settings, samples = self.fitting.settings, len(self.fitting.data.train)
-        self.bar = tqdm(
+        in_notebook = "ipykernel" in sys.modules
+        self.bar = (_notebook_bar() if in_notebook else tqdm)(
             total=settings.epochs * samples,
             initial=self.fitting.module.epochs_done * samples,
             unit=" samples",
@@ -26,7 +36,8 @@ class ProgressBar(Observer):
             smoothing=0.05,
             leave=False,
             dynamic_ncols=True,
-            disable=None if settings.trainer.progress else True,  # None: only on a terminal.
+            disable=not settings.trainer.progress
+            or (False if in_notebook else None),  # None: only on a terminal.
         )
 
     def on_train_batch_end(self, trainer: Trainer, module: LightningModule, *step: Any) -> None:

@@ -11,6 +11,7 @@ from typing import Any
 
 import torch
 from lightning.pytorch import Callback, Trainer
+from lightning.pytorch import callbacks as lightning_callbacks
 from lightning.pytorch.strategies import DDPStrategy
 
 from strsbp.data.pipeline.module import SpikeDataModule
@@ -59,7 +60,7 @@ class Fitting:
             self.network = building.build_network(settings, data, self.remarks, origin, resumed)
             spikes, labels = building.probe_spikes(data)
             with torch.no_grad():
-                self.initial_activity = Tally.of(self.network.run(spikes), labels)
+                self.initial_activity = Tally.of(self.network.run(spikes), labels, data.task)
         if isinstance(self.network, Network):
             self.network.backend = self.backend
         watched = {"val": data.val, "test": data.test if settings.paper_protocol else None}
@@ -68,6 +69,7 @@ class Fitting:
         self.module = SpikingModule(
             self.network,
             settings,
+            data.task,
             torch.tensor(data.train.labels),
             train_share,
             list(self._watched),
@@ -90,7 +92,7 @@ class Fitting:
 
     def score(self, samples: SpikeSet) -> Tally:
         with self._borrowing_the_process():
-            return evaluate(self.network, samples, building.EVALUATION_BATCH)
+            return evaluate(self.network, self.data.task, samples, building.EVALUATION_BATCH)
 
     def latest_checkpoint(self, config: dict[str, Any]) -> Checkpoint:
         return Checkpoint(
@@ -98,6 +100,7 @@ class Fitting:
             state_dict=self.history.latest_weights,
             encoder=self.data.encoder.settings(),
             class_names=list(self.data.class_names),
+            task=self.data.task.settings(),
             config=config,
             data_fingerprint=self.data.fingerprint,
             epoch=self.module.epochs_done,
@@ -119,6 +122,8 @@ class Fitting:
 
     def _trainer(self, epochs: int, callbacks: list[Callback]) -> Trainer:
         processes = self.settings.trainer.devices
+        saves = any(isinstance(each, lightning_callbacks.Checkpoint) for each in callbacks)
+        shows = any(isinstance(each, lightning_callbacks.ProgressBar) for each in callbacks)
         return SignalBlindTrainer(
             accelerator=self.device.type,
             devices=processes,
@@ -132,10 +137,11 @@ class Fitting:
             limit_val_batches=None if self._watched else 0,
             num_sanity_val_steps=0,
             inference_mode=False,  # Tables cached during validation are used in training too.
-            default_root_dir=os.devnull,  # Under Slurm it would load any hpc_ckpt_* from there.
+            # Under Slurm it would load any hpc_ckpt_* from there.
+            default_root_dir=None if saves else os.devnull,
             logger=False,
-            enable_checkpointing=False,
-            enable_progress_bar=False,
+            enable_checkpointing=saves,
+            enable_progress_bar=shows,
             enable_model_summary=False,
         )
 

@@ -4,10 +4,12 @@ import math
 import time
 from typing import Any
 
+import torch
 from lightning.pytorch import Callback, LightningModule, Trainer
 from torch import Tensor
 
 from strsbp.errors import InputError
+from strsbp.tasks.classification import Confusion
 from strsbp.training.checkpoint import Checkpoint
 from strsbp.training.loop.module import SpikingModule
 
@@ -16,9 +18,9 @@ _CHUNKS_BETWEEN_CHECKS = 20
 
 
 def best_row(rows: list[Row]) -> Row:
-    """The epoch with the highest validation accuracy; among equals, the lowest loss."""
+    """The epoch with the highest validation accuracy; among equals or numbers, the lowest loss."""
     measure = "val_balanced_accuracy" if "val_balanced_accuracy" in rows[0] else "val_accuracy"
-    return max(rows, key=lambda row: (row[measure], -row["val_loss"]))
+    return max(rows, key=lambda row: (row.get(measure, 0), -row["val_loss"]))
 
 
 class History(Callback):
@@ -47,6 +49,8 @@ class History(Callback):
     def on_train_batch_end(self, trainer: Trainer, module: LightningModule, *step: Any) -> None:
         if step[-1] % _CHUNKS_BETWEEN_CHECKS == 0 or trainer.is_last_batch:
             self._require_finite(all(weight.isfinite().all() for weight in module.parameters()))
+        # Lightning does not see the optimiser's steps, and its checkpoints wait for some.
+        trainer.fit_loop.epoch_loop.manual_optimization.optim_step_progress.increment_completed()
         self._train_seconds = time.perf_counter() - self._started
 
     def on_train_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
@@ -54,6 +58,7 @@ class History(Callback):
         row = self._row()
         self._require_finite(all(map(math.isfinite, row.values())))
         self.rows.append(row)
+        trainer.callback_metrics.update({name: torch.tensor(value) for name, value in row.items()})
         weights = self.module.network.state_dict()
         self.latest_weights = {name: value.to("cpu", copy=True) for name, value in weights.items()}
         if self.kept_row() is row:
@@ -61,20 +66,23 @@ class History(Callback):
 
     def _row(self) -> Row:
         module, validation = self.module, self.module.tallies.get("val")
+        key = module.task.measure.key
         row = {
             "epoch": module.epochs_done,
             "lr": module.lr,
             "train_loss": module.train_loss,
-            "train_accuracy": module.train_accuracy,
+            f"train_{key}": module.train_score,
         }
         if validation:
-            row["val_loss"], row["val_accuracy"] = validation.loss, validation.accuracy
-            row["val_undecided"] = validation.undecided
+            row["val_loss"], row[f"val_{key}"] = validation.loss, validation.score.value
+        classes = validation.score if validation else None
+        if isinstance(classes, Confusion):
+            row["val_undecided"] = classes.undecided
         row["train_seconds"] = self._train_seconds
-        if validation and module.settings.loss.balanced:
-            row["val_balanced_accuracy"] = validation.balanced_accuracy
+        if isinstance(classes, Confusion) and module.settings.loss.balanced:
+            row["val_balanced_accuracy"] = classes.balanced_accuracy
         if test := module.tallies.get("test"):
-            row["paper_protocol_test_accuracy"] = test.accuracy
+            row["paper_protocol_test_accuracy"] = test.score.value
         if validation:
             health = zip(validation.rates()[1:], validation.silent_shares()[1:], strict=True)
             for number, (rate, silent) in enumerate(health, 1):

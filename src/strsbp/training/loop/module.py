@@ -23,6 +23,7 @@ from strsbp.snn.precision import full_precision
 from strsbp.snn.readout import decide, highest
 from strsbp.snn.rules.base import Activity
 from strsbp.snn.tally import Tally
+from strsbp.tasks.base import Task
 from strsbp.training.loop.compression import Compression
 from strsbp.training.loop.optimization import (
     balancing_weights,
@@ -36,7 +37,7 @@ from strsbp.training.settings import Settings
 
 
 class SpikingModule(LightningModule):
-    """After an epoch, `train_loss`, `train_accuracy` and `tallies` describe it.
+    """After an epoch, `train_loss`, `train_score` and `tallies` describe it.
 
     `train_share` is the length of a training sample over that of a validation sample. `watched`
     names the validation loaders.
@@ -48,6 +49,7 @@ class SpikingModule(LightningModule):
         self,
         network: Model,
         settings: Settings,
+        task: Task,
         train_labels: Tensor,
         train_share: float = 1,
         watched: Sequence[str] = (),
@@ -55,7 +57,7 @@ class SpikingModule(LightningModule):
         super().__init__()
         self.automatic_optimization = False
         self.network = network
-        self.settings = settings
+        self.settings, self.task = settings, task
         self.loss = loss_from(settings.loss)
         self.train_labels = train_labels
         self._train_samples = len(train_labels)
@@ -64,7 +66,7 @@ class SpikingModule(LightningModule):
         if settings.loss.balanced:
             self.sample_weights = balancing_weights(train_labels)
         self.epochs_done = 0
-        self.train_loss = self.train_accuracy = math.nan
+        self.train_loss = self.train_score = math.nan
         self.watched = watched
         self.tallies: dict[str, Tally] = {}
         self._stored: dict[str, Any] = {}
@@ -101,7 +103,7 @@ class SpikingModule(LightningModule):
             generator.manual_seed(int(np.random.default_rng(keys).integers(2**63)))
         self.sample_weights = self.sample_weights.to(self.device)
         self._losses = torch.zeros_like(self.sample_weights)
-        self._wrong = torch.zeros_like(self.sample_weights)
+        self._answers = torch.zeros_like(self.train_labels, device=self.device)
         self._trained = [
             weight for group in self.optimizer.param_groups for weight in group["params"]
         ]
@@ -121,7 +123,9 @@ class SpikingModule(LightningModule):
             if batches := list(self._optimize(chunk, targets)):
                 counts = torch.cat([batch.counts for batch in batches])
                 self._losses[chunk.indices] = self.loss.per_sample(counts, targets).float()
-                self._wrong[chunk.indices] = (_predictions(batches, counts) != chunk.labels).float()
+                is_number = chunk.labels.is_floating_point()
+                answers = counts.float() if is_number else _predictions(batches, counts)
+                self._answers[chunk.indices] = answers
 
     def _optimize(self, chunk: Chunk, targets: Tensor) -> Iterator[Activity]:
         """One step for each batch of the chunk."""
@@ -178,7 +182,7 @@ class SpikingModule(LightningModule):
                 loss_sum = float(self.loss(activity.counts * self.train_share, labels)) * len(
                     labels
                 )
-                tally = Tally.of(activity, labels, loss_sum)
+                tally = Tally.of(activity, labels, self.task, loss_sum)
                 earlier = self._partial_tallies.get(dataloader_idx)
                 self._partial_tallies[dataloader_idx] = earlier + tally if earlier else tally
 
@@ -192,10 +196,11 @@ class SpikingModule(LightningModule):
         }
 
     def end_epoch(self) -> None:
-        losses, wrong = self._summed(self._losses), self._summed(self._wrong)
-        self.train_loss, self.train_accuracy = float(losses.mean()), 1 - float(wrong.mean())
+        answers, labels = self._summed(self._answers).cpu(), self.train_labels
+        self.train_loss = float(self._summed(self._losses).mean())
+        self.train_score = self.task.score(answers.numpy(), labels.numpy()).value
         if self.settings.optim.boosting:
-            self.sample_weights = boosted(self.sample_weights, wrong, self.train_labels)
+            self.sample_weights = boosted(self.sample_weights, (answers != labels).float(), labels)
         self.epochs_done += 1
 
     def _sum_gradients_over_processes(self) -> None:

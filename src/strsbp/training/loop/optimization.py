@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from strsbp.snn.layers import Integrator
-from strsbp.snn.loss import CountCrossEntropy, CountLoss, MarginLoss
+from strsbp.snn.loss import CountCrossEntropy, CountLoss, MarginLoss, SquaredError
 from strsbp.snn.optimizer import Adam
 from strsbp.snn.whitening import Whitened
 from strsbp.training.networks.baselines import Baseline, Model
@@ -21,6 +21,8 @@ WARM_UP_SHARE = 0.3  # Of `one_cycle`.
 def loss_from(settings: LossSettings) -> CountLoss:
     if settings.name == "margin":
         return MarginLoss(settings.target, settings.rest, settings.margin)
+    if settings.name == "squared_error":
+        return SquaredError()
     return CountCrossEntropy(settings.temperature, settings.smoothing)
 
 

@@ -42,7 +42,10 @@ def start_from(
         remarks.notes.append(
             f"The checkpoint has model.readout={trained.readout}, so this one starts afresh."
         )
-    elif set(checkpoint.class_names) == set(data.class_names):
+    elif (
+        set(checkpoint.class_names) == set(data.class_names)
+        and (checkpoint.task or {}).get("name", "classification") == data.task.name
+    ):
         taken = len(network.layers)
     else:
         taken = len(network.layers) - 1

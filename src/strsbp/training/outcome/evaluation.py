@@ -10,6 +10,7 @@ import torch
 from strsbp.data.pipeline.spike_sets import SpikeSet
 from strsbp.snn.rules.base import Activity
 from strsbp.snn.tally import Tally
+from strsbp.tasks.base import Task
 from strsbp.training.networks.baselines import Model
 
 
@@ -24,5 +25,6 @@ def activities(
         yield activity, torch.from_numpy(samples.labels[indices])
 
 
-def evaluate(network: Model, samples: SpikeSet, batch_size: int) -> Tally:
-    return reduce(add, (Tally.of(*batch) for batch in activities(network, samples, batch_size)))
+def evaluate(network: Model, task: Task, samples: SpikeSet, batch_size: int) -> Tally:
+    batches = activities(network, samples, batch_size)
+    return reduce(add, (Tally.of(activity, labels, task) for activity, labels in batches))

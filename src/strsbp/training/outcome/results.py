@@ -23,14 +23,12 @@ def trainable_synapses(network: Model) -> int:
     return sum(weight.numel() for weight in network.parameters() if weight.requires_grad)
 
 
-def result_of(fitting: Fitting, settings: RunSettings) -> dict[str, Any]:
-    """This is where the test set is read."""
+def result_of(fitting: Fitting, settings: RunSettings, test: Tally | None) -> dict[str, Any]:
     data, rows = fitting.data, fitting.history.rows
-    test = None if settings.skip_test else fitting.score(data.test)
     best = fitting.history.kept_row()
     train_seconds = sum(row["train_seconds"] for row in rows)
     card = torch.cuda.get_device_name(fitting.device) if fitting.device.type == "cuda" else None
-    network = fitting.network
+    network, key = fitting.network, data.task.measure.key
     return {
         "format": FORMAT,
         "dataset": data.name,
@@ -46,15 +44,18 @@ def result_of(fitting: Fitting, settings: RunSettings) -> dict[str, Any]:
         "keep_epoch": fitting.history.keep_epoch,
         "classes": list(data.class_names),
         "samples": {"train": len(data.train), "val": len(data.val), "test": len(data.test)},
-        "val_accuracy": best.get("val_accuracy"),
-        "test_accuracy": test.accuracy if test else None,
+        "measure": key,
+        "val_accuracy": None,
+        "test_accuracy": None,
+        f"val_{key}": best.get(f"val_{key}"),
+        f"test_{key}": test.score.value if test else None,
         "warnings": warnings_about(test, settings, data.class_names, layer_names(network))
         if test
         else [],
         "paper_protocol": _by_paper_protocol(rows) if settings.paper_protocol else None,
         "train_samples_per_second": len(data.train) * len(rows) / train_seconds,
         "train_seconds": train_seconds,
-        "test": _outcomes(network, test) if test else None,
+        "test": test.score.figures() | _activity(network, test) if test else None,
         "layers": _layers(network, test) if test else [],
         "data": {"fingerprint": data.fingerprint, "steps": data.steps, **data.description},
         "versions": provenance.versions(),
@@ -71,16 +72,6 @@ def result_of(fitting: Fitting, settings: RunSettings) -> dict[str, Any]:
 def _by_paper_protocol(rows: list[dict[str, Any]]) -> dict[str, Any]:
     best = max(rows, key=lambda row: row["paper_protocol_test_accuracy"])
     return {"test_accuracy": best["paper_protocol_test_accuracy"], "best_epoch": best["epoch"]}
-
-
-def _outcomes(network: Model, test: Tally) -> dict[str, Any]:
-    return {
-        "undecided": test.undecided,
-        "balanced_accuracy": test.balanced_accuracy,
-        "class_accuracies": test.class_accuracies(),
-        "confusion": test.confusion.tolist(),
-        **_activity(network, test),
-    }
 
 
 def _activity(network: Model, test: Tally) -> dict[str, float | None]:

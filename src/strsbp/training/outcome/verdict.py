@@ -5,7 +5,10 @@ from itertools import compress
 
 import numpy as np
 
+from strsbp.data.listing import some
 from strsbp.snn.tally import Tally
+from strsbp.tasks.classification import Confusion
+from strsbp.tasks.regression import Residuals
 from strsbp.training.settings import Settings
 from strsbp.training.setup.derivation import is_uneven
 
@@ -22,40 +25,58 @@ def warnings_about(
     test: Tally, settings: Settings, class_names: Sequence[str], layer_names: Sequence[str]
 ) -> list[str]:
     """Empty for a sound run."""
-    found = _guessing(test, settings), _unnamed(test, settings, class_names)
-    return [text for text in (*found, _runaway(test, settings, layer_names)) if text]
+    found = [_runaway(test, settings, layer_names)]
+    if isinstance(score := test.score, Confusion):
+        found[:0] = _guessing(score, settings), _unnamed(score, settings, class_names)
+    elif isinstance(score, Residuals):
+        found.insert(0, _no_better_than_the_mean(score, settings))
+    return [text for text in found if text]
 
 
-def _guessing(test: Tally, settings: Settings) -> str | None:
-    sizes = test.confusion.sum(1)
+def _no_better_than_the_mean(test: Residuals, settings: Settings) -> str | None:
+    failed = [
+        repr(each["name"])
+        for each in test.figures()["targets"]
+        if each["r2"] is not None and each["rmse"] > (1 - _LEAST_LEAD) * each["of_the_mean"]["rmse"]
+    ]
+    if not failed:
+        return None
+    which = f" for {some(failed)}" * (len(test.task.names) > 1)
+    return f"The model is hardly better than the training set's mean{which}. {_advice(settings)}"
+
+
+def _advice(settings: Settings) -> str:
+    if settings.baseline:
+        return "Check the labels, and look at the samples with strsbp prepare."
+    if settings.setup == "paper":
+        return "Try recipe=derived, for defaults derived from the data."
+    return (
+        "Try baseline=cnn: if that learns, raise epochs; if not, check the labels, and look at "
+        "the samples with strsbp prepare."
+    )
+
+
+def _guessing(test: Confusion, settings: Settings) -> str | None:
+    sizes = test.counts.sum(1)
     present = np.flatnonzero(sizes)
     if len(present) < 2 or test.balanced_accuracy >= _CLEAR:
         return None
     # A guesser that names each class as often as this model does.
-    shares = test.confusion.sum(0)[present] / test.samples
+    shares = test.counts.sum(0)[present] / test.samples
     hits = np.random.default_rng(0).binomial(sizes[present], shares, (_GUESSES, len(present)))
     luck = np.mean((hits / sizes[present]).mean(1) >= test.balanced_accuracy - 1e-9)
     chance = 1 / len(sizes)
     if luck <= _LUCK and test.balanced_accuracy >= chance + min(_LEAST_LEAD, chance / 2):
         return None
-    if settings.baseline:
-        advice = "Check the labels, and look at the samples with strsbp prepare."
-    elif settings.setup == "paper":
-        advice = "Try recipe=derived, for defaults derived from the data."
-    else:
-        advice = (
-            "Try baseline=cnn: if that learns, raise epochs; if not, check the labels, and look at "
-            "the samples with strsbp prepare."
-        )
     return (
         f"The model is no better than guessing, as far as {test.samples:,} test samples can tell: "
         f"its balanced accuracy is {test.balanced_accuracy:.1%}, and chance is {chance:.1%}. "
-        + advice
+        + _advice(settings)
     )
 
 
-def _unnamed(test: Tally, settings: Settings, class_names: Sequence[str]) -> str | None:
-    named, sizes = test.confusion.sum(0)[:-1], test.confusion.sum(1)
+def _unnamed(test: Confusion, settings: Settings, class_names: Sequence[str]) -> str | None:
+    named, sizes = test.counts.sum(0)[:-1], test.counts.sum(1)
     missed = list(compress(class_names, (named == 0) & (sizes >= _FEWEST_TO_MISS)))
     if not missed:
         return None

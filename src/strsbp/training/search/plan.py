@@ -1,11 +1,11 @@
 """What a search tries around a run's defaults, how it scores that, and when it leaves them."""
 
-import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from strsbp.errors import InputError, import_extra
+from strsbp.tasks.measures import ACCURACY, Measure
 from strsbp.tracking.identity import flatten
 
 if TYPE_CHECKING:
@@ -36,6 +36,7 @@ class Plan:
     folds: int | None = None  # None: the validation set scores a trial.
     samples: int = 0  # That a score rests on.
     moves: Sequence[Values] = field(default_factory=list)
+    measure: Measure = ACCURACY
 
     def opening(self, trial: int, best: Values) -> Values:
         """The values that a trial is given. The sampler draws the rest."""
@@ -48,12 +49,6 @@ class Plan:
         return {
             key: v for key, v in values.items() if (key, v) not in (self.defaults or {}).items()
         }
-
-    def noise(self, first: float, second: float) -> float:
-        """The standard error of the difference of two accuracies (Agresti and Caffo 2000)."""
-        count = self.samples + 2
-        shares = ((accuracy * self.samples + 1) / count for accuracy in (first, second))
-        return math.sqrt(sum(share * (1 - share) for share in shares) / count)
 
 
 def plan_for(
@@ -68,7 +63,8 @@ def plan_for(
         for kind, factor in _MOVES
     ]
     samples = len(data.train) + len(data.val) if config["folds"] else len(data.val)
-    return Plan({**space, **ranges}, defaults, config["folds"], samples, list(filter(None, moves)))
+    tried, measure = list(filter(None, moves)), data.task.measure
+    return Plan({**space, **ranges}, defaults, config["folds"], samples, tried, measure)
 
 
 def folds_for(data: "PreparedData") -> int | None:

@@ -144,17 +144,23 @@ def _lags(trial: Any, scores: list[float]) -> bool:
 
 
 def _choice(study: Any, plan: Plan) -> Choice:
-    best, first = study.best_trial, study.trials[0]
+    best, first, measure = study.best_trial, study.trials[0], plan.measure
+
+    def shown(trial: Any) -> str:
+        return f"{measure.name} " * (not measure.is_share) + measure.text(
+            measure.merit(trial.value)
+        )
+
     how = f"over {plan.folds} folds" if plan.folds else "on validation"
-    account = f"Trial {best.number} is best, with {best.value:.2%} {how}."
+    account = f"Trial {best.number} is best, with {shown(best)} {how}."
     if plan.defaults is None or first.value is None:
         return Choice(plan.changes(best.params), account)
     if best.number == 0:
-        return Choice({}, f"No trial beat the defaults, with {best.value:.2%} {how}.")
-    gain, noise = best.value - first.value, plan.noise(best.value, first.value)
+        return Choice({}, f"No trial beat the defaults, with {shown(best)} {how}.")
+    gain, noise = best.value - first.value, measure.noise(best.value, first.value, plan.samples)
     account += (
-        f" The defaults have {first.value:.2%}, and the noise of {plan.samples:,} samples is "
-        f"{100 * noise:.1f} points, so "
+        f" The defaults have {shown(first)}, and the noise of {plan.samples:,} samples is "
+        f"{measure.cell(noise, 1)}{' points' * measure.is_share}, so "
     )
     if gain > noise:
         return Choice(plan.changes(best.params), account + "it is chosen.")

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from strsbp.errors import Pruned, import_extra
+from strsbp.tasks.measures import measure_in
 from strsbp.tracking.identity import differences
 from strsbp.tracking.run_folder import RunFolder
 from strsbp.training.search.study import open_study
@@ -22,7 +23,8 @@ def listeners(sweep_dir: Path) -> list[Callable[[dict[str, Any]], None]]:
     trial = import_extra("optuna", "search").Trial(open_study(sweep_dir), int(os.environ[VARIABLE]))
 
     def report(row: dict[str, Any]) -> None:
-        trial.report(row["val_accuracy"], row["epoch"])
+        measure = measure_in(row)
+        trial.report(measure.merit(row[f"val_{measure.key}"]), row["epoch"])
         if trial.should_prune():
             trial.set_user_attr("pruned", True)
             raise Pruned(f"Pruned after epoch {row['epoch']}: behind the median trial")

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from strsbp.auto import AUTO, filled
 from strsbp.data.folders import default_cache_dir, default_data_dir
+from strsbp.errors import InputError
 from strsbp.tracking.run_folder import RunFolder
 from strsbp.training.settings import RunSettings, read_settings
 from strsbp.training.setup.derivation import Config, derive
@@ -72,7 +73,31 @@ def complete(
         fold=Fold.of(config),
         progress=settings.trainer.progress,
     )
-    return derive(config, inherited, data) if is_open else config, data
+    config = derive(config, inherited, data) if is_open else config
+    _check_task(read_settings(config), data)
+    return config, data
+
+
+def _check_task(settings: RunSettings, data: "PreparedData") -> None:
+    loss = settings.loss
+    if data.task.name != "regression":
+        if loss.name == "squared_error":
+            raise InputError("loss.name=squared_error is for numbers. Set dataset.task=regression.")
+        return
+    if settings.setup != "derived":
+        raise InputError("The paper's set-up has no regression. Add recipe=derived.")
+    for setting, is_given in (
+        (f"loss.name={loss.name}", loss.name != "squared_error"),
+        ("model.readout=spiking", settings.model.readout == "spiking"),
+        ("loss.balanced=true", loss.balanced),
+        ("optim.boosting=true", settings.optim.boosting),
+        ("paper_protocol=true", settings.paper_protocol),
+    ):
+        if is_given:
+            raise InputError(
+                f"{setting} is for classes, and these labels are numbers. Leave it out, or set "
+                "dataset.task=classification."
+            )
 
 
 def _inherited(config: Config, earlier: Earlier) -> Config:

@@ -60,11 +60,12 @@ def _network(config: Mapping[str, Any], data: "PreparedData") -> Config:
         "max_delay": 0 if is_still else round(0.28 * steps),
     }
     integrates = config["model"]["readout"] in (AUTO, "integrator")
+    has_classes = data.task.name != "regression"
     loss = {
-        "name": "cross_entropy",
+        "name": "cross_entropy" if has_classes else "squared_error",
         "temperature": 1 if integrates else 4,
         "smoothing": 0.2,
-        "balanced": is_uneven(np.bincount(data.train.labels)),
+        "balanced": has_classes and is_uneven(np.bincount(data.train.labels)),
         **dict.fromkeys(["rest", "margin"], max(steps // 64, 1)),
         "target": max(steps // 6, 3),
     }

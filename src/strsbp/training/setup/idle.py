@@ -45,9 +45,9 @@ def _reasons(settings: RunSettings, data: "PreparedData") -> Iterator[tuple[str,
     model = settings.model
     if settings.baseline:
         yield _SPIKING, f"baseline={settings.baseline} is not a spiking network"
-    if settings.loss.name == "margin":
+    if settings.loss.name != "cross_entropy":
         yield "loss.temperature loss.smoothing", "it is for loss.name=cross_entropy"
-    else:
+    if settings.loss.name != "margin":
         yield "loss.target loss.rest loss.margin", "it is for loss.name=margin"
     if model.readout == "integrator":
         yield "model.inhibition", "it is for model.readout=spiking"

@@ -1,0 +1,1 @@
+"""Training from Python, in scikit-learn's terms."""

@@ -1,0 +1,84 @@
+"""An estimator's config, from the files of `conf/`. It leaves Hydra alone, which may be in use."""
+
+import re
+from collections.abc import Mapping
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+from omegaconf import OmegaConf
+
+from strsbp.auto import DATA_NODES
+from strsbp.errors import InputError
+from strsbp.tracking.identity import flatten
+from strsbp.training.setup.config_files import config_file, options_of
+from strsbp.training.setup.paper import with_setup
+
+Config = dict[str, Any]
+
+# What a plain word stands for, as in rule="bptt". Any other word names a file of its group.
+_WORDS = {"model": "model.spec", "encoder": "encoder.name"}
+_GROUPS = ("rule", "optim", "trainer", "logger")
+_OF_COMMANDS = re.compile(
+    r"folds?|skip_test|paper_protocol|baseline|setup|recipe|experiment|sweep|launcher|run_dir|"
+    r"dataset(\.(name|path))?"
+)
+
+
+def configured(settings: Mapping[str, Any]) -> Config:
+    """`settings` are as on the command line, by dotted keys, or nested."""
+    given = {key: _plain(value) for key, value in flatten(_plain(settings)).items()}
+    if refused := next(filter(_OF_COMMANDS.fullmatch, given), None):
+        raise InputError(
+            f"The setting {refused} is for python train.py. In Python, cross_val_score and "
+            "GridSearchCV do folds and searches."
+        )
+    config = config_file("config")
+    for part in (config_file("dataset/torch"), config_file("encoder/kind/any")):
+        config = _merged(config, part)
+    del config["defaults"], config["hydra"]
+    for node in ("train", "val", "test"):
+        del config["dataset"][node]
+    config = _merged(config, {"dataset": {"name": "python"}, "model": config_file("model/auto")})
+    for group, option in ({"rule": "st_rsbp"} | given).items():
+        if group in _GROUPS:
+            config = _merged(config, _option(group, option))
+    for key, value in given.items():
+        if key not in _GROUPS:
+            _set(config, _WORDS.get(key, key), value)
+    config["logger"] = OmegaConf.to_container(OmegaConf.create(config["logger"]), resolve=True)
+    return with_setup(config)
+
+
+def _option(group: str, option: Any) -> Config:
+    if option not in options_of(group):
+        raise InputError(f"{group}={option!r} is unknown. Choose from {options_of(group)}.")
+    content = config_file(f"{group}/{option}")
+    return content if group in content else {group: content}
+
+
+def _merged(config: Config, more: Config) -> Config:
+    both = {
+        key for key in more if isinstance(more[key], dict) and isinstance(config.get(key), dict)
+    }
+    return config | more | {key: _merged(config[key], more[key]) for key in both}
+
+
+def _set(config: Config, key: str, value: Any) -> None:
+    """The data layer checks its own keys, which depend on the kind of data."""
+    node, _, name = key.rpartition(".")
+    if node not in (*DATA_NODES, "rule") and key not in (known := flatten(config)):
+        close = "".join(f" Did you mean {each}?" for each in get_close_matches(key, known, 1))
+        raise InputError(f"There is no setting {key}.{close}")
+    (config[node] if node else config)[name] = value
+
+
+def _plain(value: Any) -> Any:
+    """As a checkpoint can hold it: grids give NumPy's numbers, and people give tuples and paths."""
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(inner) for key, inner in value.items()}
+    if isinstance(value, list | tuple | range) or OmegaConf.is_list(value):
+        return list(map(_plain, value))
+    return value if isinstance(value, bool | int | float | str | None) else str(value)

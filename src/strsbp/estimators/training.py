@@ -1,0 +1,32 @@
+"""A fit with no more around it than a progress bar and, if asked for, W&B."""
+
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from lightning.pytorch import Callback
+
+from strsbp.data.pipeline.preparation import PreparedData
+from strsbp.tracking.identity import group_name, repeat_name
+from strsbp.tracking.wandb.log import WandbLog
+from strsbp.tracking.wandb.session import wandb_session
+from strsbp.training import console
+from strsbp.training.callbacks.progress import ProgressBar
+from strsbp.training.callbacks.wandb import LogToWandb
+from strsbp.training.fit import fit
+from strsbp.training.loop.fitting import Fitting
+from strsbp.training.networks.warm_start import Origin
+from strsbp.training.settings import read_settings
+
+
+def train(
+    config: dict[str, Any], data: PreparedData, callbacks: Sequence[Callback], origin: Origin | None
+) -> Fitting:
+    settings = read_settings(config)
+    group = settings.logger.group or group_name(config, data.fingerprint)
+    details: dict[str, Any] = {"config": config, "group": group, "job_type": "train"}
+    details["name"] = f"{group}-{repeat_name(config)}"
+    with wandb_session(Path(), settings.logger.model_dump(), console.say, **details) as run:
+        own = ProgressBar(), LogToWandb(WandbLog(run, warnings.warn))
+        return fit(data, settings, [*own, *callbacks], origin=origin)
