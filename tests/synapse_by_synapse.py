@@ -113,8 +113,13 @@ def slopes(spsp, n, o, silent):
     return np.where((n[None] == 0) | (o[:, None] == 0), silent, spsp / np.maximum(n, 1))
 
 
-def gradients(layers, x, g, rule="st_rsbp", solve="exact", unit_omega=False, silent_slope=0.5):
+def gradients(layers, x, g, **options):
     """Dense (∂E/∂W, ∂E/∂U) of each layer for one sample."""
+    return backward(layers, x, g, **options)[0]
+
+
+def backward(layers, x, g, rule="st_rsbp", solve="exact", unit_omega=False, silent_slope=0.5):
+    """`gradients`, and ∂E/∂n of the input."""
     trains, steps = trains_of(layers, x), len(x)
     period = max(steps // 35, layers[-1].refractory + 1)
     if layers[-1].is_readout:
@@ -136,7 +141,7 @@ def gradients(layers, x, g, rule="st_rsbp", solve="exact", unit_omega=False, sil
             z = np.linalg.inv(np.diag(omega) - theta).T @ (g / nu)
         found.append(((z * factor)[:, None] * e, z[:, None] * e_loops))
         g = z @ (layer.w * slopes(e, n, o, silent_slope))
-    return found[::-1]
+    return found[::-1], g
 
 
 def parameter_gradients(net, spikes, g, **options):

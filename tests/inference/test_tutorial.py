@@ -27,3 +27,12 @@ def test_the_tutorial_runs_as_written(tmp_path, monkeypatch):
     assert names["word"].label == "down"
     assert names["heard"].label == "up"
     assert sorted(path.name for path in Path("plots").iterdir()) == ["down.png", "up.png"]
+
+
+def test_the_page_on_python_runs_as_written(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names, text = {}, TUTORIAL.with_name("python.md").read_text("utf-8")
+    for code in re.findall(r"```python\n(.*?)```", text, re.S):
+        exec(code, names)
+    assert names["accuracy"] > 0.9 and names["r2"] > 0.9
+    assert names["learned"] > names["frozen"] + 0.1

@@ -187,7 +187,7 @@ class SpikingEstimator(BaseEstimator, ABC):
             if expected and (found := columns_of(x)) not in (None, expected):
                 raise InputError(
                     f"X has {found} features, but {type(self).__name__} is expecting {expected} "
-                    "features as input. If these series have another length, pass list(X)."
+                    "features as input. If these series have another length, pass a list of arrays."
                 )
             predictions = classifier.predict(sources, self.sample_rate)
         if cropped := sum(prediction.cropped for prediction in predictions):

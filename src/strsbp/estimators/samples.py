@@ -33,7 +33,10 @@ def samples_in(x: Any, kind: str, channels_first: bool) -> list[np.ndarray]:
 def columns_of(x: Any) -> int | None:
     """Of an array `[samples, time]`, which is what scikit-learn calls features."""
     shape = getattr(x, "shape", None)
-    if shape is None and hasattr(x, "__array__"):
+    is_written_out = isinstance(x, list) and all(isinstance(row, list) for row in x)
+    if shape is None and (
+        hasattr(x, "__array__") or (is_written_out and len(set(map(len, x))) == 1)
+    ):
         shape = np.asarray(x).shape
     return shape[1] if shape is not None and len(shape) == 2 else None
 

@@ -80,7 +80,7 @@ def _train(
         callbacks = [Introduction(), KeepFiles(folder, config), ProgressBar(), EpochLines()]
         callbacks += [LogToWandb(log), *map(EachEpoch, listeners)]
         fitting = fit(data, settings, callbacks, origin=origin, resumed=resumed)
-        test = None if settings.skip_test else fitting.score(data.test)  # Its one reading.
+        test = None if settings.skip_test else fitting.score(fitting.data.test)
         result = result_of(fitting, settings, test)
         draw_figures(fitting, test, folder.figures)
         result |= {"group": group, "wall_seconds": time.perf_counter() - started}
