@@ -36,6 +36,7 @@ cache_dir: null  # null: $STRSBP_CACHE, likewise.
 
 dataset:
   label: null  # Its name in tables and the report. null: your file's or folder's, or the corpus's.
+  task: auto  # classification or regression
   validation: auto  # Where the corpus has none: random, or speakers (other than those trained on)
   val_share: 0.1  # Of the training set, where the corpus has no validation set. It may be 0.
 

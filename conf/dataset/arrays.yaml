@@ -6,7 +6,6 @@ defaults:
 dataset:
   name: arrays
   path: null  # An .npz, .mat or .ts; or class folders or a manifest, with one file a sample.
-  task: auto  # classification or regression
   max_train: null
   max_test: null
   skip_bad: false  # Go on without unusable samples, and record which they were.
@@ -15,6 +14,8 @@ dataset:
   channels_first: false  # true if x is [samples, channels, time].
   values: auto  # signals or spikes
   time_column: auto  # Whether the first column of a table counts time.
+  channels: auto  # A table's columns to use, by name or by number from 1, as in [ax,ay].
+  resample: auto  # false: take a table's rows as evenly spaced, whatever its time column says.
   text_encoding: auto  # A manifest's code page, such as cp1250.
   path_column: auto  # A manifest's columns, where their names do not tell.
   label_column: auto

@@ -7,7 +7,6 @@ setup: derived  # The paper has none for it.
 dataset:
   name: torch
   path: null  # Not used.
-  task: auto  # classification or regression
   max_train: null
   max_test: null
   skip_bad: false  # Go on without unusable samples, and record which they were.

@@ -1,6 +1,7 @@
 """The ways in which work ends early that are not bugs, and so are shown without a traceback."""
 
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from importlib import import_module
 from types import FrameType, ModuleType
@@ -19,6 +20,10 @@ class AbsentCorpusError(InputError):
     """A corpus is not on this machine, and cannot be downloaded."""
 
 
+class DataWarning(UserWarning):
+    """An input was mended, or is unlike the training data."""
+
+
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C or SIGTERM stopped the work."""
 
@@ -29,6 +34,11 @@ class Interrupted(KeyboardInterrupt):
 
 class Pruned(Exception):
     """A search gave up on the run, because its validation accuracy lags."""
+
+
+def warn_of(name: str, notes: Iterable[str]) -> None:
+    for note in notes:
+        warnings.warn(f"{name} {note}.", DataWarning, stacklevel=2)
 
 
 def interrupt(signal_number: int, frame: FrameType | None) -> None:

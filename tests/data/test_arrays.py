@@ -72,9 +72,9 @@ def test_labels_splits_and_speakers(read):
     assert data.test.names == [f"signals[{row:02}]" for row in range(5, 10)]
 
 
-def test_samples_with_gaps_are_listed_or_skipped(read):
+def test_samples_with_long_gaps_are_listed_or_skipped(read):
     x = SIGNALS.copy()
-    x[3, 5, 1] = x[17, 0, 0] = np.nan
+    x[3, 1:, 1] = x[17, :-1, 0] = np.nan
     with pytest.raises(InputError, match=r"(?s)x\[03\] holds values that are not.*x\[17\]"):
         read(x=x, y=LABELS)
     assert read({"skip_bad": True}, x=x, y=LABELS).train.spike_counts().min() > 0

@@ -74,7 +74,7 @@ def test_a_large_sensor_is_pooled_and_keeps_its_polarities(tmp_path):
     assert (data.encoder.sensor, data.input_shape) == ((128, 128), (2, 32, 32))
     events = build.moving_bar(*map(int, data.train.names[0][:3].split("/")), side=100)
     expected = np.zeros(data.input_shape, bool)
-    expected[events["p"], events["y"] // 4, events["x"] // 4] = True
+    expected[events["p"], 31 - events["y"] // 4, 31 - events["x"] // 4] = True  # Turned upright.
     assert np.array_equal(data.train.batch(np.arange(1)).to_dense()[0].any(0), expected)
 
 

@@ -1,122 +1,161 @@
-import gzip
-import hashlib
-import zipfile
+import io
+import struct
 
 import h5py
 import numpy as np
 import pytest
+from scipy.io import savemat
 
-from strsbp.data.readers import event_files
-from strsbp.data.samples import encode_sample
-from strsbp.errors import InputError
-from tests.data.builders import labels_by_name, sizes_of, spikes_by_name
-
-SPEAKERS = {"train": ["man-ae", "woman-ac"], "test": ["woman-bk"]}
-WORDS = ["zero", "one", "null", "eins"]
-
-
-def write_ntidigits(path):
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with h5py.File(path, "w") as file:
-        for part, speakers in SPEAKERS.items():
-            labels = [
-                f"{speaker}-{repetition}-{digits}"
-                for speaker in speakers
-                for repetition in "ab"
-                for digits in ("1", "o", "z", "12z")
-            ]
-            file[f"{part}_labels"] = np.array(labels, "S")
-            for number, label in enumerate(labels):
-                file[f"{part}_addresses/{label}"] = np.array([number, 63], np.uint8)
-                file[f"{part}_timestamps/{label}"] = np.array([0.003, 0.051], np.float32)
-    return path
+import strsbp
+from strsbp.data.corpus.manifest import Dialect
+from strsbp.data.formats import read_as
+from strsbp.data.readers.detection import detect
+from strsbp.data.readers.own_files import EventFolder
+from strsbp.data.samples import encode_decoded
+from tests.data.logs import bar, cells, log, swing, write_classes
+from tests.runs import run_here
 
 
-def write_shd(folder):
-    folder.mkdir(parents=True, exist_ok=True)
-    for part, count in (("train", 12), ("test", 4)):
-        with h5py.File(folder / f"shd_{part}.h5", "w") as file:
-            times = file.create_dataset("spikes/times", (count,), h5py.vlen_dtype(np.float16))
-            units = file.create_dataset("spikes/units", (count,), h5py.vlen_dtype(np.uint16))
-            for row in range(count):
-                times[row], units[row] = [0.003, 0.051, 0.9], [row, 699, 5]
-            file["labels"] = np.arange(count, dtype=np.uint16) % 4
-            file["extra/keys"] = np.array(WORDS, "S")
-            file["extra/speaker"] = np.arange(count, dtype=np.uint16) // 4
-    return folder
+def lines(form, head=""):
+    return lambda *columns: (head + "".join(map(form, *columns))).encode()
 
 
-def test_ntidigits_has_single_digits_in_either_split(prepare, tmp_path):
-    write_ntidigits(tmp_path / "data/n-tidigits.hdf5")
-    official, repetition = prepare("ntidigits"), prepare("ntidigits", split="repetition")
-    assert (official.class_names, official.input_shape) == (["1", "o", "z"], (64,))
-    assert (sizes_of(official), sizes_of(repetition)) == ((11, 1, 6), (8, 1, 9))
-    assert all("woman-bk" in name for name in official.test.names)
-    assert all("-b-" in name for name in repetition.test.names)
-    assert [data.description["split"] for data in (official, repetition)] == [
-        "official",
-        "repetition",
-    ]
-    assert all(name.endswith(label) for name, label in labels_by_name(official).items())
-    spikes = spikes_by_name(official)["train/man-ae-a-z"]
-    assert np.argwhere(spikes).tolist() == [[1, 2], [25, 63]]
-    events = np.array([[0.003, 2], [0.051, 63]])
-    assert np.array_equal(encode_sample(official.encoder, events).to_dense()[0], spikes)
+def dat(t, x, y, p):
+    words = np.column_stack([t, x | y << 14 | p << 28]).astype("<u4")
+    return b"% Version 2\n% Width 32\n% Height 32\n\x00\x08" + words.tobytes()
 
 
-def test_shd_keeps_its_class_order_and_can_be_pooled(prepare, tmp_path):
-    folder = write_shd(tmp_path / "heidelberg")
-    data = prepare("shd", path=folder, encoder={"pool": 5, "bin_width": 0.01})
-    assert (data.class_names, data.input_shape) == (WORDS, (140,))
-    assert data.test.labels.tolist() == [0, 1, 2, 3]
-    assert np.argwhere(spikes_by_name(data)["train/00011"]).tolist() == [[0, 2], [5, 139]]
-    assert data.measurements.cropped == 16
-    by_speaker = prepare("shd", path=folder, test_speakers=[2])
-    assert by_speaker.test.names == [f"train/{row:05}" for row in range(8, 12)]
+def raw(t, x, y, p):
+    words = np.column_stack([8 << 28 | t >> 6, p << 28 | (t & 63) << 22 | x << 11 | y])
+    return b"% evt 2.0\n% geometry 32x32\n% end\n" + words.astype("<u4").tobytes()
 
 
-def test_shd_is_read_gzipped(prepare, server, monkeypatch, tmp_path):
-    monkeypatch.setattr(event_files, "SHD_URL", server.url)
-    folder = write_shd(tmp_path / "data/shd")
-    expected = prepare("shd").fingerprint
-    train, test = (path.rename(f"{path}.gz") for path in sorted(folder.iterdir(), reverse=True))
-    train.write_bytes(packed := gzip.compress(train.read_bytes()))  # `test` is so only by name.
-    for path in (None, folder, train):
-        assert prepare("shd", path=path).fingerprint == expected
-    assert (set(folder.iterdir()), server.requests) == ({train, test}, [])
-    for damaged in (packed[:-20], packed[:30] + bytes(20) + packed[50:]):
-        train.write_bytes(damaged)
-        with pytest.raises(InputError, match=r"shd_train\.h5\.gz is truncated"):
-            prepare("shd")
+def mat(t, x, y, p):
+    savemat(content := io.BytesIO(), {"TD": {"ts": t, "x": x, "y": y, "pol": p}})
+    return content.getvalue()
 
 
-def test_both_are_downloaded(prepare, server, monkeypatch):
-    def md5(path):
-        return hashlib.md5(path.read_bytes()).hexdigest()
+def h5(*columns):
+    with h5py.File(content := io.BytesIO(), "w") as file:
+        file.update({f"events/{name}": each for name, each in zip("txyp", columns, strict=True)})
+    return content.getvalue()
 
-    monkeypatch.setattr(event_files, "NTIDIGITS_URL", server.url + "n.hdf5")
-    monkeypatch.setattr(
-        event_files, "NTIDIGITS_MD5", md5(write_ntidigits(server.folder / "n.hdf5"))
+
+def npy(*columns):
+    np.save(content := io.BytesIO(), np.rec.fromarrays(columns, names="t,x,y,p"))
+    return content.getvalue()
+
+
+def aedat_1(t, x, y, p):
+    address = (127 - y) << 8 | (127 - x) << 1 | p
+    return np.rec.fromarrays([address, t], [("a", ">u2"), ("t", ">u4")]).tobytes()
+
+
+def aedat_2(t, x, y, p):
+    head = b"#!AER-DAT2.0\r\n# AEChip: ch.unizh.ini.jaer.chip.retina.DVS128\r\n"
+    return head + np.column_stack([(127 - y) << 8 | (127 - x) << 1 | p, t]).astype(">u4").tobytes()
+
+
+def aedat_3(t, x, y, p, version="3.1"):
+    head = f"#!AER-DAT{version}\r\n#Source 1: DVS128\r\n#!END-HEADER\r\n".encode()
+    y = 127 - y if version == "3.0" else y
+    words = np.column_stack([x << 17 | y << 2 | p << 1 | 1, t]).astype("<u4")
+    return head + struct.pack("<hh6i", 1, 1, 8, 4, 0, *[len(t)] * 3) + words.tobytes()
+
+
+FILES = {
+    "spaces.txt": lines(lambda t, x, y, p: f"{t} {x} {y} {p}\n"),
+    "turned.csv": lines(lambda t, x, y, p: f"{x},{y},{2 * p - 1},{t}\r\n"),
+    "named.csv": lines(lambda t, x, y, p: f"{bool(p)};{y};{x};{t}\n", "polarity;y;x;time (us)\n"),
+    "a.dat": dat,
+    "a.raw": raw,
+    "a.mat": mat,
+    "a.h5": h5,
+}
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_each_format_is_found_and_gives_the_same_events(tmp_path, name):
+    suffix = name.partition(".")[2]
+    write_classes(tmp_path, lambda *own: FILES[name](*bar(*own)), suffix, takes=2)
+    assert detect(tmp_path, Dialect()).reader == "event_folder"
+    events = read_as("events", FILES[name](*bar(1, 0)), f".{suffix}")
+    assert np.array_equal(events[:4], bar(1, 0))
+    with pytest.raises(strsbp.InputError):
+        read_as("events", b"no events here\n" * 9, f".{suffix}")
+
+
+def test_a_log_of_whole_numbers_and_remarks_beside_events_are_not_events(tmp_path):
+    def content(*own):
+        return log(swing(*own), "t,x,y,p", lambda k, v: f"{k},{cells((v[:2] + 2) // 0.1)},{k % 2}")
+
+    assert detect(write_classes(tmp_path / "a", content), Dialect()).reader == "arrays"
+    root = write_classes(tmp_path / "b", lambda *own: npy(*bar(*own)), "npy")
+    (root / "slow" / "notes.txt").write_text("Recorded on Monday.")
+    assert len(EventFolder(name="e", path=root).read(root, False).sources) == 16
+
+
+@pytest.mark.parametrize(
+    ("stamps", "kept", "note"),
+    [
+        (lambda t: t + 60_000_000 * (np.arange(len(t)) < 3), slice(3, None), "far from"),
+        (lambda t: (t + 2**32 - 9000) % 2**32, slice(None), "wraps"),
+    ],
+)
+def test_wrong_stamps_are_put_right(stamps, kept, note):
+    t, *rest = bar(0, 0)
+    events = read_as("events", aedat_2(stamps(t), *rest), ".aedat")
+    assert np.array_equal(events.t, t[kept] - t[kept][0]) and note in events.notes[0]
+
+
+def test_a_chips_class_gives_the_sensor_and_brief_samples_are_in_microseconds(tmp_path):
+    head = b"#!AER-DAT2.0\r\n# AEChip: eu.seebetter.ini.chips.davis.Davis346red\r\n"
+    assert read_as("events", head + bytes(80), ".aedat").sensor == (346, 260)
+    write_classes(tmp_path, lambda *own: npy(*bar(*own, 17_000)), "npy")
+    assert (
+        EventFolder(name="e", path=tmp_path).read(tmp_path, False).encoder_values["time_unit"]
+        == "us"
     )
-    monkeypatch.setattr(event_files, "SHD_URL", server.url)
-    write_shd(server.folder)
-    for part in ("train", "test"):
-        with zipfile.ZipFile(path := server.folder / f"shd_{part}.h5.zip", "w") as archive:
-            archive.write(server.folder / path.stem, path.stem)
-        monkeypatch.setitem(event_files.SHD_MD5, part, md5(path))
-    server.faults = [(503, {})]
-    assert (sizes_of(prepare("ntidigits")), sizes_of(prepare("shd"))) == ((11, 1, 6), (11, 1, 4))
 
 
-def test_damage_is_named(prepare, tmp_path):
-    path = write_ntidigits(tmp_path / "n.hdf5")
-    with h5py.File(path, "r+") as file:
-        file["train_addresses/man-ae-a-1"][0] = 64
-        del file["test_timestamps/woman-bk-b-z"]
-    with pytest.raises(InputError, match=r"(?s)bk-b-z has a label but no.*ae-a-1 has channels"):
-        prepare("ntidigits", path=path)
-    with pytest.raises(InputError, match="not laid out as N-TIDIGITS"):
-        prepare("ntidigits", path=write_shd(tmp_path) / "shd_test.h5")
-    path.write_bytes(path.read_bytes()[:3000])
-    with pytest.raises(InputError, match=r"n\.hdf5 is truncated"):
-        prepare("ntidigits", path=path)
+@pytest.fixture(scope="module")
+def trained(tmp_path_factory):
+    def content(*own):
+        return aedat_2(*bar(*own, 500_000 * (120 if own == (0, 3) else 1)))
+
+    folder = tmp_path_factory.mktemp("bars")
+    write_classes(folder / "data", content, "aedat", takes=10)
+    run_here(folder / "run", f"dataset={folder}/data", "model=16", "epochs=1", "logger=none")
+    return strsbp.load(folder / "run")
+
+
+def spikes_of(encoder, content, suffix):
+    return encode_decoded(encoder, read_as("events", content, suffix))
+
+
+def test_every_version_is_upright_unless_the_encoder_is_an_earlier_one(trained):
+    encoder, events = trained.encoder, bar(1, 0)
+    assert encoder.steps * encoder.bin_width < 0.6
+    expected = spikes_of(encoder, npy(*events), ".npy").values
+    for content in aedat_1(*events), aedat_2(*events), aedat_3(*events), aedat_3(*events, "3.0"):
+        assert np.array_equal(spikes_of(encoder, content, ".aedat").values, expected)
+    earlier = type(encoder).parse(
+        {k: v for k, v in encoder.settings().items() if k != "upright"}, ""
+    )
+    t, x, y, p = events
+    as_stored = spikes_of(earlier, npy(t, 127 - x, 127 - y, p), ".npy").values
+    assert np.array_equal(spikes_of(earlier, aedat_2(*events), ".aedat").values, as_stored)
+
+
+def test_another_unit_of_time_and_strays_are_noted(trained):
+    t, x, y, p = bar(1, 0)
+    expected = spikes_of(trained.encoder, npy(t, x, y, p), ".npy").values
+    in_seconds = spikes_of(trained.encoder, npy((t + 0.01) / 1e6, x, y, p), ".npy")
+    assert (
+        np.isin(in_seconds.values, expected).mean() > 0.99 and "in s, not us" in in_seconds.notes[0]
+    )
+    strayed = (
+        np.append(own, last) for own, last in zip((t, x, y, p), (t[-1], 3, 300, 1), strict=True)
+    )
+    sample = spikes_of(trained.encoder, npy(*strayed), ".npy")
+    assert np.array_equal(sample.values, expected) and "stray" in sample.notes[0]

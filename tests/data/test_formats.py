@@ -12,6 +12,7 @@ from PIL import Image
 from strsbp.data.formats import base, formats_of, matlab, read_as, recording
 from strsbp.data.formats.recording import recording_from_array
 from strsbp.data.samples import encode_sample
+from strsbp.data.signals import channels
 from strsbp.encoding.registry import encoder_from_settings
 from strsbp.encoding.speech.lyon_bsa import LyonBsaEncoder
 from strsbp.errors import InputError
@@ -157,6 +158,7 @@ def test_images_get_their_data_sets_range(prepare, tmp_path, make, suffix, lowes
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_table_in_any_dialect(text, encoding):
     signal = read_as("signal", text.encode(encoding), ".csv")
+    signal = channels.with_only(channels.chosen([signal]), signal)
     assert (signal.values.tolist(), signal.names) == (VALUES.tolist(), ("ax", "ay"))
 
 
@@ -175,7 +177,8 @@ def test_a_table_in_any_dialect(text, encoding):
     ],
 )
 def test_small_tables(text, values):
-    assert read_as("signal", text.encode(), ".txt").values.tolist() == values
+    signal = read_as("signal", text.encode(), ".txt")
+    assert channels.with_only(channels.chosen([signal]), signal).values.tolist() == values
 
 
 @pytest.mark.parametrize(

@@ -118,7 +118,7 @@ def test_cropped_clipped_and_silent_samples_are_counted(prepare, tmp_path):
     data = prepare("audio_folder", path=root)
     assert (data.measurements.cropped, data.measurements.clipped) == (1, 1)
     assert data.notes == [
-        "1 of 13 samples (7.7%) are cropped to encoder.steps=200.",
+        "1 of 13 samples (7.7%) are cropped to encoder.steps=200: no/long.wav.",
         "1 of 13 samples give no spike: no/mute.wav.",
     ]
 

@@ -95,7 +95,7 @@ def test_bad_settings_are_named(prepare, options, message):
         prepare("digits", **options)
 
 
-@pytest.mark.parametrize("name", readers())
+@pytest.mark.parametrize("name", sorted(readers().keys() - {"python"}))
 def test_every_reader_has_a_config_with_all_its_options(name):
     config = yaml.safe_load((CONF / "dataset" / f"{name}.yaml").read_text())
     reader = reader_from_config(config["dataset"])

@@ -35,7 +35,7 @@ def assert_holds(corpus, signals):
 
 
 def timed(signal):
-    return np.column_stack([1.7e9 + np.cumsum(RANDOM.uniform(1, 2, len(signal))), signal])
+    return np.column_stack([1.7e9 + np.cumsum(RANDOM.uniform(1, 1.01, len(signal))), signal])
 
 
 WRITERS = {
@@ -159,8 +159,8 @@ def test_nan_at_the_end_is_padding(tmp_path):
     ("arrays", "message"),
     [
         ({"x": X * [1, np.nan, 1], "y": Y}, r"channel 1 \(counted from 0\) is NaN"),
-        ({"x": X, "y": RANDOM.normal(size=12)}, "12 different labels.*continuous"),
-        ({"x": X, "y": RANDOM.random((12, 3))}, r"not one-hot.*argmax"),
+        ({"x": X, "y": list("abcdefghijkl")}, "12 different labels.*too many for classes"),
+        ({"x": X, "y": RANDOM.random((5, 3))}, "one value for each of 12 samples"),
     ],
 )
 def test_errors_name_the_cause(tmp_path, arrays, message):

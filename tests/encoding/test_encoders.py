@@ -59,7 +59,11 @@ STORED = {
     },
 }
 # What those of format 1 lack, with the values that leave their spikes as they were.
+TRAITS = {"point_seconds": None, "ranges": [], "least_swing": 0}
 IMPLIED = {
+    "population": TRAITS,
+    "bsa": TRAITS | {"channel_names": []},
+    "camera": {"upright": False},
     "poisson": {"levels": None, "ink": False},
     "lyon_bsa": {"clock": 0},
     "events": {"clock": 0, "thin": 1},

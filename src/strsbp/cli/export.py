@@ -1,22 +1,20 @@
 """`strsbp export`: write a trained network for neuromorphic tool chains."""
 
 import argparse
-import warnings
 
 import strsbp
-from strsbp.cli.terminal import remark, show
+from strsbp.cli.terminal import show, warnings_shown
 from strsbp.inference.text import printable
 
 
+@warnings_shown()
 def main(arguments: list[str]) -> None:
     options = _parser().parse_args(arguments)
     classifier = strsbp.load(options.run)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
-        classifier.export_nir(options.nir, options.dt, bits=options.bits)
-    for warning in caught:
-        remark(f"Warning: {warning.message}")
+    classifier.export_nir(options.nir, options.dt, bits=options.bits, portable=options.portable)
     show(f"Wrote {printable(options.nir)}. Its time step is in the graph's metadata, as dt.")
+    if not options.portable:
+        show("SpikingJelly loads it only if it is exported with --portable.")
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -30,9 +28,14 @@ def _parser() -> argparse.ArgumentParser:
         "--dt",
         metavar="SECONDS",
         type=float,
-        help="the length of a step (default: the encoder's, or 0.001; snnTorch needs 0.0001)",
+        help="the length of a step (default: the encoder's, or 0.001; portable: 0.0001)",
     )
     parser.add_argument(
         "--bits", metavar="N", type=int, help="write integer thresholds, and weights of N bits"
+    )
+    parser.add_argument(
+        "--portable",
+        action="store_true",
+        help="write the graph as snnTorch and SpikingJelly need it",
     )
     return parser

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import strsbp
 from strsbp import atomic
-from strsbp.cli.terminal import remark, show
+from strsbp.cli.terminal import remark, show, warnings_shown
 from strsbp.errors import InputError
 from strsbp.inference.listening.detection import Detection
 from strsbp.inference.text import printable
@@ -19,6 +19,7 @@ UNKNOWN = "(unknown)"
 _LABEL_TRACK = re.compile(rb"[\d.]+\t[\d.]+\t|$")
 
 
+@warnings_shown()
 def main(arguments: list[str]) -> None:
     options = _parser().parse_args(arguments)
     classifier = strsbp.load(options.run)
@@ -99,7 +100,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     add = parser.add_argument
     add("run", metavar="RUN", help="a run's folder, or a checkpoint file")
-    add("file", metavar="FILE", help="or - for WAV or raw 16-bit sound on standard input")
+    add("file", metavar="FILE", help="or - for sound, raw or with a header, on standard input")
     add(
         "--threshold",
         metavar="P",
@@ -110,7 +111,7 @@ def _parser() -> argparse.ArgumentParser:
         "--rate",
         metavar="HZ",
         type=float,
-        help="of raw sound (default: 16000), or of a signal's time points (default: 1)",
+        help="of raw sound (default: 16000), or of a signal without a time column (default: 1)",
     )
     add("--channels", metavar="N", type=int, default=1, help="of raw sound (default: 1)")
     add("--json", action="store_true", help="print a list of objects, not a table")

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import strsbp
-from strsbp.cli.terminal import remark, show, table
+from strsbp.cli.terminal import remark, show, table, warnings_shown
 from strsbp.errors import InputError
 
 if TYPE_CHECKING:
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 _MOST_COUNT_COLUMNS = 30
 
 
+@warnings_shown()
 def main(arguments: list[str]) -> None:
     options = _parser().parse_intermixed_args(arguments)
     classifier = strsbp.load(options.run)

@@ -1,7 +1,9 @@
 """Tables and remarks that hold users' text."""
 
 import sys
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from rich.cells import cell_len
 
@@ -29,3 +31,12 @@ def table(rows: Sequence[Sequence[object]], text_columns: int = 1) -> str:
         return cell + gap if column < text_columns else gap + cell
 
     return "\n".join("  ".join(map(padded, range(len(row)), row)).rstrip() for row in cells)
+
+
+@contextmanager
+def warnings_shown() -> Iterator[None]:
+    """As plain lines, and as soon as they are given."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("always", category=UserWarning, module="strsbp")
+        warnings.showwarning = lambda message, *_: remark(f"Warning: {message}")
+        yield

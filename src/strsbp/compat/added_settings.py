@@ -32,6 +32,8 @@ _AFTER_44A44B5 = {
     "skip_test": False,
     "dataset.val_share": 0.1,
     "dataset.task": "classification",
+    "dataset.channels": AUTO,
+    "dataset.resample": AUTO,
 }
 _ADDED = _AFTER_1BB6BBE | _AFTER_44A44B5
 

@@ -4,7 +4,7 @@ import os
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from pathlib import Path
 
 _SYSTEM_FOLDERS = {"__macosx", "__pycache__", "@eadir", "$recycle.bin", "system volume information"}
@@ -79,3 +79,16 @@ def census(files: Sequence[Path]) -> str:
     counts = Counter(file.suffix.lower() or "suffixless" for file in files).most_common()
     *parts, last = [f"{count:,} {plain_text(suffix)}" for suffix, count in counts] or ["no"]
     return f"{some(parts)} and " * bool(parts) + f"{last} file{'s' * (len(files) != 1)}"
+
+
+def gathered(notes: Iterable[tuple[str, str]]) -> list[str]:
+    """From pairs of a file's name and a note that follows it, a line for each different note."""
+    names: dict[str, list[str]] = {}
+    for name, note in notes:
+        names.setdefault(note, []).append(name)
+    return [
+        f"{own[0]} {note}."
+        if len(own) == 1
+        else f"Each of {len(own):,} samples {note}: {some(list(dict.fromkeys(own)))}."
+        for note, own in names.items()
+    ]

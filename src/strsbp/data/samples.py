@@ -1,19 +1,20 @@
 """Encoding one sample. Training and prediction both come through here, so they cannot differ."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from strsbp.data.formats import formats_of, images, numpy_files, read_as
+from strsbp.data.formats import images, numpy_files, read_as, suffixes_among
 from strsbp.data.formats.base import Kind, Signal, read_file
 from strsbp.data.formats.cochleagram import COCHLEAGRAM_SUFFIX, read_cochleagram
 from strsbp.data.formats.event_columns import events_from_array
 from strsbp.data.formats.recording import Recording, recording_from_array
-from strsbp.data.formats.signals import are_counts, counts_time, without_nan_padding
+from strsbp.data.formats.signals import are_counts, without_nan_padding
+from strsbp.data.signals.likeness import as_in_training, unlike_training
 from strsbp.encoding.base import MAX_STEPS, Encoder
 from strsbp.encoding.images.poisson import PoissonEncoder
 from strsbp.encoding.registry import SOUND
@@ -38,6 +39,7 @@ class Sample(NamedTuple):
     seconds: float = 0.0  # 0 where there is no clock.
     cropped: bool = False
     clipped: bool = False
+    notes: tuple[str, ...] = ()  # On what was mended, or is unlike the training data.
 
 
 def encode_sample(
@@ -54,12 +56,13 @@ def encode_sample(
 def encode_and_measure(
     encoder: Encoder, source: Path | np.ndarray, sample_rate: int | None = None
 ) -> tuple[PackedSpikes, Sample]:
+    notes: list[str] = []
     with naming("The array" if isinstance(source, np.ndarray) else str(source)):
         if isinstance(source, np.ndarray):
             decoded = from_array(encoder, source, sample_rate)
         else:
-            decoded = decode_file(encoder, read_file(Path(source)), Path(source).suffix)
-        sample = encode_decoded(encoder, decoded)
+            decoded = decode_file(encoder, read_file(Path(source)), Path(source).suffix, notes)
+        sample = with_notes(encode_decoded(encoder, decoded), notes, decoded, encoder)
     return packed(encoder, [sample]), sample
 
 
@@ -70,6 +73,11 @@ def packed(encoder: Encoder, samples: Sequence[Sample]) -> PackedSpikes:
     if isinstance(encoder, FrameEncoder):
         return encoder.pack(values)
     return sparse.SparseTrains.encoded_by(encoder, values).pack(np.arange(len(values)))
+
+
+def with_notes(sample: Sample, notes: Sequence[str], decoded: Any, encoder: Encoder) -> Sample:
+    """For a sample that the encoder was not made from."""
+    return sample._replace(notes=(*notes, *sample.notes, *unlike_training(decoded, encoder)))
 
 
 def recording_cochleagram(encoder: LyonBsaEncoder, path: Path) -> tuple[np.ndarray, np.ndarray]:
@@ -99,13 +107,15 @@ def kind_for(encoder: Encoder) -> Kind:
     return "sound" if encoder.name in SOUND else kinds.get(encoder.name, "signal")
 
 
-def suffixes_for(encoder: Encoder) -> tuple[str, ...]:
+def suffixes_for(encoder: Encoder, files: Iterable[Path] = ()) -> tuple[str, ...]:
     more = {"poisson": numpy_files.SUFFIXES, "lyon_bsa": (COCHLEAGRAM_SUFFIX,)}
-    return (*formats_of(kind_for(encoder)), *more.get(encoder.name, ()))
+    return (*suffixes_among(files, kind_for(encoder)), *more.get(encoder.name, ()))
 
 
-def decode_file(encoder: Encoder, content: bytes, suffix: str) -> Any:
-    """What `encode_decoded` takes, from the bytes of a file."""
+def decode_file(
+    encoder: Encoder, content: bytes, suffix: str, notes: list[str] | None = None
+) -> Any:
+    """What `encode_decoded` takes, from the bytes of a file. `notes` gets those on a signal."""
     kind, suffix = kind_for(encoder), suffix.lower()
     if kind == "sound" and suffix == COCHLEAGRAM_SUFFIX:
         if isinstance(encoder, MelEncoder):
@@ -116,23 +126,19 @@ def decode_file(encoder: Encoder, content: bytes, suffix: str) -> Any:
     decoded = read_as(kind, content, suffix)
     if isinstance(encoder, PoissonEncoder):
         return images.fit(decoded, encoder)
-    if isinstance(decoded, Signal):
-        return from_array(encoder, as_in_training(decoded, encoder))
-    return decoded
+    if not isinstance(decoded, Signal):
+        return decoded
+    if isinstance(encoder, ArrayEncoder):
+        decoded = as_in_training(decoded, encoder)
+    if notes is not None:
+        notes += decoded.notes
+    return from_array(encoder, as_stored(decoded, encoder))
 
 
-def as_in_training(signal: Signal, encoder: Encoder) -> np.ndarray:
-    """A table with the channels that the encoder was made for, in their order."""
-    if not signal.is_table or not isinstance(encoder, ArrayEncoder):
-        return signal.values
-    values, names = signal.values, getattr(encoder, "channel_names", ())
-    if encoder.channels_first and not signal.shows_its_layout:
-        values = values.T
-    if names and set(names) <= set(signal.names):
-        values = values[:, [signal.names.index(name) for name in names]]
-    elif values.shape[1] == encoder.sample_shape[0] + 1 and counts_time(values[:, 0]):
-        values = values[:, 1:]
-    return values.T if encoder.channels_first else values
+def as_stored(signal: Signal, encoder: Encoder) -> np.ndarray:
+    """A time-first signal, laid out as the data set's own arrays are."""
+    is_turned = getattr(encoder, "channels_first", False) and signal.values.ndim > 1
+    return np.moveaxis(signal.values, 0, -1) if is_turned else signal.values
 
 
 def from_array(encoder: Encoder, array: np.ndarray, sample_rate: int | None = None) -> Any:
@@ -180,9 +186,16 @@ def encode_decoded(encoder: Encoder, decoded: Any) -> Sample:
         cropped = bool(encoder.bins(end) >= encoder.steps)
         return Sample(spikes, digest_of(*decoded), float(end), cropped)
     if isinstance(encoder, CameraEncoder):
+        decoded = encoder.timed(decoded)
         end = float(encoder.seconds(decoded).max(initial=0))
         cropped = end // encoder.bin_width >= encoder.steps
-        return Sample(encoder.encode(decoded), digest_of(*decoded[:4]), end, cropped)
+        return Sample(
+            encoder.encode(decoded),
+            digest_of(*decoded[:4]),
+            end,
+            cropped,
+            notes=encoder.notes_on(decoded),
+        )
     if isinstance(encoder, MelEncoder):
         frames, digest = encoder.frames(*decoded), digest_of(decoded.samples)
         return Sample(frames, digest, decoded.seconds, encoder.crops(frames), decoded.clipped)

@@ -2,6 +2,7 @@
 
 import math
 import os
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -12,9 +13,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from strsbp import atomic
+from strsbp.data.listing import gathered
 from strsbp.data.samples import Sample, encode_and_measure, naming, packed
 from strsbp.encoding.registry import SOUND, encoder_from_settings
-from strsbp.errors import InputError
+from strsbp.errors import DataWarning, InputError
 from strsbp.inference.frozen import Answers, FrozenNetwork
 from strsbp.inference.inputs import listed, sources_in
 from strsbp.inference.listening.detection import Detection, Labeller
@@ -114,7 +116,8 @@ class Classifier:
                 it, the first such error is raised.
         """
         _check_batch_size(batch_size)
-        encoded = self._encoded(inputs, sample_rate, on_error or _raise)
+        noted: list[tuple[str, str]] = []
+        encoded = self._encoded(inputs, sample_rate, on_error or _raise, noted)
         predictions: list[Any] = []
         while batch := list(islice(encoded, batch_size)):
             bits = np.concatenate([spikes.bits for _, spikes, _ in batch])
@@ -127,6 +130,8 @@ class Classifier:
             counts = np.rint(1000 * chances) if self.readout == "integrator" else outputs
             columns = winners.tolist(), counts.astype(int).tolist(), chances.tolist()
             predictions += map(self._prediction, files, *columns, cropped)
+        for text in gathered(noted):
+            warnings.warn(text, DataWarning, stacklevel=2)
         return predictions
 
     def listen(
@@ -208,17 +213,23 @@ class Classifier:
         return scores | {"size": model_size(network, width)}
 
     def export_nir(
-        self, path: AnyPath, dt: float | None = None, *, bits: int | None = None
+        self,
+        path: AnyPath,
+        dt: float | None = None,
+        *,
+        bits: int | None = None,
+        portable: bool = False,
     ) -> None:
         """Write the network as a NIR graph in which a step lasts `dt` seconds.
 
         The default is the encoder's own step, or 1 ms if it has no clock. With `bits`, or if the
-        run had `compress.bits`, weights and thresholds are integers.
+        run had `compress.bits`, weights and thresholds are integers. snnTorch and SpikingJelly
+        need it `portable`.
         """
         from strsbp.inference import nir_export
 
         bits = self._trained_bits if bits is None else bits
-        graph = nir_export.to_graph(self.network, self.encoder, self.task, dt, bits)
+        graph = nir_export.to_graph(self.network, self.encoder, self.task, dt, bits, portable)
         nir_export.write(graph, Path(path).expanduser())
 
     def plot(self, sample: Any, sample_rate: int | None = None) -> "Figure":
@@ -259,7 +270,11 @@ class Classifier:
         return odds / odds.sum(1, keepdims=True)
 
     def _encoded(
-        self, inputs: Any, sample_rate: int | None, on_error: ErrorHandler
+        self,
+        inputs: Any,
+        sample_rate: int | None,
+        on_error: ErrorHandler,
+        noted: list[tuple[str, str]],
     ) -> Iterator[tuple[str | None, PackedSpikes, bool]]:
         for item in listed(inputs):
             try:
@@ -273,6 +288,7 @@ class Classifier:
                 except InputError as error:
                     on_error(error)
                     continue
+                noted += [(file or "an array", note) for note in sample.notes]
                 yield file, spikes, bool(sample.cropped)
 
     def _prediction(

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from strsbp.data.listing import files_below, natural_order
+from strsbp.data.listing import census, files_below, natural_order
 from strsbp.data.samples import suffixes_for
 from strsbp.encoding.base import Encoder
 from strsbp.encoding.registry import SOUND
@@ -71,14 +71,15 @@ def _files(written: str, encoder: Encoder) -> list[Source]:
     path = Path(os.path.expanduser(written))  # noqa: PTH111 (Path's raises on ~name)
     if not written or not os.path.isdir(path):  # noqa: PTH112 (Path's raises on a long name)
         return [Source(written, path)]
-    suffixes = suffixes_for(encoder)
     try:
+        suffixes = suffixes_for(encoder, files_below(path, [""]))
         files = sorted(files_below(path, suffixes), key=lambda file: natural_order(str(file)))
     except OSError as error:
         raise InputError(f"{error.filename} cannot be listed ({error.strerror}).") from None
     if not files:
         raise InputError(
-            f"{written} holds no file that this network takes, such as {' or '.join(suffixes[:2])}."
+            f"{written} holds no file that this network takes, such as "
+            f"{' or '.join(suffixes[:2])}. It holds {census(list(files_below(path, [''])))}."
         )
     return [Source(str(file), file) for file in files]
 

@@ -14,6 +14,7 @@ from strsbp.data.corpus.folds import Fold
 from strsbp.data.corpus.splits import divide
 from strsbp.data.corpus.targets import with_task
 from strsbp.data.folders import default_cache_dir, default_data_dir
+from strsbp.data.listing import gathered
 from strsbp.data.pipeline.corpus_encoding import corpus_misfit, encode_corpus
 from strsbp.data.pipeline.preparation import PreparedData, prepare_data
 from strsbp.data.pipeline.spike_sets import SpikeSet, spike_set
@@ -163,7 +164,8 @@ def other_data(data: str, encoder: Encoder, task: Task, places: Places) -> Label
     elif own.name != task.name:
         raise InputError(f"{data} has classes, and this network gives numbers.")
     samples = spike_set(names, labels, [sample.values for sample in encoded.values()], encoder)
-    notes = list(corpus.notes)
+    noted = ((corpus.names[k], note) for k, sample in encoded.items() for note in sample.notes)
+    notes = corpus.notes + gathered(noted)
     if cropped := sum(sample.cropped for sample in encoded.values()):
         notes.append(f"{cropped:,} of the samples are cropped to {encoder.steps} steps.")
     return LabelledData(description, samples, own, corpus.synthetic, notes, unusable)

@@ -9,6 +9,7 @@ import io
 import json
 import math
 import warnings
+from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -34,6 +35,8 @@ UPDATE_ORDER = (
     "step, and its highest v after the last step names the class."
 )
 
+PORTABLE_DT = 1e-4  # snnTorch assumes it.
+
 nir = import_extra("nir", "nir")
 
 
@@ -43,7 +46,10 @@ def to_graph(
     task: Task,
     dt: float | None,
     bits: int | None = None,
+    portable: bool = False,
 ) -> Any:
+    """A `portable` graph computes the same, with only what snnTorch and SpikingJelly know."""
+    dt = PORTABLE_DT if portable and dt is None else dt
     dt = (encoder.seconds_a_step or PAPER_STEP_SECONDS) if dt is None else dt
     if not 0 < dt < math.inf:
         raise InputError(f"dt={dt} must be above 0. It is the length of a step in seconds.")
@@ -55,31 +61,41 @@ def to_graph(
         if layer.delays is not None:
             delays = layer.delays.cpu().numpy().reshape(layer.plan.input_shape)
             chain[f"{name}_delays"] = nir.Delay(delays * dt)
-        chain |= {f"{name}_{part}": node for part, node in _synapses(layer).items()}
+        chain |= {f"{name}_{part}": node for part, node in _synapses(layer, portable).items()}
         # snnTorch takes what comes before the dot as the name of a recurrent layer.
         neurons, loop = f"{name}.neurons", f"{name}.recurrent"
+        if isinstance(layer, Integrator) and portable:  # Its outputs add up to the logits.
+            gain = np.float32(layer.gain / encoder.steps if bits is None else 1)
+            chain[f"{name}_weights"] = nir.Linear(_array(layer.weight) * gain)
+            break
         if isinstance(layer, Integrator):  # dv/dt = r·I, and v ends as the logits.
             chain[neurons] = nir.I(np.full(network.classes, layer.gain / (encoder.steps * dt)))
             break
-        scale = pooling_weight(bits) if bits and layer.kind == "pooling" else 1
-        if scale > 1:
+        scale: float = pooling_weight(bits) if bits and layer.kind == "pooling" else 1
+        if portable and layer.kind == "pooling":
+            scale = 1 / layer.weight.numel()
+        elif scale > 1:
             chain[f"{name}_scale"] = nir.Scale(np.full(layer.plan.output_shape, float(scale)))
-        chain[neurons] = _neurons(layer, dt, scale)
+        chain[neurons] = _neurons(layer, dt, scale, portable)
         if (matrix := layer.recurrent_matrix()) is not None:
             loops[loop] = nir.Linear(_array(matrix))
             loop_edges += [(neurons, loop), (loop, neurons)]
     chain["output"] = nir.Output(np.array([network.classes]))
-    metadata = {
-        "producer": f"strsbp {strsbp.__version__}",
-        "model": network.spec,
-        "dt": dt,
-        "steps": encoder.steps,
-        "refractory_steps": network.layers[0].neuron.refractory,
-        "update_order": UPDATE_ORDER,
-        "class_names": json.dumps(task.names),
-        "task": json.dumps(task.settings()),
-        "encoder": json.dumps(encoder.settings()),
-    } | ({"bits": bits} if bits else {})
+    metadata = (
+        {
+            "producer": f"strsbp {strsbp.__version__}",
+            "model": network.spec,
+            "dt": dt,
+            "steps": encoder.steps,
+            "refractory_steps": network.layers[0].neuron.refractory,
+            "update_order": UPDATE_ORDER,
+            "class_names": json.dumps(task.names),
+            "task": json.dumps(task.settings()),
+            "encoder": json.dumps(encoder.settings()),
+        }
+        | ({"bits": bits} if bits else {})
+        | ({"portable": True} if portable else {})
+    )
     return nir.NIRGraph(chain | loops, [*pairwise(chain), *loop_edges], metadata)
 
 
@@ -90,16 +106,32 @@ def write(graph: Any, path: Path) -> None:
     content = io.BytesIO()
     nir.write(content, graph)
     atomic.write_bytes(path, content.getvalue())
+    for text in _cautions(graph):
+        warnings.warn(text, stacklevel=3)
+
+
+def _cautions(graph: Any) -> Iterator[str]:
+    kinds = {type(node) for node in graph.nodes.values()}
     if refractory := graph.metadata["refractory_steps"]:
-        warnings.warn(
+        yield (
             f"NIR has no refractory period, so this network's (model.refractory={refractory}) is "
             "only in the metadata, and other simulators will give other spikes. Measure the cost "
-            "with strsbp evaluate --no-refractory, or train with model.refractory=0.",
-            stacklevel=3,
+            "with strsbp evaluate --no-refractory, or train with model.refractory=0."
+        )
+    if nir.I in kinds:
+        yield (
+            "snnTorch and SpikingJelly cannot load this graph, which ends in NIR's integrator. For "
+            "them, export it with --portable."
+        )
+    if nir.Delay in kinds:
+        yield (
+            "This network has delays between its layers, which snnTorch, SpikingJelly and Norse do "
+            "not know, and it loses accuracy without them. Train with model.max_delay=0, or load "
+            "it as docs/using-a-network.md shows."
         )
 
 
-def _synapses(layer: Layer) -> dict[str, Any]:
+def _synapses(layer: Layer, portable: bool) -> dict[str, Any]:
     """The nodes that lead to the layer's neurons, in order."""
     shape, weight = layer.plan.input_shape, _array(layer.weight)
     if layer.kind == "convolution":
@@ -108,22 +140,25 @@ def _synapses(layer: Layer) -> dict[str, Any]:
         return {"convolution": nir.Conv2d(shape[1:], weight, bias=no_bias, **plain)}
     if layer.kind == "pooling":
         window = np.array(weight.shape)
-        return {"pooling": nir.SumPool2d(window, stride=window, padding=np.zeros(2, int))}
+        kind = nir.AvgPool2d if portable else nir.SumPool2d
+        return {"pooling": kind(window, stride=window, padding=np.zeros(2, int))}
     if len(shape) == 1:
         return {"weights": nir.Linear(weight)}
-    return {"flatten": nir.Flatten(np.array(shape), start_dim=0), "weights": nir.Linear(weight)}
+    first = -len(shape) if portable else 0  # From the end, it is right with a batch axis too.
+    return {"flatten": nir.Flatten(np.array(shape), start_dim=first), "weights": nir.Linear(weight)}
 
 
-def _neurons(layer: Layer, dt: float, scale: int) -> Any:
+def _neurons(layer: Layer, dt: float, scale: float, portable: bool) -> Any:
     neuron, ones = layer.neuron, np.ones(layer.plan.output_shape)
+    gain = neuron.tau_s if portable else 1  # Then a spike adds its whole weight to the current.
     return nir.CubaLIF(
         tau_syn=neuron.tau_s * dt * ones,
         tau_mem=neuron.tau_m * dt * ones,
         r=neuron.tau_m * ones,
         v_leak=0 * ones,
-        v_threshold=scale * neuron.threshold * ones,
+        v_threshold=gain * scale * neuron.threshold * ones,
         v_reset=0 * ones,
-        w_in=ones,
+        w_in=gain * ones,
         metadata={"dt": dt, "refractory_steps": neuron.refractory},
     )
 

@@ -36,6 +36,9 @@ def corpus_of_arrays(
 ) -> Corpus:
     """An error's text follows the file's name."""
     parts = _parts(members, literal)
+    for member in (members[name] for roles in parts.values() for name in roles.values()):
+        if member.fault:
+            raise InputError(f"{member.name} {member.fault}.")
     stored = [_samples_first(members[roles["x"]], members[roles["y"]]) for roles in parts.values()]
     shapes = [_sample_shape(member, channels_first) for member in stored]
     if len({shape[1:] for shape in shapes}) > 1:
@@ -86,6 +89,11 @@ def corpus_of_arrays(
     return corpus
 
 
+def is_part(name: str) -> bool:
+    """Whether it is named as samples or labels are, such as `X_train`."""
+    return bool(_NAME.fullmatch(re.sub(r"[_\-/ ]", "", name.lower())))
+
+
 def _parts(members: Mapping[str, Member], literal: bool) -> dict[Split, dict[str, str]]:
     """For each split that the names mention, the names of its arrays by role."""
     parts: dict[Split, dict[str, str]] = {}
@@ -105,9 +113,11 @@ def _parts(members: Mapping[str, Member], literal: bool) -> dict[Split, dict[str
                 raise InputError(f"{roles[role]} and {name} could both be {role}. Keep one.")
     parts = {split: roles for split, roles in parts.items() if roles.keys() != {"speaker"}}
     if not parts or not all("x" in roles and "y" in roles for roles in parts.values()):
+        faults = [f" {name} {member.fault}." for name, member in members.items() if member.fault]
         raise InputError(
             f"it holds {', '.join(members) or 'no arrays'}, but needs x and y, or x_train and "
-            "y_train with the same for test. Write it with numpy.savez(path, x=x, y=y)."
+            f"y_train with the same for test. Write it with numpy.savez(path, x=x, y=y)."
+            + "".join(faults[:1])
         )
     return dict(sorted(parts.items()))
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from strsbp.data.corpus.model import Corpus
 from strsbp.data.formats import load
-from strsbp.encoding.sensors.camera import TIME_UNITS, CameraEvents
+from strsbp.data.listing import gathered
+from strsbp.encoding.sensors.camera import STRAYS, TIME_UNITS, CameraEvents
 from strsbp.errors import InputError
 
 # N-MNIST's crop, DVS128, DAVIS240, ATIS, DAVIS346, DVXplorer and Prophesee's HD sensor.
@@ -19,8 +20,10 @@ _SHORTEST, _LONGEST = 0.02, 20  # Seconds of a sample. One unit in a thousand fi
 def survey_events(corpus: Corpus, sensor: tuple[int, int] | None, unit: str | None) -> None:
     """Set the corpus's encoder values from its samples, where the user has not given them."""
     corpus.encoder_values = {"name": "camera", "sensor": sensor, "time_unit": unit}
+    noted: list[tuple[str, str]] = []
     if not (sensor and unit):
-        corpus.encoder_values |= judged(_readable(corpus), sensor, unit, corpus.notes)
+        corpus.encoder_values |= judged(_readable(corpus, noted), sensor, unit, corpus.notes)
+    corpus.notes += gathered(noted)
 
 
 def judged(
@@ -29,7 +32,7 @@ def judged(
     unit: str | None,
     notes: list[str],
 ) -> dict[str, Any]:
-    reach, spans, is_whole = np.ones(2, int), [], True
+    reach, spans, counts, is_whole = np.ones(2, int), [], [], True
     for events in samples:
         reach = np.maximum(
             reach, events.sensor or (events.x.max(initial=0) + 1, events.y.max(initial=0) + 1)
@@ -37,6 +40,7 @@ def judged(
         if events.tick is None and len(events.t):
             spans.append(float(events.t.max()))
             is_whole &= not (events.t % 1).any()
+            counts.append(len(events.t))
     if sensor is None:
         near = (
             known
@@ -49,7 +53,7 @@ def judged(
         )
     if unit is None and spans:
         span = float(np.median(spans))
-        unit = _unit_for(span, is_whole)
+        unit = _unit_for(span, is_whole, float(np.median(counts)))
         notes.append(
             f"Times are taken to be in {unit}, so that a sample lasts about "
             f"{span * TIME_UNITS[unit]:.3g} s; dataset.time_unit sets that."
@@ -57,9 +61,13 @@ def judged(
     return {"name": "camera", "sensor": sensor, "time_unit": unit or "us"}
 
 
-def _unit_for(span: float, is_whole: bool) -> str:
-    """Whole numbers are cameras' microseconds, even if a sample then lasts minutes."""
-    if is_whole and _SHORTEST <= span * TIME_UNITS["us"] < 5 * _LONGEST:
+def _unit_for(span: float, is_whole: bool, events: float) -> str:
+    """Whole numbers are cameras' microseconds, even if a sample then lasts minutes.
+
+    Around 10,000 they could be milliseconds too, of which a camera would leave few empty.
+    """
+    shortest = _SHORTEST / 2 if events < span else _SHORTEST
+    if is_whole and shortest <= span * TIME_UNITS["us"] < 5 * _LONGEST:
         return "us"
     for unit, seconds in TIME_UNITS.items():
         if _SHORTEST <= span * seconds < _LONGEST and not (is_whole and unit == "s"):
@@ -70,7 +78,11 @@ def _unit_for(span: float, is_whole: bool) -> str:
     )
 
 
-def _readable(corpus: Corpus) -> Iterator[CameraEvents]:
-    for source in corpus.sources:
+def _readable(corpus: Corpus, noted: list[tuple[str, str]]) -> Iterator[CameraEvents]:
+    for name, source in zip(corpus.names, corpus.sources, strict=True):
         with suppress(InputError):  # A bad file is reported with all the others, later.
-            yield load("events", source)
+            events = load("events", source)
+            reach = events.x.max(initial=0), events.y.max(initial=0)
+            strays = events.sensor is not None and np.any(np.greater_equal(reach, events.sensor))
+            noted += [(name, note) for note in events.notes + (STRAYS,) * bool(strays)]
+            yield events

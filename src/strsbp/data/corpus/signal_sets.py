@@ -1,17 +1,16 @@
 """Turning a corpus's arrays into signals or spike lists, whichever they hold."""
 
 import math
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from strsbp.data.corpus.model import Corpus, Problem
-from strsbp.data.formats import load
 from strsbp.data.formats.base import Signal, check_memory
-from strsbp.data.formats.signals import are_counts, counts_time, without_nan_padding
+from strsbp.data.formats.signals import are_counts, without_nan_padding
 from strsbp.data.listing import some
+from strsbp.data.signals.mending import FILLED, filled
 from strsbp.encoding.base import MAX_INPUTS, MAX_SLOTS, MAX_STEPS
 from strsbp.encoding.trains import sparse
 from strsbp.errors import InputError
@@ -42,7 +41,12 @@ def interpret(
     if values == "spikes":
         raise InputError(f"spikes must hold only 0 and 1, or counts up to {sparse.MAX_COUNT}.")
     check_memory("the signals", 2 * 8 * size)
-    signals = [without_nan_padding(sample) for sample in samples()]
+    signals, mended = [], 0
+    for sample in map(without_nan_padding, samples()):
+        with suppress(InputError):  # A long gap is reported later, with its sample's name.
+            sample, *_, notes = filled(Signal(sample))
+            mended += len(notes)
+        signals.append(sample)
     if signals[0].ndim != 2:
         raise InputError(
             f"its samples have shape {signals[0].shape}. Signals are [time, channels]; only spikes "
@@ -54,7 +58,9 @@ def interpret(
             f"channel {some(dead)} (counted from 0) is NaN or infinite in {gaps.max():.0%} of the "
             "samples. Leave it out, or fill its gaps."
         )
-    return Interpreted(signals, {"name": "bsa"}, [])
+    return Interpreted(
+        signals, {"name": "bsa"}, [f"Each of {mended:,} samples {FILLED}."] * bool(mended)
+    )
 
 
 def check_shape(shape: tuple[int, ...]) -> None:
@@ -89,18 +95,18 @@ def time_first(sample: np.ndarray, channels_first: bool) -> np.ndarray:
 
 def _as_spikes(samples: Iterable[np.ndarray], insist: bool, counts: bool) -> Interpreted | None:
     trains: list[np.ndarray] = []
-    longest, most, filled, bins, shape, is_signal = 0, 0.0, 0, 0, (), False
+    longest, most, spikes, bins, shape, is_signal = 0, 0.0, 0, 0, (), False
     for sample in map(without_nan_padding, samples):
         most = max(most, float(sample.max(initial=0)))
         if not are_counts(sample) or (most > 1 and not counts):
             return None
         train = sparse.from_raster(sample)
         shape, longest = sample.shape[1:], max(longest, len(sample))
-        filled += len(train)
+        spikes += len(train)
         if len(train):  # Zeros after the last value may be padding.
             bins += (int(sparse.steps_and_channels(train)[0][-1]) + 1) * math.prod(shape)
         is_signal = (
-            most > 1 and not insist and len(shape) == 1 and filled > _MOST_FILLED_BINS * bins
+            most > 1 and not insist and len(shape) == 1 and spikes > _MOST_FILLED_BINS * bins
         )
         if is_signal and len(trains) > 10:
             return None
@@ -113,75 +119,3 @@ def _as_spikes(samples: Iterable[np.ndarray], insist: bool, counts: bool) -> Int
     )
     found = {"name": "spikes", "steps": longest, "shape": shape}
     return Interpreted(trains, found, [note] if most > 1 and not insist else [])
-
-
-def load_signal_files(
-    corpus: Corpus, channels_first: bool, time_column: bool | None
-) -> tuple[list[np.ndarray], tuple[str, ...]]:
-    """Each file's `[time, channels]`, and the channels' names. Bad files leave the corpus."""
-    signals = dict(_loaded(corpus, channels_first))
-    if not any(each.is_table for each in signals.values()):
-        corpus.idle["dataset.time_column"] = "no table was read"
-    if time_column is None:  # One file's first channel may happen to rise, but not every file's.
-        bare = [each for each in signals.values() if each.is_table and not each.passed_over]
-        time_column = bool(bare) and all(
-            each.values.shape[1] > 1 and counts_time(each.values[:, 0]) for each in bare
-        )
-    passed_over = {name for each in signals.values() for name in each.passed_over}
-    for index, each in signals.items():
-        if time_column and each.is_table and not each.passed_over:
-            signals[index] = each._replace(values=each.values[:, 1:], names=each.names[1:])
-            passed_over.add(each.names[0] if each.names else "the first, which counts time")
-    if passed_over:
-        corpus.notes.append(
-            f"These columns are not taken as channels: {some(sorted(passed_over))}."
-        )
-
-    shape = _commonest((each.values.shape[1:] for each in signals.values()), ())
-    names = _commonest(
-        (each.names for each in signals.values() if each.values.shape[1:] == shape), ()
-    )
-    names = names if len(set(names)) == len(names) else ()
-    arrays = {}
-    for index, each in signals.items():
-        if names and set(each.names) >= set(names):
-            arrays[index] = each.values[:, [each.names.index(name) for name in names]]
-        elif each.values.shape[1:] == shape:
-            arrays[index] = each.values
-        else:
-            reason = (
-                f"has channels of shape {each.values.shape[1:]}, and most files have {shape}; "
-                "check it, and dataset.channels_first"
-            )
-            corpus.problems.append(Problem(corpus.names[index], reason))
-    corpus.keep(np.isin(np.arange(len(corpus.names)), list(arrays)))
-    return list(arrays.values()), names
-
-
-def _loaded(corpus: Corpus, channels_first: bool) -> Iterator[tuple[int, Signal]]:
-    for index, source in enumerate(corpus.sources):
-        try:
-            signal = load("signal", source)
-            if (
-                signal.values.dtype.kind not in "biuf"
-                or not signal.values.ndim
-                or not signal.values.size
-            ):
-                raise InputError(
-                    f"holds {signal.values.dtype} of shape {signal.values.shape}, not a signal"
-                )
-            turned = channels_first and not signal.shows_its_layout
-            signal = signal._replace(values=time_first(signal.values, turned))
-            check_shape(signal.values.shape)
-        except InputError as error:
-            corpus.problems.append(Problem(corpus.names[index], str(error)))
-            continue
-        if index % 256 == 0:
-            check_memory(
-                "The signals", 2 * 8 * signal.values.size * min(len(corpus.names) - index, 256)
-            )
-        yield index, signal
-
-
-def _commonest(values: Iterable[Any], default: Any) -> Any:
-    return next((value for value, _ in Counter(values).most_common(1)), default)

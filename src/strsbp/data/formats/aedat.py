@@ -29,21 +29,40 @@ def read_events(content: bytes) -> CameraEvents:
         start = line.end()
         if line[0].startswith(_LAST_LINES):
             break
-    chip = re.search(rb"(?i)(?:AEChip|Source).*?(DVS|DAVIS|Tmpdiff|Cochlea)(\d*)", content[:start])
-    if not start:
+    chip = _chip(content[:start])
+    if not start and not _is_bare_version_1(content):
         raise InputError("is not an AEDAT file: it has no header")
     if chip and chip[1].lower() == b"cochlea":
         raise InputError("is from a cochlea, not a camera; save its t and x with numpy.savez")
     sensor = _SENSORS.get(chip[2].decode()) if chip else None
     if version and version[1] == b"3":
-        return _version_3(content[start:], sensor)
+        is_first = content.startswith(b"#!AER-DAT3.0")
+        return _version_3(content[start:], sensor)._replace(mirrored=(False, is_first))
     words = ">u4" if version and version[1] == b"2" else ">u2"
     record = np.dtype([("address", words), ("t", ">u4")])
     if (len(content) - start) % record.itemsize:
         raise InputError("is truncated; copy it again")
     check_count((len(content) - start) // record.itemsize, "events")
     events = np.frombuffer(content, record, offset=start)
-    return _from_addresses(events["address"].astype(np.int64), events["t"], sensor)
+    found = _from_addresses(events["address"].astype(np.int64), events["t"], sensor)
+    return found._replace(mirrored=(True, True))
+
+
+def _chip(header: bytes) -> re.Match[bytes] | None:
+    """jAER writes the chip's Java class, whose size is in the last of its words."""
+    line = re.search(rb"(?im)(?:AEChip|Source)(.*(?:DVS|DAVIS|Tmpdiff|Cochlea).*)", header)
+    found = re.finditer(rb"(?i)(DVS|DAVIS|Tmpdiff|Cochlea)(\d*)", line[1] if line else b"")
+    return max(found, key=lambda each: (each[1].lower() == b"cochlea", len(each[2])), default=None)
+
+
+def _is_bare_version_1(content: bytes) -> bool:
+    """The first files had no header, but their stamps rise."""
+    if len(content) % 6 or len(content) < 60:
+        return False
+    stamps = np.frombuffer(
+        content, [("address", ">u2"), ("t", ">u4")], min(len(content) // 6, 1000)
+    )["t"]
+    return bool(np.mean(stamps[1:] >= stamps[:-1]) > 0.98 and stamps[-1] != stamps[0])
 
 
 def _from_addresses(

@@ -2,7 +2,7 @@
 
 import math
 import stat
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, Protocol
 
@@ -27,13 +27,20 @@ class Format(NamedTuple):
     kind: Kind
     suffixes: tuple[str, ...]
     read: Callable[[Any], Any]
+    is_last_resort: bool = False  # Beside files of another format, its files are not samples.
 
 
 class Signal(NamedTuple):
+    """A table's `values` are all its columns of numbers, until `channels.chosen` has seen them."""
+
     values: np.ndarray  # As stored. A table's are `[time, channels]`.
     names: tuple[str, ...] = ()  # Of the channels, if the file has a header.
     is_table: bool = False
-    passed_over: tuple[str, ...] = ()  # Columns that are not channels.
+    words: Mapping[str, Sequence[str]] = {}  # A table's columns of text or labels, by name.
+    lines: np.ndarray | None = None  # Each row's, in a text file.
+    seconds: np.ndarray | None = None  # Each time point's, if the file has a clock.
+    is_unit_guessed: bool = False  # Then `seconds` may be off by a power of 1,000.
+    notes: tuple[str, ...] = ()  # Each continues a sentence that begins with the file's name.
 
     @property
     def shows_its_layout(self) -> bool:
@@ -48,6 +55,7 @@ class Member(Protocol):
     shape: tuple[int, ...]
     dtype: np.dtype
     is_continuous: bool = False  # Labels that the file itself calls numbers.
+    fault: str = ""  # Why it cannot be read, after its name.
 
     def whole(self) -> np.ndarray: ...
 
@@ -73,6 +81,12 @@ class Loaded(Member):
 
     def samples(self) -> Iterator[np.ndarray]:
         return iter(self._values)
+
+
+class Unreadable(Loaded):
+    def __init__(self, name: str, fault: str) -> None:
+        super().__init__(name, np.empty(0))
+        self.fault = fault
 
 
 def read_file(path: Path) -> bytes:

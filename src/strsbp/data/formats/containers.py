@@ -16,7 +16,7 @@ SUFFIXES = (
 )
 # FFmpeg also reads playlists, which would have it open other files and addresses.
 _OPTIONS = {
-    "format_whitelist": "mov,matroska,aac,amr,asf,flac,mp3,ogg,wav,w64,aiff,au,caf,nistsphere",
+    "format_whitelist": "mov,matroska,aac,amr,asf,flac,mp3,ogg,wav,w64,aiff,au,caf,nistsphere,sox",
     "protocol_whitelist": "none",
 }
 

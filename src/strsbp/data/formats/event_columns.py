@@ -1,11 +1,13 @@
 """From the columns t, x, y and p, however they are named, to checked `CameraEvents`."""
 
+import re
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from strsbp.data.formats.base import check_count
-from strsbp.encoding.sensors.camera import CameraEvents
+from strsbp.encoding.sensors.camera import MOST_STRAYS, CameraEvents
 from strsbp.errors import InputError
 
 MAX_SIDE = 4096  # pixels
@@ -17,6 +19,16 @@ _NAMES = {
 }
 
 
+def events_among(variables: Mapping[str, Any]) -> CameraEvents:
+    """Of one file's named arrays: its one table of events, or its columns."""
+    arrays = {k: v for k, v in variables.items() if isinstance(v, np.ndarray) and v.size > 1}
+    return (
+        events_from_array(*arrays.values())
+        if len(arrays) == 1
+        else events_from_columns(arrays or variables)
+    )
+
+
 def events_from_array(array: np.ndarray) -> CameraEvents:
     """A structured array, as tonic's, or four columns in any of the usual orders."""
     if array.dtype.names:
@@ -26,11 +38,14 @@ def events_from_array(array: np.ndarray) -> CameraEvents:
             f"has shape {array.shape}; events have the fields or columns t, x, y and p"
         )
     columns = list((array if array.shape[1] == 4 else array.T).T)
-    readings = [dict(zip(order, columns, strict=True)) for order in ("txyp", "xytp", "xypt")]
+    readings = [
+        dict(zip(order, columns, strict=True)) for order in ("txyp", "xytp", "xypt", "tpxy")
+    ]
     fitting = [
         named
         for named in readings
-        if (named["t"][1:] >= named["t"][:-1]).all() and np.isin(named["p"], (-1, 0, 1)).all()
+        if np.sum(named["t"][1:] < named["t"][:-1]) <= MOST_STRAYS * len(named["t"])
+        and np.isin(named["p"], (-1, 0, 1)).all()
     ]
     if fitting:  # A thing that moves right has rising x too, but not in as many steps.
         return events_from_columns(max(fitting, key=lambda named: len(np.unique(named["t"]))))
@@ -43,7 +58,7 @@ def events_from_columns(
     sensor: tuple[int, int] | None = None,
 ) -> CameraEvents:
     """Without y the sensor is one row, and without p all events have one polarity."""
-    lowered = {name.lower(): values for name, values in columns.items()}
+    lowered = {re.sub(r"\s*[(\[].*", "", name).lower(): values for name, values in columns.items()}
     found = {
         role: np.ravel(lowered[name])
         for role, names in _NAMES.items()
@@ -64,6 +79,32 @@ def events_from_columns(
         ((side < 0) | (side.astype(float) >= MAX_SIDE) | (side % 1 != 0)).any() for side in (x, y)
     ):
         raise InputError(f"has an x or y that is not a whole pixel from 0 to {MAX_SIDE - 1}")
-    wide = t.astype(np.float64 if t.dtype.kind == "f" else np.int64)
+    wide, notes = _unwrapped(t.astype(np.float64 if t.dtype.kind == "f" else np.int64))
+    if not (kept := _in_time(wide)).all():
+        wide, x, y, p = (column[kept] for column in (wide, x, y, p))
+        notes += ("has a few time stamps far from all the others, whose events are left out",)
     since = (wide - (wide.min() if len(t) else 0)).astype(np.float64)
-    return CameraEvents(since, x.astype(np.int32), y.astype(np.int32), p > 0, tick, sensor)
+    return CameraEvents(
+        since, x.astype(np.int32), y.astype(np.int32), p > 0, tick, sensor, notes=notes
+    )
+
+
+def _unwrapped(t: np.ndarray) -> tuple[np.ndarray, tuple[str, ...]]:
+    """A camera counts in 31 or 32 bits, and then begins again."""
+    falls = -np.diff(t)
+    if t.dtype.kind == "f" or np.sum(falls > 0) > max(MOST_STRAYS * len(t), 1):
+        return t, ()
+    laps = sum(lap * ((falls > 0.95 * lap) & (falls <= lap)) for lap in (2**31, 2**32))
+    if not np.any(laps):
+        return t, ()
+    return t + np.append(0, np.cumsum(laps)), ("has a clock that wraps around, and is unwrapped",)
+
+
+def _in_time(t: np.ndarray) -> np.ndarray:
+    """False for stamps from before a clock was reset. In order, they must be further off."""
+    if len(t) < 1 / MOST_STRAYS:
+        return np.ones(len(t), bool)
+    low, high = np.quantile(t, [MOST_STRAYS, 1 - MOST_STRAYS])
+    falls = np.sum(t[1:] < t[:-1])
+    reach = (high - low or np.inf) * (1 if 0 < falls <= MOST_STRAYS * len(t) else 50)
+    return (t >= low - reach) & (t <= high + reach)

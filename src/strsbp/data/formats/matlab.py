@@ -1,4 +1,4 @@
-"""MATLAB's .mat of any version: one sample's signal, or a whole set."""
+"""MATLAB's .mat of any version: one sample's signal or events, or a whole set."""
 
 import io
 import math
@@ -11,29 +11,32 @@ from typing import IO, Any
 
 import numpy as np
 
-from strsbp.data.formats.base import Format, Loaded, Member, Signal, check_memory
+from strsbp.data.formats.base import Format, Member, Signal, check_memory
+from strsbp.data.formats.event_columns import events_among
+from strsbp.data.formats.hdf5 import hdf5_variables
+from strsbp.data.formats.signals import signal_among
+from strsbp.data.formats.variables import (
+    MAX_BYTES,
+    MatlabObject,
+    Variables,
+    field_name,
+    from_cells,
+    members_of,
+)
+from strsbp.encoding.sensors.camera import CameraEvents
 from strsbp.errors import InputError
 
-MAX_BYTES = 2**31  # Unpacked.
 _HEADER_BYTES, _MATRIX, _COMPRESSED = 128, 14, 15
 _NUMBER_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
-_CELL, _STRUCT, _CHAR, _NUMBERS = 1, 2, 4, range(6, 16)
-
-Variables = dict[str, Any]  # Each is an array, or a list of them for a cell array.
+_CELL, _STRUCT, _CHAR, _NUMBERS, _OBJECT = 1, 2, 4, range(6, 16), 17
 
 
 def read_signal(content: bytes) -> Signal:
-    variables = _variables(io.BytesIO(content))
-    signals = {
-        name: value
-        for name, value in variables.items()
-        if isinstance(value, np.ndarray) and value.dtype.kind in "biuf" and value.size > 1
-    }
-    signals = {name: value for name, value in signals.items() if name.lower() not in ("t", "time")}
-    if len(signals) != 1:
-        raise InputError(f"holds {', '.join(signals) or 'no matrix'}; save one matrix a file")
-    (values,) = signals.values()
-    return Signal(values.ravel() if values.size in values.shape else values)
+    return signal_among(_variables(io.BytesIO(content)))
+
+
+def read_events(content: bytes) -> CameraEvents:
+    return events_among(_variables(io.BytesIO(content)))
 
 
 @contextmanager
@@ -43,14 +46,18 @@ def open_set(path: Path) -> Iterator[dict[str, Member]]:
             variables = _variables(file)
     except InputError as error:
         raise InputError(f"it {error}.") from None
-    yield {name: Loaded(name, value) for name, value in variables.items()}
+    yield members_of(variables)
 
 
 def _variables(file: IO[bytes]) -> Variables:
     try:
         head = file.read(_HEADER_BYTES)
         file.seek(0)
-        return _from_hdf5(file) if head.startswith(b"MATLAB 7.3") else _from_version_5(file, head)
+        return (
+            hdf5_variables(file, by_column=True)
+            if head.startswith(b"MATLAB 7.3")
+            else _from_version_5(file, head)
+        )
     except (InputError, MemoryError):
         raise
     except Exception as error:  # Both libraries raise almost anything on damage.
@@ -65,6 +72,7 @@ def _from_version_5(file: IO[bytes], head: bytes) -> Variables:
     if file.seek(0, io.SEEK_END) > MAX_BYTES:
         raise InputError(f"is over the limit of {MAX_BYTES >> 30} GB")
     file.seek(_HEADER_BYTES)
+    objects: Variables = {}
     order, plain, room = "<" if head[-2:] == b"IM" else ">", [head], MAX_BYTES
     for kind, body in _elements(memoryview(file.read()), order):
         if kind == _COMPRESSED:
@@ -74,10 +82,12 @@ def _from_version_5(file: IO[bytes], head: bytes) -> Variables:
                 raise InputError(f"unpacks to over the limit of {MAX_BYTES >> 30} GB")
             check_memory("unpacking it", 4 * size)
             body = memoryview(unpacker.decompress(unpacker.unconsumed_tail, size))
-        if _is_plain(body, order):
+        if name := _object_name(body, order):
+            objects[name[0]] = MatlabObject(name[1])
+        elif _is_plain(body, order):
             plain += [struct.pack(f"{order}II", _MATRIX, len(body)), bytes(body)]
     loaded = loadmat(io.BytesIO(b"".join(plain)))
-    return dict(
+    return objects | dict(
         pair for name, value in loaded.items() if name[0] != "_" for pair in _named(name, value)
     )
 
@@ -95,10 +105,21 @@ def _elements(content: memoryview, order: str) -> Iterator[tuple[int, memoryview
         content = content[8 + size + (0 if kind == _COMPRESSED else -size % 8) :]
 
 
+def _object_name(matrix: memoryview, order: str) -> tuple[str, str] | None:
+    """The name and class of a string, table or other object, whose content only MATLAB reads."""
+    if len(matrix) < 16 or struct.unpack_from(f"{order}I", matrix, 8)[0] & 0xFF != _OBJECT:
+        return None
+    _, (_, name), _, (_, kind), _ = _elements(matrix, order)
+    return bytes(name).decode(), bytes(kind).decode()
+
+
 def _is_plain(matrix: memoryview, order: str) -> bool:
     """Real numbers, text, and cells and structs of them. SciPy can crash on a damaged matrix."""
     if not len(matrix):
         return True
+    if _object_name(matrix, order):
+        *_, (own, body) = _elements(matrix, order)
+        return own == _MATRIX and _is_plain(body, order)
     (_, flags), (_, sizes), _, *parts = _elements(matrix, order)
     (word,) = struct.unpack_from(f"{order}I", flags)
     kind, is_complex = word & 0xFF, word & 0x800
@@ -118,42 +139,18 @@ def _is_plain(matrix: memoryview, order: str) -> bool:
 
 def _named(name: str, value: np.ndarray) -> Iterator[tuple[str, Any]]:
     """A struct's fields stand for themselves, as `train.x` does for `train_x`."""
-    if value.dtype.names:
-        prefix = f"{name}_" if name.lower().startswith(("tr", "te", "val")) else ""
-        for field in value.dtype.names if value.size == 1 else ():
-            yield from _named(prefix + field, value[field].item())
+    if type(value).__name__ == "MatlabOpaque":
+        yield name, MatlabObject("object")
+    elif value.dtype.names:
+        for field in value.dtype.names:
+            own = value[field].item() if value.size == 1 else value[field]
+            yield from _named(field_name(name, field), own)
     else:
-        yield name, _cells(list(value.ravel())) if value.dtype.hasobject else value
+        yield name, from_cells(list(value.ravel())) if value.dtype.hasobject else value
 
 
-def _cells(cells: list[np.ndarray]) -> Any:
-    """Labels become one array, and a row vector is one channel."""
-    if all(cell.size == 1 for cell in cells):
-        return np.array([cell.item() for cell in cells])
-    return [cell.ravel() if cell.size in cell.shape else cell for cell in cells]
-
-
-def _from_hdf5(file: IO[bytes]) -> Variables:
-    import h5py
-
-    with h5py.File(file, "r") as root:
-        room = MAX_BYTES
-
-        def read(node: Any) -> Any:
-            nonlocal room
-            if (room := room - node.nbytes) < 0:
-                raise InputError(f"unpacks to over the limit of {MAX_BYTES >> 30} GB")
-            check_memory("unpacking it", 2 * node.nbytes)
-            values = node[()].T  # MATLAB stores by column.
-            if node.attrs.get("MATLAB_class") == b"char":
-                return np.array(["".join(map(chr, row)) for row in values])
-            return (
-                _cells([read(root[cell]) for cell in values.ravel()])
-                if values.dtype.hasobject
-                else values
-            )
-
-        return {name: read(node) for name, node in root.items() if isinstance(node, h5py.Dataset)}
-
-
-FORMATS = [Format("signal", (".mat",), read_signal), Format("set", (".mat",), open_set)]
+FORMATS = [
+    Format("signal", (".mat",), read_signal),
+    Format("events", (".mat",), read_events, is_last_resort=True),
+    Format("set", (".mat",), open_set),
+]

@@ -13,8 +13,17 @@ from typing import IO
 import numpy as np
 from numpy.lib import format as npy
 
-from strsbp.data.formats.base import MAX_FILE_BYTES, Format, Member, Signal, check_memory
-from strsbp.data.formats.event_columns import events_from_array, events_from_columns
+from strsbp.data.formats.base import (
+    MAX_FILE_BYTES,
+    Format,
+    Loaded,
+    Member,
+    Signal,
+    Unreadable,
+    check_memory,
+)
+from strsbp.data.formats.event_columns import events_among
+from strsbp.data.formats.signals import signal_among
 from strsbp.encoding.sensors.camera import CameraEvents
 from strsbp.errors import InputError
 
@@ -64,8 +73,7 @@ def read_array(content: bytes) -> np.ndarray:
 
 
 def read_events(content: bytes) -> CameraEvents:
-    arrays = read_arrays(content)
-    return events_from_array(*arrays.values()) if len(arrays) == 1 else events_from_columns(arrays)
+    return events_among(read_arrays(content))
 
 
 @contextmanager
@@ -81,6 +89,27 @@ def open_set(path: Path) -> Iterator[dict[str, Member]]:
             f"it is truncated or is not an .npz ({error}). Write x [samples, time, channels] and "
             "y [samples] with numpy.savez(path, x=x, y=y)."
         ) from None
+
+
+@contextmanager
+def open_parts(folder: Path) -> Iterator[dict[str, Member]]:
+    """X_train.npy, y_train.npy and their fellows."""
+    members: dict[str, Member] = {}
+    for path in sorted(folder.glob("[!.]*.[nN][pP][yY]")):
+        try:
+            members[path.stem] = Loaded(path.stem, np.load(path, mmap_mode="r"))
+        except _DAMAGE:
+            fault = (
+                "is truncated, or holds Python objects; write it with numpy.save, text as dtype=str"
+            )
+            members[path.stem] = Unreadable(path.stem, fault)
+    yield members
+
+
+def read_signal(content: bytes) -> Signal:
+    arrays = read_arrays(content)
+    is_one = len(arrays) == 1 or sorted(arrays) == ["channels", "times"]
+    return Signal(read_array(content)) if is_one else signal_among(arrays)
 
 
 class _Member(Member):
@@ -113,7 +142,8 @@ def _read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
 
 
 FORMATS = [
-    Format("signal", SUFFIXES, lambda content: Signal(read_array(content))),
+    Format("signal", SUFFIXES, read_signal),
     Format("events", SUFFIXES, read_events),
     Format("set", (".npz",), open_set),
+    Format("set", (".npy",), open_parts),
 ]

@@ -4,10 +4,12 @@ import csv
 import re
 import statistics
 from collections import Counter
+from itertools import islice
 
 import numpy as np
 
 from strsbp.data.formats.base import Format, Signal, check_count
+from strsbp.data.formats.clocks import seconds_of_text
 from strsbp.data.formats.text import decode_loosely
 from strsbp.errors import InputError
 
@@ -17,12 +19,9 @@ _MISSING = ("", "na", "n/a", "#n/a", "null", "none", "?", "-")
 _NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?|[-+]?(nan|inf)", re.I)
 _CLOCK = re.compile(r"\d:\d\d|\d[-/.]\d+[-/.]\d")
 _GROUPING = re.compile(r"(?<=\d)[ \xa0\u202f'’](?=\d{3}(?!\d))")
-_TIME_NAME = re.compile(
-    r"(t|ts|ms|secs?|seconds|milliseconds|date|datetime|index|idx|samples?|frame|step|unnamed: 0"
-    r"|(\w+[ _])?(time|timestamps?|elapsed|zeit|temps|tiempo)([ _]\w+)?|t_[mun]?s)\s*([(\[/].*)?",
-    re.I,
-)
 _LABEL_NAME = re.compile(r"(label|class|target|activity|gesture|subject|user)([ _]?id)?", re.I)
+_MONITOR_STAMP = re.compile(r"^\s*(\d\d?:\d\d:\d\d[.,]\d+) ?(?:->|>) ?")
+_NAMED_VALUE = re.compile(r"([^\W\d][\w.]*) ?[:=] ?([-+]?[\d.]+(?:[eE][-+]?\d+)?|nan)", re.I)
 _ERROR = re.compile(r"#[A-Z/0]+[!?]$|#N/A$")  # A spreadsheet's, which is no remark.
 _PLAIN_SIGNS = {0x2212: "-", 0: None} | {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}
 _WORDS = re.compile(r"[^\W\d][^\d]*")
@@ -35,41 +34,99 @@ Row = tuple[int, list[str]]  # A line's number, and its cells.
 
 
 def read_table(content: bytes) -> Signal:
-    """Without the columns that their heading or their text shows to be no channel."""
     if len(content) > MAX_BYTES:
         raise InputError(f"is over the limit of {MAX_BYTES >> 20} MB for a table")
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError("is a workbook or an archive; save it as CSV")
-    text = decode_loosely(content).translate(_PLAIN_SIGNS)
-    lines = [(k, line) for k, line in enumerate(text.splitlines(), 1) if line.strip(' ,;\t|"\xa0')]
-    delimiter = _delimiter([line for _, line in lines])
-    check_count(text.count(delimiter) + len(lines), "values")
-    names, rows = _header_and_rows(
-        [(k, cells) for k, line in lines if (cells := _cells(line, delimiter))]
-    )
+    names, rows = table_of(decode_loosely(content))
     if len(rows) == 1 and not names:  # One channel, written along a line.
         rows = [(rows[0][0], [cell]) for cell in rows[0][1] if cell]
-
-    if not rows:
+    whole = _whole_rows(rows)
+    if not whole:
         raise InputError("holds no numbers")
+    notes = ("has cut lines or lines without values, which are left out",) * (
+        len(whole) < len(rows)
+    )
+    return signal_of(names, whole)._replace(notes=notes)
+
+
+def table_of(text: str) -> tuple[list[str], list[Row]]:
+    """The header, which may be empty, and the rows."""
+    text = text.translate(_PLAIN_SIGNS)
+    lines = [(k, line) for k, line in enumerate(text.splitlines(), 1) if line.strip(' ,;\t|"\xa0')]
+    check_count(max(map(text.count, _DELIMITERS)) + len(lines), "values")
+    if logged := _monitor_log(lines):
+        return logged
+    delimiter = _delimiter([line for _, line in lines])
+    return _header_and_rows([(k, cells) for k, line in lines if (cells := _cells(line, delimiter))])
+
+
+def signal_of(names: list[str], rows: list[Row], label: str | None = None) -> Signal:
+    """The column named `label` stays text, as do those with a label's usual names."""
     numbers, width = [k for k, _ in rows], max(len(cells) for _, cells in rows)
     check_count(width * len(rows), "values")
+    width = max(width, len(names))
     padded = (cells + [""] * (width - len(cells)) for _, cells in rows)
-    titles = (names + [""] * width)[:width]
-    kept, passed_over = [], names[width:]
+    titles = names + [""] * (width - len(names))
+    kept, words = [], {}
     for place, (title, column) in enumerate(zip(titles, zip(*padded, strict=True), strict=True)):
-        name = title or f"column {place + 1}"
+        name = title or ("index" if names and not place else f"column {place + 1}")
         if not any(column) and not title:
             continue
-        if _is_no_channel(title, column, is_index=place == 0 and bool(names) and not title):
-            passed_over.append(name)
+        if name == label or _LABEL_NAME.fullmatch(title) or _is_text(column):
+            words[name] = column
         else:
             kept.append((name, column))
     if not kept:
         raise InputError("holds no column of numbers")
     comma = _has_decimal_commas([cell for _, column in kept for cell in column])
     values = np.column_stack([_numbers(name, column, numbers, comma) for name, column in kept])
-    return Signal(values, tuple(name for name, _ in kept if names), True, tuple(passed_over))
+    seconds = next((s for s in map(seconds_of_text, words.values()) if s is not None), None)
+    channels = tuple(name for name, _ in kept if names)
+    return Signal(values, channels, True, words, np.array(numbers), seconds)
+
+
+def _monitor_log(lines: list[tuple[int, str]]) -> tuple[list[str], list[Row]] | None:
+    """A serial monitor puts `14:03:07.020 -> ` before a line, and a plotter wants `ax:0.9`."""
+    probed = [line for _, line in lines[len(lines) // 2 :][:20]]
+
+    def in_most(pattern: re.Pattern[str]) -> bool:
+        return 2 * sum(bool(pattern.search(line)) for line in probed) > len(probed)
+
+    if in_most(_MONITOR_STAMP):
+        stamps = {k: found[1] for k, line in lines if (found := _MONITOR_STAMP.match(line))}
+        bare = {k: _MONITOR_STAMP.sub("", line) for k, line in lines}
+        names, rows = table_of("\n".join(bare.get(k, "") for k in range(1, lines[-1][0] + 1)))
+        return names and ["time", *names], [(k, [stamps.get(k, ""), *row]) for k, row in rows]
+    if not in_most(_NAMED_VALUE) or any(re.match(r"\W*\d", line) for line in probed):
+        return None
+    named = [(k, dict(_NAMED_VALUE.findall(line))) for k, line in lines]
+    counts = Counter(name for _, values in named for name in values)
+    names = list(
+        max((values for _, values in named), key=lambda v: sum(map(counts.__getitem__, v)))
+    )
+    names += [name for name, count in counts.items() if name not in names and count > 2]
+    rows = [(k, [values.get(name, "") for name in names]) for k, values in named]
+    return names, [(k, cells) for k, cells in rows if any(cells)]
+
+
+def _whole_rows(rows: list[Row]) -> list[Row]:
+    """Without markers, and the first and last line if a logger began or ended within them."""
+    if len(rows) < 3:
+        return rows
+    middle = rows[len(rows) // 2 :][:50]
+    fewest = min(
+        statistics.median_low(len(cells) for _, cells in part) for part in (middle, rows[:50])
+    )
+    usual = statistics.median_low(sum(map(_is_number, cells)) for _, cells in middle)
+    rows = rows[len(rows[0][1]) < fewest : len(rows) - (len(rows[-1][1]) < fewest)]
+
+    def has_values(cells: list[str]) -> bool:
+        if len(cells) >= fewest and all(cells) and _is_number(cells[-1]):
+            return True
+        return sum(map(_is_number, cells)) >= min(usual - 1, 2)
+
+    return [row for row in rows if has_values(row[1])]
 
 
 def _delimiter(lines: list[str]) -> str:
@@ -165,19 +222,11 @@ def _is_numbered_header(rows: list[Row]) -> bool:
     return not top[0] or any(re.search("[.,]", cell) for _, cells in rows[1:9] for cell in cells)
 
 
-def _is_no_channel(title: str, column: tuple[str, ...], is_index: bool) -> bool:
-    filled = [cell for cell in column[:50] if cell.lower() not in _MISSING]
+def _is_text(column: tuple[str, ...]) -> bool:
+    filled = list(islice((cell for cell in column if cell.lower() not in _MISSING), 50))
     if filled and all(_CLOCK.search(cell) or not _is_number(cell) for cell in filled):
         return not all(_is_number(cell) and "," in cell for cell in filled)
-    if _LABEL_NAME.fullmatch(title):
-        return True
-    if not (is_index or _TIME_NAME.fullmatch(title)):
-        return False
-    try:  # A column T that goes up and down is a temperature.
-        times = np.array([float(cell.replace(",", ".")) for cell in filled])
-        return bool((np.diff(times[np.isfinite(times)]) >= 0).all())
-    except ValueError:
-        return True
+    return False
 
 
 def _has_decimal_commas(cells: list[str]) -> bool:

@@ -1,8 +1,13 @@
 """What an array of numbers `[time, ...]` holds, whichever file it came from."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
+from strsbp.data.formats.base import Signal
 from strsbp.encoding.trains.sparse import MAX_COUNT
+from strsbp.errors import InputError
 
 
 def are_counts(values: np.ndarray) -> bool:
@@ -13,16 +18,26 @@ def are_counts(values: np.ndarray) -> bool:
     return values.dtype.kind != "f" or bool((values == np.rint(values)).all())
 
 
-def counts_time(column: np.ndarray) -> bool:
-    """Whether it keeps rising. A coarse clock may stand still for a few rows."""
-    with np.errstate(all="ignore"):
-        rises = np.diff(column)
-    return len(column) > 2 and bool((rises >= 0).all() and (rises > 0).mean() > 0.25)
-
-
 def without_nan_padding(values: np.ndarray) -> np.ndarray:
     """Time points at the end that are NaN in every channel only fill an array up."""
     if values.dtype.kind != "f" or not len(values) or not np.isnan(values[-1]).all():
         return values
     filled = np.flatnonzero(~np.isnan(values).reshape(len(values), -1).all(axis=1))
     return values[: filled[-1] + 1] if len(filled) else values
+
+
+def signal_among(variables: Mapping[str, Any]) -> Signal:
+    """Of one file's named arrays: its one matrix, or else its longest vectors as channels."""
+    arrays = {
+        name: value.ravel() if value.size in value.shape else value
+        for name, value in variables.items()
+        if isinstance(value, np.ndarray) and value.dtype.kind in "biuf" and value.size > 1
+    }
+    measured = {name: value for name, value in arrays.items() if name.lower() not in ("t", "time")}
+    if len(measured) == 1:
+        return Signal(next(iter(measured.values())))
+    if not measured or any(value.ndim > 1 for value in measured.values()):
+        raise InputError(f"holds {', '.join(measured) or 'no matrix'}; save one matrix a file")
+    longest = max(map(len, measured.values()))
+    columns = {name: value for name, value in arrays.items() if len(value) == longest}
+    return Signal(np.column_stack(list(columns.values())).astype(np.float64), tuple(columns), True)

@@ -1,4 +1,4 @@
-"""The UCR and UEA archives' NAME_TRAIN and NAME_TEST files: .ts, and .tsv with the label first."""
+"""The UCR and UEA archives' NAME_TRAIN and NAME_TEST files: .ts, and text with the label first."""
 
 import re
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ from strsbp.data.formats.text import decode_loosely
 from strsbp.errors import InputError
 
 MAX_BYTES = 2**30
-NAME = re.compile(r"(?P<stem>.+)_(?P<part>train|test)(?P<suffix>\.ts|\.tsv)", re.I)
+NAME = re.compile(r"(?P<stem>.+)_(?P<part>train|test)(?P<suffix>\.ts|\.tsv|\.txt|\.csv)", re.I)
 _STAMPED = re.compile(r",([^(),]*)\)")  # The value of (time,value).
 
 
@@ -76,10 +76,24 @@ def _ts_row(line: str) -> tuple[np.ndarray, str]:
 
 
 def _tsv_row(line: str) -> tuple[np.ndarray, str]:
-    label, *values = line.split("\t")
+    label, *values = (
+        line.replace("?", "nan").split("\t") if "\t" in line else re.split(r"[,;\s]+", line)
+    )
     if not values:
         raise ValueError("it has no values after the label")
+    if re.fullmatch(r"-?\d\.\d+e[-+]\d+", label):  # The archive's .txt has 1.0000000e+00.
+        label = f"{float(label):g}" if float(label).is_integer() else label
     return np.array(values, np.float64)[:, None], label
 
 
-FORMATS = [Format("set", (".ts", ".tsv"), open_set)]
+def has_rows(path: Path) -> bool:
+    """Whether its first line is a label and a series, and so no header."""
+    with path.open("rb") as file:
+        lines = decode_loosely(file.read(2**20)).strip().splitlines()
+    try:
+        return len(_tsv_row(lines[0].strip().rstrip("e-+"))[0]) > 1
+    except (ValueError, IndexError):
+        return False
+
+
+FORMATS = [Format("set", (".ts",), open_set)]

@@ -24,10 +24,10 @@ def notes_on(
         notes.insert(0, "This corpus is synthetic. Its results cannot be compared with the paper.")
     if skipped:
         notes.append(f"Skipped {len(skipped):,}: {some([name for name, _ in skipped])}.")
-    if cropped := sum(sample.cropped for sample in samples.values()):
+    if cropped := [corpus.names[k] for k, sample in samples.items() if sample.cropped]:
         notes.append(
-            f"{cropped:,} of {len(samples):,} samples ({cropped / len(samples):.1%}) are cropped "
-            f"to encoder.steps={encoder.steps}."
+            f"{len(cropped):,} of {len(samples):,} samples ({len(cropped) / len(samples):.1%}) are "
+            f"cropped to encoder.steps={encoder.steps}: {some(cropped)}."
         )
     if silent := [corpus.names[k] for k, sample in samples.items() if not sample.values.any()]:
         notes.append(f"{len(silent):,} of {len(samples):,} samples give no spike: {some(silent)}.")

@@ -26,7 +26,7 @@ _FACTS = struct.Struct("<16sd???x")  # A `Sample`'s, and then whether they can b
 _CHECKSUM_BYTES = 4
 # What is not in an entry's key: it acts after the cache, follows from the rest, or is not set.
 _NEVER, _AFTER_FRAMES = ("delays", "clock", "filters"), ("steps", "step_seconds")
-_IF_SET = ("levels", "ink")
+_IF_SET = ("levels", "ink", "upright")
 
 
 class SampleCache:
@@ -67,7 +67,7 @@ class SampleCache:
 
     def store(self, entry: Path, sample: Sample) -> None:
         """A full or read-only cache only costs time, so the error is kept and not raised."""
-        body = _FACTS.pack(*sample[1:], True) + sample.values.astype(self._dtype).tobytes()
+        body = _FACTS.pack(*sample[1:-1], True) + sample.values.astype(self._dtype).tobytes()
         try:
             atomic.write_bytes(entry, _checksum(body) + body, durable=False)
         except OSError as error:

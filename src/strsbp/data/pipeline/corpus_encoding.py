@@ -12,7 +12,14 @@ from strsbp.data.corpus import Corpus
 from strsbp.data.formats.base import read_file
 from strsbp.data.pipeline.cache import SampleCache
 from strsbp.data.pipeline.noisy_copies import Noise
-from strsbp.data.samples import Sample, decode_file, digest_of_decoded, encode_decoded, kind_for
+from strsbp.data.samples import (
+    Sample,
+    decode_file,
+    digest_of_decoded,
+    encode_decoded,
+    kind_for,
+    with_notes,
+)
 from strsbp.encoding.base import Encoder
 from strsbp.encoding.registry import SIGNALS, SOUND
 from strsbp.errors import InputError
@@ -82,14 +89,17 @@ def _encode(source: Any, encoder: Encoder, cache: SampleCache) -> Sample:
     content = read_file(source)
     decoded = functools.cache(partial(decode_file, encoder, content, source.suffix))
     if kind_for(encoder) == "signal":
-        return encode_decoded(encoder, decoded())
+        notes: list[str] = []
+        signal = decode_file(encoder, content, source.suffix, notes)
+        return with_notes(encode_decoded(encoder, signal), notes, signal, encoder)
     entry = cache.entry_for(content)
     sample = cache.load(
         entry, lambda old: not old.cropped and old.digest == digest_of_decoded(decoded())
     )
     if sample is None:
         sample = encode_decoded(encoder, decoded())
-        cache.store(entry, sample)
+        if not sample.notes:  # An entry could not repeat them.
+            cache.store(entry, sample)
     return sample
 
 

@@ -37,6 +37,7 @@ _NULL_IS_OPEN = ("steps", "hold")
 _PROBED_SAMPLES = 200
 _LONGEST_HOLD = 10
 _COVERED = 0.99  # The share of the samples that the steps hold whole.
+_GIANT, _MOST_GIANTS = 5, 0.1  # Times the median length, and their share of the samples.
 _ROOM = 1.25  # For a slower copy of a sample, and for its spikes to pass the delays.
 _INPUT_BUDGET, _MOST_COPIES = 400, 4
 _MOST_EVENT_CHANNELS, _WIDEST_MAP = 160, 40
@@ -59,8 +60,10 @@ def fit_encoder(values: Mapping[str, Any], corpus: Corpus, training: np.ndarray)
     if settings["name"] in SIGNALS:
         signals = [corpus.sources[k] for k in training] or list(corpus.sources)
         if settings["name"] == "bsa":
-            return _fit_bsa(settings, signals)
-        return _fit_population(settings, signals, for_numbers=corpus.targets is not None)
+            return _fit_bsa(settings, signals).having_seen(signals)
+        fitted = _fit_population(settings, signals, for_numbers=corpus.targets is not None)
+        assert isinstance(fitted, PopulationEncoder)
+        return fitted.having_seen(signals)
     if (
         settings["name"] == "poisson"
         and probed
@@ -138,7 +141,7 @@ def _fit_mel(settings: Values, sources: Sequence[Any]) -> Encoder:
     for recording in _loaded("sound", sources):
         seconds.append(len(ruler.frames(*recording)) * mel.FRAME_SECONDS)
         rates.append(recording.rate)
-    span = _ROOM * float(np.quantile(seconds or [1], _COVERED))
+    span = _ROOM * float(np.quantile(_without_giants(seconds), _COVERED))
     steps = asked.steps if "steps" in settings else _whole_steps(span / mel.FRAME_SECONDS)
     step = max(math.ceil(1000 * span / _ROOM / steps) / 1000, mel.FRAME_SECONDS)
     if settings.get("step_seconds", step) != step:
@@ -169,7 +172,6 @@ def _fit_population(settings: Values, signals: Sequence[np.ndarray], for_numbers
 
 def _fit_bsa(settings: Values, signals: Sequence[np.ndarray]) -> BsaEncoder:
     length, channels = _usual_length(signals), signals[0].shape[1]
-    settings.pop("channel_names", None)
     unfitted = {"offset": [0] * channels, "gain": [1] * channels}
     asked = BsaEncoder.parse({"steps": 1, "hold": 1, **unfitted, **settings}, "encoder")
     # BSA smooths over 24 steps, so a short signal keeps more detail if it is slowed down.
@@ -189,13 +191,23 @@ def _fit_bsa(settings: Values, signals: Sequence[np.ndarray]) -> BsaEncoder:
 
 def _usual_length(signals: Sequence[np.ndarray]) -> int:
     """The longest, unless that is far beyond the rest."""
-    lengths = [len(signal) for signal in signals]
-    return min(max(lengths), math.ceil(_ROOM * np.quantile(lengths, _COVERED)))
+    lengths = _without_giants([len(signal) for signal in signals])
+    return min(int(max(lengths)), math.ceil(_ROOM * np.quantile(lengths, _COVERED)))
+
+
+def _without_giants(lengths: Sequence[float]) -> Sequence[float]:
+    """A few recordings that were left running must not set the step for all."""
+    limit = _GIANT * float(np.median(lengths)) if len(lengths) else 0
+    usual = [length for length in lengths if length <= limit]
+    return usual if limit and len(usual) >= (1 - _MOST_GIANTS) * len(lengths) else lengths or [1]
 
 
 def _fit_spikes(chosen: Values, found: Values, trains: Sequence[np.ndarray]) -> Encoder:
     asked, points = SpikeEncoder.parse(found | chosen, "encoder"), found["steps"]
-    is_flat = len(asked.shape) == 1
+    events = [sparse.steps_and_channels(train) for train in trains]
+    is_flat, ends = len(asked.shape) == 1, [int(t.max(initial=0)) + 1 for t, _ in events]
+    if len(usual_ends := _without_giants(ends)) < len(ends):
+        points = min(points, math.ceil(_ROOM * max(usual_ends)))
 
     def steps_for(merge: int) -> int:
         """A spike takes a step to pass each layer, so a very short sample is padded."""
@@ -206,7 +218,6 @@ def _fit_spikes(chosen: Values, found: Values, trains: Sequence[np.ndarray]) -> 
         merge = asked.merge
     elif chosen.get("steps", steps_for(merge)) != steps_for(merge):
         merge = -(-points // asked.steps)
-    events = [sparse.steps_and_channels(train) for train in trains]
     usual = {
         "steps": steps_for(merge),
         "merge": merge,
@@ -222,7 +233,9 @@ def _fit_events(settings: Values, samples: Sequence[Any]) -> Encoder:
     )
     usable = [each for each in samples if each.times.shape == each.channels.shape]
     usable = [each for each in usable if len(each.times) and np.isfinite(each.times).all()]
-    span = float(np.quantile([float(each.times.max()) for each in usable] or [1], _COVERED))
+    span = float(
+        np.quantile(_without_giants([float(each.times.max()) for each in usable]), _COVERED)
+    )
     steps = asked.steps if "steps" in settings else USUAL_STEPS
     width = float(f"{min(max(1.1 * span / steps, 1e-6), 1):.2g}")
     if settings.get("bin_width", width) != width:
@@ -238,11 +251,12 @@ def _fit_camera(settings: Values, sources: Sequence[Any]) -> Encoder:
     usual = {
         "steps": FEWEST_STEPS,
         "bin_width": 1,
+        "upright": True,
         "pool": -(-max(settings["sensor"]) // _WIDEST_MAP),
     }
     asked = CameraEncoder.parse(usual | settings | {"delays": [0]}, "encoder")
     ends = [asked.seconds(each).max(initial=0) for each in _loaded("events", sources)]
-    span = 1.05 * float(np.quantile(ends or [1], _COVERED))
+    span = 1.05 * float(np.quantile(_without_giants(ends), _COVERED))
     usual["bin_width"] = float(f"{min(max(span / asked.steps, 1e-6), 10):.3g}")
     if settings.get("bin_width", usual["bin_width"]) != usual["bin_width"]:
         usual["steps"] = _whole_steps(span / asked.bin_width, MAX_STEPS)

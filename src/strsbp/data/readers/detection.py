@@ -6,13 +6,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 from strsbp.data.corpus import Split
 from strsbp.data.corpus.folders import LAYOUT, read_folders
 from strsbp.data.corpus.manifest import Dialect, read_manifests
-from strsbp.data.formats import formats_of, load
+from strsbp.data.formats import formats_of
 from strsbp.data.formats.base import Kind
+from strsbp.data.formats.event_files import holds_events
 from strsbp.data.listing import census, files_below
 from strsbp.data.readers.arrays import whole_set_at
 from strsbp.errors import InputError
@@ -78,19 +77,18 @@ def _sorted(files: Sequence[Path]) -> dict[Kind, list[Path]]:
         if file.suffix.lower() not in _TEXT or not stems[file.with_suffix("")]:
             by_suffix[file.suffix.lower()].append(file)
     by_kind: dict[Kind, list[Path]] = {}
+    known = (
+        found
+        for kind in KINDS
+        for suffix, found in formats_of(kind).items()
+        if suffix in by_suffix.keys() - {*_TEXT, ".mat"}
+    )
+    has_usual = any(not found.is_last_resort for found in known)
     for suffix, own in by_suffix.items():
         kinds = [kind for kind in KINDS if suffix in formats_of(kind)]
         if kinds == ["events", "signal"]:
             probed = own[:: -(-len(own) // _PROBED_FILES)]
-            kinds = ["events" if 2 * sum(map(_holds_events, probed)) > len(probed) else "signal"]
-        if kinds:
+            kinds = ["events" if 2 * sum(map(holds_events, probed)) > len(probed) else "signal"]
+        if kinds and not (has_usual and formats_of(kinds[0])[suffix].is_last_resort):
             by_kind.setdefault(kinds[0], []).extend(own)
     return by_kind
-
-
-def _holds_events(file: Path) -> bool:
-    """Four channels of spikes can pass for events too, but have no column that tells the time."""
-    try:
-        return len(np.unique(load("events", file).t)) > 2
-    except InputError:
-        return False

@@ -9,8 +9,9 @@ from strsbp.data.corpus import Corpus, Split
 from strsbp.data.corpus.event_survey import survey_events
 from strsbp.data.corpus.folders import LAYOUT, read_folders
 from strsbp.data.corpus.manifest import WITHOUT_MANIFEST, Dialect, read_manifests
-from strsbp.data.formats import formats_of
+from strsbp.data.formats import suffixes_among
 from strsbp.data.formats.base import Kind
+from strsbp.data.listing import files_below
 from strsbp.data.readers.base import SpeakerReader
 
 
@@ -30,7 +31,7 @@ class OwnFiles(SpeakerReader):
     def listed(self, path: Path) -> Corpus:
         dialect = Dialect.of(dict(self))
         if path.is_dir():
-            corpus = read_folders(path, formats_of(self.kind), dialect)
+            corpus = read_folders(path, suffixes_among(files_below(path, [""]), self.kind), dialect)
         else:
             corpus = read_manifests({path: Split.UNASSIGNED}, path.parent, dialect)
         corpus.split_name, corpus.literal = "given", self.literal

@@ -8,6 +8,7 @@ from pydantic import Field
 
 from strsbp.compiled import compiled
 from strsbp.encoding.base import Encoder
+from strsbp.encoding.signals.base import SignalTraits
 
 FILTER = np.exp(-((np.arange(24) - 12) ** 2) / 25)
 FILTER /= FILTER.sum()
@@ -48,17 +49,13 @@ def _deconvolve(residual: np.ndarray, positions: int, spikes: np.ndarray) -> Non
                     residual[position + tap, channel] -= FILTER[tap]
 
 
-class BsaEncoder(Encoder):
-    """Encodes analogue signals `[time, channels]` as BSA of (signal − offset) · gain.
-
-    `channels_first` records that the data set's own arrays are `[channels, time]`.
-    """
+class BsaEncoder(SignalTraits, Encoder):
+    """Encodes analogue signals `[time, channels]` as BSA of (signal − offset) · gain."""
 
     name: Literal["bsa"] = "bsa"
     hold: int = Field(ge=1, le=100)
     offset: tuple[float, ...]
     gain: tuple[float, ...]
-    channels_first: bool = False
 
     @property
     def input_shape(self) -> tuple[int, ...]:

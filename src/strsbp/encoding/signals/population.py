@@ -9,6 +9,7 @@ from pydantic import Field, PositiveInt, model_validator
 
 from strsbp.compiled import compiled, inlined
 from strsbp.encoding.randomness import random_signed
+from strsbp.encoding.signals.base import SignalTraits
 from strsbp.encoding.trains.frames import FrameEncoder, Variation
 
 TUNING_WIDTH = 2  # A neuron's rate falls to 0 at this many places from its peak.
@@ -16,20 +17,17 @@ _OUTER_QUANTILE = 0.02
 _FIT_VALUES = 2_000_000
 
 
-class PopulationEncoder(FrameEncoder):
+class PopulationEncoder(SignalTraits, FrameEncoder):
     """Encodes `[time, channels]`. Each channel, and then each one's slope, feeds `neurons` inputs.
 
     `points` time points fill the steps. `centres` divides each one's range into the even places
     that the neurons are tuned over.
-    `channels_first` records that the data set's own arrays are `[channels, time]`.
     """
 
     name: Literal["population"] = "population"
     neurons: int = Field(ge=2, le=64)
     points: PositiveInt
     centres: tuple[tuple[float, ...], ...]
-    channels_first: bool = False
-    channel_names: tuple[str, ...] = ()  # From the tables' header, if they had one.
 
     @property
     def sample_shape(self) -> tuple[int, ...]:

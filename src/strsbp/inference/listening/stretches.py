@@ -14,13 +14,14 @@ from strsbp.data import samples
 from strsbp.data.formats import read_as
 from strsbp.data.formats.base import Signal, read_file
 from strsbp.data.formats.signals import are_counts, without_nan_padding
+from strsbp.data.signals.likeness import as_in_training, unlike_training
 from strsbp.encoding.base import Encoder
 from strsbp.encoding.sensors.camera import CameraEncoder, CameraEvents
 from strsbp.encoding.sensors.events import EventEncoder, Events, SpikeEncoder
 from strsbp.encoding.signals.bsa import BsaEncoder
 from strsbp.encoding.signals.population import PopulationEncoder
 from strsbp.encoding.trains import sparse
-from strsbp.errors import InputError
+from strsbp.errors import InputError, warn_of
 from strsbp.inference.inputs import as_array
 from strsbp.inference.listening.detection import Detection, Labeller
 
@@ -73,22 +74,32 @@ def detections(
 
 
 def track_of(source: Any, encoder: Encoder, rate: float | None) -> Track:
-    """A file or an array. A signal has no clock, so without `rate` a time point counts as 1."""
+    """A file or an array. Without a clock or `rate`, a time point counts as a second."""
     if hasattr(source, "read"):
         raise InputError("can only carry sound; give the signal or the events as a file")
     if isinstance(source, str | os.PathLike):
         path = Path(os.path.expanduser(source))  # noqa: PTH111 (Path's raises on ~name)
         data = read_as(samples.kind_for(encoder), read_file(path), path.suffix)
-        data = samples.as_in_training(data, encoder) if isinstance(data, Signal) else data
     else:
         data = as_array(source)
+    name = os.fspath(source) if isinstance(source, str | os.PathLike) else "The input"
     if isinstance(encoder, EventEncoder | CameraEncoder):
+        data = data.values if isinstance(data, Signal) else data
         events = samples.from_array(encoder, data) if isinstance(data, np.ndarray) else data
+        if isinstance(encoder, CameraEncoder):
+            events = encoder.timed(events, may_be_long=True)
+            warn_of(name, encoder.notes_on(events))
         return _event_track(events, encoder)
     assert isinstance(encoder, BsaEncoder | PopulationEncoder | SpikeEncoder)
-    if not isinstance(data, np.ndarray) or data.dtype.kind not in "biuf":
+    given = data if isinstance(data, Signal) else Signal(data)
+    if given.values.dtype.kind not in "biuf":
         raise InputError("does not hold an array of real numbers")
-    return _signal_track(without_nan_padding(samples.time_first(data, encoder)), encoder, rate or 1)
+    signal = as_in_training(given, encoder, rate)
+    values = samples.time_first(samples.as_stored(signal, encoder), encoder)
+    warn_of(name, (*signal.notes, *unlike_training(values, encoder)))
+    if signal.seconds is not None and (step := getattr(encoder, "point_seconds", None)):
+        rate = rate * len(values) / len(given.values) if rate and given.is_table else 1 / step
+    return _signal_track(without_nan_padding(values), encoder, rate or 1)
 
 
 def _signal_track(signal: np.ndarray, encoder: samples.ArrayEncoder, rate: float) -> Track:
@@ -122,7 +133,7 @@ def _event_track(events: Any, encoder: EventEncoder | CameraEncoder) -> Track:
             return None
         if is_camera:
             x, y, p = (column[order[own]] for column in events[1:4])
-            return CameraEvents(times[own] - start, x, y, p, tick=1.0)
+            return CameraEvents(times[own] - start, x, y, p, 1.0, events.sensor, events.mirrored)
         return Events(times[own] - start, events.channels[order[own]])
 
     span = encoder.steps * encoder.bin_width

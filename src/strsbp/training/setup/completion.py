@@ -113,11 +113,16 @@ def _inherited(config: Config, earlier: Earlier) -> Config:
 
 
 def _kept_tuning(settings: RunSettings, earlier: Earlier) -> dict[str, Any]:
-    """Under `init_from`, a population's neurons stay tuned to the values that they were."""
-    if not settings.init_from or settings.encoder.get("name") != "population":
+    """Under `init_from`, the inputs keep the meaning that they had."""
+    if not settings.init_from:
         return {}
     checkpoint = earlier.origin.checkpoint if earlier.origin else earlier.resumed
-    trained = checkpoint.encoder if checkpoint else {}
-    if trained.get("name") != "population" or trained["neurons"] != settings.encoder["neurons"]:
-        return {}
-    return {key: trained[key] for key in ("centres", "points")}
+    trained, own = checkpoint.encoder if checkpoint else {}, settings.encoder
+    if trained.get("name") == own.get("name") == "camera":
+        return {"upright": trained.get("upright", False)}
+    if (
+        trained.get("name") == own.get("name") == "population"
+        and trained["neurons"] == own["neurons"]
+    ):
+        return {key: trained[key] for key in ("centres", "points")}
+    return {}

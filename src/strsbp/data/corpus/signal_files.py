@@ -1,0 +1,157 @@
+"""Loading a corpus whose samples are files of signals, as one set of like channels."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from strsbp.data.corpus.model import Corpus, Problem
+from strsbp.data.corpus.signal_sets import check_shape, layout_notes, time_first
+from strsbp.data.formats import load
+from strsbp.data.formats.base import Signal, check_memory
+from strsbp.data.listing import gathered, some
+from strsbp.data.signals import channels, mending
+from strsbp.errors import InputError
+
+WITHOUT_TABLES = {"dataset.time_column dataset.channels dataset.resample": "no table was read"}
+Signals = dict[int, Signal]  # By their place in the corpus.
+
+
+class Layout(NamedTuple):
+    """What the user has said about the files."""
+
+    channels_first: bool = False
+    time_column: bool | None = None
+    channels: Sequence[str | int] | None = None
+    resample: bool | None = None
+
+
+def load_signal_files(corpus: Corpus, layout: Layout) -> tuple[list[np.ndarray], dict[str, Any]]:
+    """Each file's `[time, channels]`, and what an encoder keeps. Bad files leave the corpus."""
+    signals, traits = made_alike(corpus, dict(_loaded(corpus, layout.channels_first)), layout)
+    signals = _each(corpus, signals, _checked)
+    if signals:
+        longest = max((each.values.shape for each in signals.values()), key=lambda shape: shape[0])
+        corpus.notes += layout_notes(longest, layout.channels_first) + _label_notes(corpus, signals)
+    corpus.keep(np.isin(np.arange(len(corpus.names)), list(signals)))
+    return [each.values for each in signals.values()], traits
+
+
+def made_alike(corpus: Corpus, signals: Signals, layout: Layout) -> tuple[Signals, dict[str, Any]]:
+    """With the same channels at the same rate, and no gaps. `corpus` gets notes and problems."""
+    if tables := [each for each in signals.values() if each.is_table]:
+        signals = _with_chosen_channels(corpus, signals, tables, layout)
+    else:
+        corpus.idle |= WITHOUT_TABLES
+    shape = _commonest([each.values.shape[1:] for each in signals.values()])
+    signals = _each(corpus, _each(corpus, signals, partial(_of_shape, shape)), mending.filled)
+    steps = [step for each in signals.values() if (step := mending.usual_step(each))]
+    step = _commonest(steps) if 2 * len(set(steps)) < len(steps) else _middle(steps)
+    if layout.resample is False:
+        step = None
+    signals = _each(corpus, signals, partial(mending.resampled, step=step))
+    corpus.notes += gathered(
+        (corpus.names[k], n) for k, each in signals.items() for n in each.notes
+    )
+    names = _commonest([each.names for each in signals.values()]) or ()
+    if tables and signals:
+        listed = some(names, 12) if names else f"{shape[0]}, without names"
+        corpus.notes.append(f"Channels: {listed}" + (f", at {1 / step:.4g} Hz." if step else "."))
+    return signals, {
+        "channel_names": names if len(set(names)) == len(names) else (),
+        "point_seconds": step,
+    }
+
+
+def _with_chosen_channels(
+    corpus: Corpus, signals: Signals, tables: list[Signal], layout: Layout
+) -> Signals:
+    usual = channels.commonest_columns(tables)
+    choice, keys = channels.chosen(usual, layout.time_column), channels.keys_of(usual[0])
+    if layout.channels:
+        choice = channels.named(layout.channels, usual[0], choice)
+    names = usual[0].names or [f"column {key}" for key in keys]
+    left_out = [name for name, key in zip(names, keys, strict=True) if key not in choice.channels]
+    if left_out := left_out + sorted({name for each in tables for name in each.words}):
+        corpus.notes.append(f"These columns are not taken as channels: {some(left_out, 8)}.")
+
+    def picked(signal: Signal) -> Signal:
+        if not signal.is_table:
+            return signal
+        own = channels.keys_of(signal)
+        if bool(signal.names) == bool(usual[0].names) and set(choice.channels) <= set(own):
+            if signal.names or len(own) == len(keys):
+                return channels.with_only(choice, signal)
+        elif len(own) == len(keys):
+            note = f"has other names for its columns, which are taken as {some(list(names), 6)}"
+            signal = signal._replace(notes=signal.notes + (note,) * bool(signal.names))
+            return channels.with_only(choice, signal, keys)
+        return channels.with_only(channels.chosen([signal], layout.time_column), signal)
+
+    return _each(corpus, signals, picked)
+
+
+def _each(corpus: Corpus, signals: Signals, change: Callable[[Signal], Signal]) -> Signals:
+    changed = {}
+    for index, signal in signals.items():
+        try:
+            changed[index] = change(signal)
+        except InputError as error:
+            corpus.problems.append(Problem(corpus.names[index], str(error)))
+    return changed
+
+
+def _of_shape(shape: tuple[int, ...], signal: Signal) -> Signal:
+    if not signal.values.size:
+        raise InputError("holds no column of numbers but its clock")
+    if signal.values.shape[1:] != shape:
+        raise InputError(
+            f"has channels of shape {signal.values.shape[1:]}, and most files have {shape}; check "
+            "it, and dataset.channels_first"
+        )
+    return signal
+
+
+def _checked(signal: Signal) -> Signal:
+    check_shape(signal.values.shape)
+    return signal
+
+
+def _label_notes(corpus: Corpus, signals: Signals) -> list[str]:
+    note = "has a column that names another class than its own, and is taken whole as one sample"
+    return gathered(
+        (corpus.names[k], note)
+        for k, each in signals.items()
+        if any(
+            set(column) & set(corpus.class_names) - {corpus.class_names[corpus.labels[k]]}
+            for name, column in each.words.items()
+            if not name.lower().startswith(("subject", "user"))
+        )
+    )
+
+
+def _loaded(corpus: Corpus, channels_first: bool) -> Iterator[tuple[int, Signal]]:
+    for index, source in enumerate(corpus.sources):
+        try:
+            signal = load("signal", source)
+            values = signal.values
+            if values.dtype.kind not in "biuf" or not values.ndim or not values.size:
+                raise InputError(f"holds {values.dtype} of shape {values.shape}, not a signal")
+        except InputError as error:
+            corpus.problems.append(Problem(corpus.names[index], str(error)))
+            continue
+        if turned := channels_first and not signal.shows_its_layout:
+            signal = signal._replace(lines=None, seconds=None)
+        if index % 256 == 0:
+            check_memory("The signals", 2 * 8 * values.size * min(len(corpus.names) - index, 256))
+        yield index, signal._replace(values=time_first(values, turned))
+
+
+def _commonest(values: Sequence[Any]) -> Any:
+    return next((value for value, _ in Counter(values).most_common(1)), None)
+
+
+def _middle(values: Sequence[float]) -> float | None:
+    return sorted(values)[len(values) // 2] if values else None

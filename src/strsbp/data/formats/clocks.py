@@ -1,0 +1,98 @@
+"""Telling a column that counts time from one that measures, and reading its seconds."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+_TIME_WORDS = r"time|timestamps?|stamp|epoch|elapsed|zeit|temps|tiempo|millis|micros|uptime|utc"
+_TIME = re.compile(
+    rf"(t|ts|[mun]s|secs?|(milli|micro|nano)?seconds|date|datetime|t_?[mun]?s|"
+    rf"(\w+[ _])?({_TIME_WORDS})([ _]\w+|[mun]s)?|\w+(time|timestamp))\s*([(\[/].*)?",
+    re.I,
+)
+_COUNTER = re.compile(
+    r"(index|idx|samples?|frame|step|unnamed: 0|counter|seq|sequence|packet|ticks?|row)"
+    r"([ _]?(index|number|no|num|id|count|counter))?\s*([(\[/].*)?",
+    re.I,
+)
+_UNITS = {
+    r"ns|nanos\w*": 1e-9,
+    r"[uµμ]s|micros\w*": 1e-6,
+    r"ms|msec|millis\w*": 1e-3,
+    r"s|secs?|seconds": 1.0,
+    r"min|minutes": 60.0,
+}
+_TIME_OF_DAY = re.compile(r"([\d./-]+[ T]+)?(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?.*")
+_MOSTLY, _DAY = 0.9, 86_400
+_UNIX_TIMES = 1e9, 4e9
+
+
+def is_named_as_clock(name: str, column: np.ndarray) -> bool:
+    """A column T that stands still or goes up and down is a temperature."""
+    if not (_TIME.fullmatch(name) or _COUNTER.fullmatch(name)):
+        return False
+    rises = _rises(column)
+    return not len(rises) or bool(
+        np.mean(rises >= 0) >= _MOSTLY and (name != "T" or counts_time(column))
+    )
+
+
+def counts_time(column: np.ndarray) -> bool:
+    """Whether it keeps rising. A coarse clock may stand still for a few rows."""
+    rises = _rises(column)
+    return len(rises) > 1 and bool((rises >= 0).all() and (rises > 0).mean() > 0.25)
+
+
+def steady_step(column: np.ndarray) -> float | None:
+    """What it gains a row, if it is Unix time, rises in a straight line, or counts and wraps."""
+    rises, known = _rises(column), column[np.isfinite(column)]
+    if len(rises) < 4 or np.mean(rises >= 0) < _MOSTLY:
+        return None
+    step = float(np.median(rises))
+    if step > 0 and np.mean(rises == step) >= _MOSTLY:
+        return step
+    if (rises < 0).any():
+        return None
+    step = float(rises.mean())
+    off_line = np.abs(known - known[0] - step * np.arange(len(known))).max()
+    return step if _unix_unit(known[0]) or 0 < off_line < 0.02 * np.ptp(known) else None
+
+
+def seconds_of_numbers(name: str, column: np.ndarray) -> tuple[np.ndarray, bool] | None:
+    """And whether their unit is a guess. None for a mere count of rows."""
+    rises, known = _rises(column), column[np.isfinite(column)]
+    if _COUNTER.fullmatch(name) or not (rises > 0).any():
+        return None
+    words = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-zµμ]+", name)
+    stated = (u for text, u in _UNITS.items() for word in words if re.fullmatch(text, word, re.I))
+    if unit := next(stated, None) or _unix_unit(known[0]):
+        return (column - known[0]) * unit, False
+    step, is_whole = float(np.median(rises[rises > 0])), not (known % 1).any()
+    if step == 1 and is_whole:
+        return None
+    unit = 1 if step < 1 else 1e-3 if step <= 1e3 else 1e-6 if step <= 1e6 else 1e-9
+    return (column - known[0]) * unit, True
+
+
+def seconds_of_text(column: Sequence[str]) -> np.ndarray | None:
+    """Of times of day, with or without a date. None for any other text."""
+    if not _TIME_OF_DAY.fullmatch(column[len(column) // 2]):
+        return None
+    seconds = np.full(len(column), np.nan)
+    for k, found in enumerate(map(_TIME_OF_DAY.fullmatch, column)):
+        if found:
+            within = float((found[4] or "0").replace(",", "."))
+            seconds[k] = 3600 * int(found[2]) + 60 * int(found[3]) + within
+    known = np.isfinite(seconds)
+    seconds[known] = np.unwrap(seconds[known], period=_DAY)
+    return seconds - seconds[known][0] if np.ptp(seconds[known]) else None
+
+
+def _rises(column: np.ndarray) -> np.ndarray:
+    return np.diff(column[np.isfinite(column)].astype(np.float64))
+
+
+def _unix_unit(value: float) -> float | None:
+    low, high = _UNIX_TIMES
+    return next((unit for unit in (1, 1e-3, 1e-6, 1e-9) if low <= value * unit <= high), None)

@@ -1,0 +1,49 @@
+"""The named contents of a .mat or HDF5 file."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from strsbp.data.formats.base import Loaded, Member, Unreadable
+
+MAX_BYTES = 2**31  # Unpacked.
+
+Variables = dict[str, Any]  # Each is an array, a list of them for a cell array, or an object.
+
+
+@dataclass(frozen=True)
+class MatlabObject:
+    kind: str
+
+
+def field_name(group: str, field: str) -> str:
+    """A struct's fields stand for themselves, but `train.x` for `train_x`."""
+    return (
+        f"{group}_{field}"
+        if group.lower().startswith(("tr", "te", "val"))
+        and not group.lower().startswith(("trial", "trace"))
+        else field
+    )
+
+
+def from_cells(cells: list[Any]) -> Any:
+    """Labels become one array, and a row vector is one channel."""
+    if not all(type(cell) is np.ndarray and cell.dtype.kind in "biufSU" for cell in cells):
+        return MatlabObject("cell array of objects, structs or cells")
+    if all(cell.size == 1 for cell in cells):
+        return np.array([cell.item() for cell in cells])
+    return [cell.ravel() if cell.size in cell.shape else cell for cell in cells]
+
+
+def members_of(variables: Variables) -> dict[str, Member]:
+    def member(name: str, value: Any) -> Member:
+        if not isinstance(value, MatlabObject):
+            return Loaded(name, value)
+        return Unreadable(
+            name,
+            f"is a MATLAB {value.kind}, which only MATLAB reads. Save a string or categorical as "
+            f"cellstr({name}), and a table's columns as variables of their own",
+        )
+
+    return {name: member(name, value) for name, value in variables.items()}

@@ -1,0 +1,113 @@
+"""Which of the tables' columns are channels. It is decided once for a whole set."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from statistics import median
+from typing import NamedTuple
+
+import numpy as np
+
+from strsbp.data.formats import clocks
+from strsbp.data.formats.base import Signal
+from strsbp.data.listing import some
+from strsbp.errors import InputError
+
+_MOST_FILES = 0.9
+_SAME_PACE = 0.1
+
+
+class Choice(NamedTuple):
+    """By `keys_of`."""
+
+    channels: list[str]
+    clocks: list[str]
+
+
+def key_of(name: str) -> str:
+    return re.sub(r"[\s_]", "", name).casefold()
+
+
+def keys_of(signal: Signal) -> list[str]:
+    """Of its columns: their names in any letter case, or else their numbers."""
+    for keys in (list(map(key_of, signal.names)), list(signal.names)):
+        if keys and len(set(keys)) == len(keys):
+            return keys
+    return [str(k + 1) for k in range(signal.values.shape[1])]
+
+
+def chosen(tables: Sequence[Signal], time_column: bool | None = None) -> Choice:
+    """`tables` have the same columns. A clock or counter would tell when a class was recorded.
+
+    `time_column` says whether the first column counts time, where no name does.
+    """
+    columns = defaultdict(list)
+    for table in tables:
+        names = table.names or [""] * table.values.shape[1]
+        for key, name, column in zip(keys_of(table), names, table.values.T, strict=True):
+            columns[key].append((name, column))
+
+    def in_most(verdicts: Sequence[bool]) -> bool:
+        return sum(verdicts) >= _MOST_FILES * len(verdicts)
+
+    keys = [key for key, own in columns.items() if not in_most([np.isnan(c).all() for _, c in own])]
+    found = [key for key in keys if in_most([clocks.is_named_as_clock(*c) for c in columns[key]])]
+    is_bare = bool(keys) and not found and not any(table.words for table in tables)
+    if is_bare and len(keys) > 1:
+        rises = all(clocks.counts_time(column) for _, column in columns[keys[0]])
+        found += [keys[0]] * (rises if time_column is None else time_column)
+    for key in keys if time_column is not False else ():
+        if key not in found and len(found) + 1 < len(keys):
+            found += [key] * _keeps_one_pace([column for _, column in columns[key]])
+    return Choice([key for key in keys if key not in found], found)
+
+
+def named(wanted: Sequence[str | int], table: Signal, choice: Choice) -> Choice:
+    """With `dataset.channels` in place of the channels that were found."""
+    keys = keys_of(table)
+    by_name = dict(zip(map(key_of, table.names), keys, strict=False))
+    known = {str(k + 1): key for k, key in enumerate(keys)} | by_name
+    if missing := [str(name) for name in wanted if key_of(str(name)) not in known]:
+        raise InputError(
+            f"dataset.channels names {some(missing)}, but the columns of numbers are "
+            f"{some(list(table.names or keys), 20)}."
+        )
+    channels = [known[key_of(str(name))] for name in wanted]
+    return Choice(channels, [key for key in choice.clocks if key not in channels])
+
+
+def with_only(choice: Choice, table: Signal, keys: Sequence[str] | None = None) -> Signal:
+    """The channels in the choice's order, and the finest clock as `seconds`."""
+    places = {key: place for place, key in enumerate(keys or keys_of(table))}
+    names = table.names or [""] * len(places)
+    read = (
+        clocks.seconds_of_numbers(names[places[key]], table.values[:, places[key]])
+        for key in choice.clocks
+        if key in places
+    )
+    found = [(table.seconds, False)] * (table.seconds is not None) + list(filter(None, read))
+    if found:
+        seconds, is_guess = max(found, key=lambda c: (len(np.unique(np.asarray(c[0]))), not c[1]))
+        table = table._replace(seconds=seconds, is_unit_guessed=is_guess)
+    order = [places[key] for key in choice.channels]
+    kept = tuple(table.names[place] for place in order if table.names)
+    return table._replace(values=table.values[:, order], names=kept)
+
+
+def commonest_columns(tables: Sequence[Signal]) -> list[Signal]:
+    """Those of the tables that have the columns which most have, in any order."""
+    layouts = [frozenset(keys_of(table)) for table in tables]
+    ((usual, _),) = Counter(layouts).most_common(1)
+    return [table for table, layout in zip(tables, layouts, strict=True) if layout == usual]
+
+
+def _keeps_one_pace(columns: Sequence[np.ndarray]) -> bool:
+    """A ramp whose slope differs from file to file is a measurement."""
+    steps = [step for column in columns if (step := clocks.steady_step(column)) is not None]
+    if len(steps) < _MOST_FILES * len(columns):
+        return False
+    usual = median(steps)
+    is_unix_time = min(np.nanmin(column, initial=np.inf) for column in columns) >= 1e9
+    return bool(is_unix_time) or sum(
+        abs(s - usual) <= _SAME_PACE * usual for s in steps
+    ) > 0.75 * len(steps)
