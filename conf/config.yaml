@@ -6,7 +6,7 @@ defaults:
   - dataset: digits
   - model: auto
   - optional recipe: ${dataset}/${model}
-  - rule: st_rsbp
+  - rule: auto
   - optim: null
   - trainer: null
   - logger: wandb
@@ -36,7 +36,7 @@ cache_dir: null  # null: $STRSBP_CACHE, likewise.
 
 dataset:
   label: null  # Its name in tables and the report. null: your file's or folder's, or the corpus's.
-  task: auto  # classification or regression
+  task: auto  # classification or regression; along time, stretches, events or values
   validation: auto  # Where the corpus has none: random, or speakers (other than those trained on)
   val_share: 0.1  # Of the training set, where the corpus has no validation set. It may be 0.
 
@@ -44,9 +44,10 @@ model:
   spec: ???
   threshold: auto  # auto (from the data), one number, or one for each layer and the readout
   tau_m: auto
+  tau_spread: auto  # Within a layer, tau_m runs from tau_m / this to tau_m * this.
   tau_s: auto
   refractory: auto
-  readout: auto  # spiking or integrator
+  readout: auto  # spiking, integrator, or for long recordings leaky
   max_delay: auto  # Steps, between hidden layers.
   wiring: lattice  # lattice, one_way, random or full
   density: 0.03  # Of random wiring.
@@ -84,6 +85,7 @@ paper_setup:
   model:
     spec: R200-200
     tau_m: 64
+    tau_spread: 1
     tau_s: 8
     refractory: 2
     readout: spiking

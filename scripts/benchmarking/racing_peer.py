@@ -16,7 +16,7 @@ from torch import Tensor, nn
 
 import strsbp
 from strsbp.cli.composition import compose
-from strsbp.data.pipeline.preparation import PreparedData
+from strsbp.data.pipeline.prepared import PreparedData
 from strsbp.snn.network import Network
 from strsbp.training.loop.optimization import loss_from, lr_factor, optimizer_for
 from strsbp.training.networks import building

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 
 from strsbp.cli.composition import compose
-from strsbp.data.pipeline.preparation import PreparedData
+from strsbp.data.pipeline.prepared import PreparedData
 from strsbp.packed import PackedSpikes
 from strsbp.training.settings import Settings, read_settings
 from strsbp.training.setup.completion import complete

@@ -12,10 +12,10 @@ from triton.compiler import ASTSource
 from strsbp.kernels.triton import backend, kernels, solve
 
 TYPES = {
-    **dict.fromkeys(["drive", "state", "weights", "z", "credit"], "*fp32"),
+    **dict.fromkeys(["drive", "state", "weights", "z", "credit", "alphas"], "*fp32"),
     **dict.fromkeys(["omega", "theta", "delta"], "*fp32"),
-    **dict.fromkeys(["alpha", "beta", "gain", "threshold", "tolerance"], "fp32"),
-    **dict.fromkeys(["steps", "neurons", "refractory"], "i32"),
+    **dict.fromkeys(["beta", "gain", "threshold", "tolerance"], "fp32"),
+    **dict.fromkeys(["steps", "z_steps", "neurons", "refractory"], "i32"),
     **dict.fromkeys(["fan_in", "fan_out", "count", "most_rounds"], "i32"),
     **dict.fromkeys(["sources", "synapses", "targets", "incoming", "outgoing"], "*i32"),
     "spikes": "*u8",

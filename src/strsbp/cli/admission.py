@@ -13,7 +13,7 @@ from strsbp.tracking.identity import flatten, job_name
 from strsbp.tracking.run_folder import RunFolder
 from strsbp.training import console
 from strsbp.training.run import run
-from strsbp.training.setup.config_files import CONFIG_DIR
+from strsbp.training.setup.config_files import CONFIG_DIR, config_file
 from strsbp.training.setup.paper import PAPER, with_setup
 
 _MAIN_SETTINGS = (
@@ -50,6 +50,8 @@ def admit(command: Command, neighbours: Iterable[Config] = ()) -> Admitted:
     is_new = is_own(command.choices.get("dataset")) or command.choices.get("recipe") == "derived"
     config, reason = spellings.translated(command.config, not is_new, neighbours)
     config = with_setup(config)
+    if config["dataset"].get("name") == "long_recordings" and command.choices.get("rule") == AUTO:
+        config |= config_file("rule/per_spike")
     if reason:
         cause, kind = f"This run has the paper's whole set-up, because {reason}", "Warning"
     elif command.has_pair_recipe and config["setup"] == PAPER:

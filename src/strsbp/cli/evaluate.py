@@ -3,7 +3,7 @@
 import argparse
 import json
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ from typing import Any
 import strsbp
 from strsbp.cli.terminal import remark, show, table
 from strsbp.inference.text import printable
+from strsbp.tasks.measures import F1, RMSE
 
 _MOST_CONFUSION_CLASSES = 30
 _POINTS_IN_TIME = 10
@@ -82,18 +83,31 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _report(result: Mapping[str, Any]) -> str:
+    parts: Sequence[Callable[[Mapping[str, Any]], str]]
     of_classes = (_headline, _classes, _confusion, _activity, _by_steps)
-    parts = (_errors, _activity) if "targets" in result else of_classes
+    parts = (_errors, _activity) if "confusion" not in result else of_classes
+    if result["task"] == "stretches":
+        parts = (_by_point, _classes, _confusion, _activity)
     return "\n\n".join(part(result) for part in parts)
 
 
 def _errors(result: Mapping[str, Any]) -> str:
-    from strsbp.training.console import errors_table
+    from strsbp.training.console import details_of
 
     synthetic = " (synthetic data)" if result["synthetic"] else ""
-    lines = map(printable, errors_table(result).split("\n"))
-    where = f"{result['samples']:,} samples of {printable(result['data'])}{synthetic}"
-    return "\n".join([f"RMSE {result['rmse']:.4g} on {where}", *lines])
+    lines = map(printable, details_of(result).split("\n"))
+    measure, unit = (F1, "events") if "events" in result else (RMSE, "samples")
+    where = f"{result['samples']:,} {unit} of {printable(result['data'])}{synthetic}"
+    return "\n".join(
+        [f"{measure.name} {measure.text(result[measure.key] or 0)} on {where}", *lines]
+    )
+
+
+def _by_point(result: Mapping[str, Any]) -> str:
+    return (
+        f"Accuracy {result['accuracy']:.2%}, balanced {result['balanced_accuracy']:.2%}, on "
+        f"{result['samples']:,} labelled time points of {printable(result['data'])}"
+    )
 
 
 def _headline(result: Mapping[str, Any]) -> str:
@@ -137,7 +151,18 @@ def _activity(result: Mapping[str, Any]) -> str:
     ]
     size = result["size"]
     return (
-        table([["per sample", "spikes", "synaptic operations"], *cells])
+        table(
+            [
+                [
+                    f"per {result['steps_a_sample']} steps"
+                    if "steps_a_sample" in result
+                    else "per sample",
+                    "spikes",
+                    "synaptic operations",
+                ],
+                *cells,
+            ]
+        )
         + f"\nSize: {size['bytes'] / 1000:,.1f} kB, for {size['weights']:,} weights of "
         f"{size['bits']} bits, of which {size['nonzero_weights']:,} are not zero"
     )

@@ -37,6 +37,8 @@ def main(arguments: list[str]) -> None:
         from strsbp.inference import figures
 
         figures.make_folder(options.plot)
+    if classifier.lag is not None:
+        remark(f"Each answer comes {classifier.lag:.3g} s after the end of what it is about.")
     kept: list[Detection] = []
     is_whole = False
     try:
@@ -100,7 +102,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     add = parser.add_argument
     add("run", metavar="RUN", help="a run's folder, or a checkpoint file")
-    add("file", metavar="FILE", help="or - for sound, raw or with a header, on standard input")
+    add("file", metavar="FILE", help="or - for sound or a table's rows on standard input")
     add(
         "--threshold",
         metavar="P",

@@ -74,14 +74,16 @@ def _registered(path: str, settings: Mapping[str, str]) -> str:
 
     if "path" in settings:
         raise InputError(f"dataset={path} and dataset.path both name the data. Leave one out.")
-    readers = [reader for reader, _ in KINDS.values()]
+    readers = [*(reader for reader, _ in KINDS.values()), "long_recordings"]
     if (reader := settings.get("name")) is None:
         told = {
             key: yaml.load(value, yaml.BaseLoader) if value.startswith("[") else value
             for key, value in settings.items()
             if value not in ("auto", "null", "false")
         }
-        reader, account = detect(Path(path).expanduser(), Dialect.of(told))
+        reader, account = detect(
+            Path(path).expanduser(), Dialect.of(told), "channels_first" in told
+        )
         console.say(f"{plain_text(path)} holds {account}")
     elif reader not in readers:
         raise InputError(

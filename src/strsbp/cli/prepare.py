@@ -34,6 +34,15 @@ def _prepare(overrides: list[str]) -> None:
     settings = read_settings(config)
     with threads_set(settings.threads or available_cores()):
         _, data = complete(config)
+    if data.task.is_along_time:
+        from strsbp.training.callbacks.introduction import sizes_of
+
+        show(
+            "\n".join(
+                [sizes_of(data), f"{data.encoder.name}: {data.encoder.outline()}", *data.notes]
+            )
+        )
+        return
     show(summarize(data))
 
     from strsbp.data.pictures.example_sheet import draw_examples

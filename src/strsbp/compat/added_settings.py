@@ -32,6 +32,7 @@ _AFTER_44A44B5 = {
     "skip_test": False,
     "dataset.val_share": 0.1,
     "dataset.task": "classification",
+    "model.tau_spread": 1,
     "dataset.channels": AUTO,
     "dataset.resample": AUTO,
 }

@@ -17,7 +17,7 @@ from strsbp.training.setup.paper import PAPER
 
 if TYPE_CHECKING:
     from strsbp.data.corpus import Corpus
-    from strsbp.data.pipeline.preparation import PreparedData
+    from strsbp.data.pipeline.prepared import PreparedData
 
 _MARKS = {"setup", "skip_test"}  # Keys that 1bb6bbe lacked, and that 44a44b5 lacked.
 _EARLIER_ENCODERS: dict[str, dict[str, Any]] = {"camera": {"upright": False}}

@@ -11,6 +11,8 @@ from strsbp.encoding.signals.bsa import BsaEncoder
 from strsbp.encoding.signals.population import PopulationEncoder
 from strsbp.encoding.speech.lyon_bsa import LyonBsaEncoder
 from strsbp.encoding.speech.mel import MelEncoder
+from strsbp.encoding.streams.signals import SignalStream
+from strsbp.encoding.streams.sound import SoundStream
 from strsbp.errors import InputError
 
 ENCODERS: dict[str, type[Encoder]] = {
@@ -22,6 +24,8 @@ ENCODERS: dict[str, type[Encoder]] = {
     "events": EventEncoder,
     "camera": CameraEncoder,
     "spikes": SpikeEncoder,
+    "signal_stream": SignalStream,
+    "sound_stream": SoundStream,
 }
 # Data that one encoder of a kind takes, the others take too.
 SOUND, SIGNALS = ("mel", "lyon_bsa"), ("population", "bsa")

@@ -17,10 +17,17 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from strsbp.data.corpus import Corpus, Entry, Split
+from strsbp.data.corpus.targets import SEPARATOR
 from strsbp.data.readers import reader_from_config
 from strsbp.data.readers.in_memory import InMemory, array_of
 from strsbp.encoding.base import Encoder
 from strsbp.errors import InputError
+from strsbp.estimators.along_time import (
+    corpus_along_time,
+    joined,
+    labels_by_point,
+    outputs_by_point,
+)
 from strsbp.estimators.configuration import Config, configured
 from strsbp.estimators.samples import columns_of, samples_in
 from strsbp.inference.classifier import AnyPath, Classifier
@@ -49,7 +56,7 @@ _ARGUMENTS = {
 
 
 class SpikingEstimator(BaseEstimator, ABC):
-    _task: ClassVar[str]
+    _tasks: ClassVar[tuple[str, str]]  # For a label a sample, and for a label a time point.
 
     def __init__(
         self,
@@ -108,14 +115,24 @@ class SpikingEstimator(BaseEstimator, ABC):
         return self
 
     def fit(self, X: Any, y: Any) -> Self:
-        """`X` is `[samples, time, channels]`, `[samples, time]`, or a list of any lengths."""
+        """`X` is `[samples, time, channels]`, `[samples, time]`, or a list of any lengths.
+
+        `y` has a label for each sample, or for each of its time points.
+        """
         self.__dict__.pop("_trained", None)
         with _in_pythons_words():
             samples = samples_in(X, self.kind, self.channels_first)
             if y is None:
                 name = type(self).__name__
                 raise InputError(f"{name} requires y to be passed, but the target y is None.")
-            labels = self._labels(array_of(y))
+            by_point = labels_by_point(samples, y, self.channels_first)
+            labels: Any = self._labels(
+                array_of(y) if by_point is None else np.concatenate(by_point)
+            )
+            self._is_along_time = by_point is not None
+            if by_point is not None:
+                cells = np.array([label.split(SEPARATOR) for label in labels])
+                labels = np.split(cells, np.cumsum([len(each) for each in by_point])[:-1])
             if len(labels) != len(samples):
                 raise InputError(
                     f"X and y have inconsistent numbers of samples: {len(samples)} and "
@@ -132,7 +149,7 @@ class SpikingEstimator(BaseEstimator, ABC):
         self.config_ = config
         self.history_ = {name: [row[name] for row in history.rows] for name in history.rows[0]}
         self.__dict__.pop("n_features_in_", None)
-        if (columns := columns_of(X)) and not self.sample_rate:
+        if (columns := columns_of(X)) and not (self.sample_rate or self._is_along_time):
             self.n_features_in_ = columns
         return self
 
@@ -170,6 +187,9 @@ class SpikingEstimator(BaseEstimator, ABC):
         return tags
 
     @abstractmethod
+    def predict(self, X: Any) -> np.ndarray: ...
+
+    @abstractmethod
     def _labels(self, y: np.ndarray) -> list[str]:
         """Check `y`, note what `predict` needs of it, and give it as a corpus has it."""
 
@@ -195,6 +215,18 @@ class SpikingEstimator(BaseEstimator, ABC):
             warnings.warn(text, stacklevel=3)
         return predictions
 
+    def _paired(self, x: Any, y: Any) -> tuple[np.ndarray, np.ndarray]:
+        """The true and the predicted labels, with a row for each sample or time point."""
+        predicted = self.predict(x)
+        return (joined(y), joined(predicted)) if self._is_along_time else (array_of(y), predicted)
+
+    def _outputs_by_point(self, x: Any) -> list[np.ndarray]:
+        with _in_pythons_words(), threads_set(self._threads()):
+            samples = samples_in(x, self.kind, self.channels_first)
+            return [
+                outputs_by_point(self._classifier(), each, self.sample_rate) for each in samples
+            ]
+
     def _threads(self) -> int:
         """joblib tells its workers their share of the cores through OpenMP's variable."""
         stated = os.environ.get("OMP_NUM_THREADS", "")
@@ -211,16 +243,21 @@ class SpikingEstimator(BaseEstimator, ABC):
         return configured(
             {name: value for name, value in named.items() if value != "auto"}
             | {"seed": seed, "threads": self._threads(), "logger": self.logger}
-            | {"trainer.progress": self.progress, "dataset.task": self._task}
+            | {"trainer.progress": self.progress, "dataset.task": self._tasks[self._is_along_time]}
             | {"dataset.val_share": self.val_share, "dataset.channels_first": self.channels_first}
             | {"dataset.sample_rate": self.sample_rate or "auto"}
             | {"dataset.values": self.kind if self.kind in ("signals", "spikes") else "auto"}
-            | dict(self.settings or {})
+            | dict(self.settings or {}),
+            self._is_along_time,
         )
 
     def _corpus(
-        self, samples: list[np.ndarray], labels: list[str], settings: RunSettings
+        self, samples: list[np.ndarray], labels: list[Any], settings: RunSettings
     ) -> Corpus:
+        if self._is_along_time:
+            return corpus_along_time(
+                samples, labels, self.channels_first, self.sample_rate, self._tasks[1]
+            )
         width = len(str(len(samples) - 1))
         corpus = Corpus.of(
             Entry(f"X[{index:0{width}}]", partial(np.asarray, sample), label, Split.TRAIN)

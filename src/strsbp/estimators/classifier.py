@@ -4,12 +4,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from sklearn.base import ClassifierMixin
+from sklearn.metrics import accuracy_score
 from sklearn.utils import assert_all_finite, column_or_1d
 from sklearn.utils.multiclass import type_of_target
 
 from strsbp.data.corpus.array_sets import as_label
-from strsbp.data.readers.in_memory import array_of
 from strsbp.errors import InputError
+from strsbp.estimators.along_time import as_given
 from strsbp.estimators.base import SpikingEstimator
 from strsbp.tasks.classification import Classification
 
@@ -23,10 +24,12 @@ class SpikingClassifier(ClassifierMixin, SpikingEstimator):
     After `fit` it has `classes_`, `history_`, `config_`, `network_` and `encoder_`.
     """
 
-    _task = "classification"
+    _tasks = ("classification", "stretches")
 
     def predict(self, X: Any) -> np.ndarray:
         """Each sample's class. Where the network is undecided, the first of the likeliest."""
+        if self._classifier().task.is_along_time:
+            return as_given([self.classes_[each.argmax(axis=1)] for each in self.predict_proba(X)])
         predictions = self._predictions(X)
         likeliest = self._probabilities(predictions).argmax(axis=1)
         places = {name: place for place, name in enumerate(self._names)}
@@ -35,12 +38,18 @@ class SpikingClassifier(ClassifierMixin, SpikingEstimator):
 
     def predict_proba(self, X: Any) -> np.ndarray:
         """`[samples, classes]`, in the order of `classes_`."""
+        if self._classifier().task.is_along_time:
+            return as_given([each[:, self._order()] for each in self._outputs_by_point(X)])
         return self._probabilities(self._predictions(X))
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """The share of the samples, or of their time points, that are right."""
+        return float(accuracy_score(*self._paired(X, y), sample_weight=sample_weight))
 
     def plot_confusion(self, X: Any, y: Any) -> "Figure":
         from strsbp.tracking.plots import confusion_matrix
 
-        predicted, true = self.predict(X), column_or_1d(array_of(y))
+        true, predicted = self._paired(X, y)
         if unknown := np.setdiff1d(true, self.classes_).tolist():
             raise InputError(f"y has classes that were not in training: {unknown}.")
         numbers = (np.searchsorted(self.classes_, each) for each in (predicted, true))
@@ -68,5 +77,7 @@ class SpikingClassifier(ClassifierMixin, SpikingEstimator):
         return [self._names[number] for number in numbers]
 
     def _probabilities(self, predictions: list[Any]) -> np.ndarray:
-        order = [self._trained.class_names.index(name) for name in self._names]
-        return np.array([each.probabilities for each in predictions])[:, order]
+        return np.array([each.probabilities for each in predictions])[:, self._order()]
+
+    def _order(self) -> list[int]:
+        return [self._trained.class_names.index(name) for name in self._names]

@@ -25,7 +25,7 @@ _OF_COMMANDS = re.compile(
 )
 
 
-def configured(settings: Mapping[str, Any]) -> Config:
+def configured(settings: Mapping[str, Any], along_time: bool = False) -> Config:
     """`settings` are as on the command line, by dotted keys, or nested."""
     given = {key: _plain(value) for key, value in flatten(_plain(settings)).items()}
     if refused := next(filter(_OF_COMMANDS.fullmatch, given), None):
@@ -34,13 +34,16 @@ def configured(settings: Mapping[str, Any]) -> Config:
             "GridSearchCV do folds and searches."
         )
     config = config_file("config")
-    for part in (config_file("dataset/torch"), config_file("encoder/kind/any")):
+    for part in (
+        config_file("dataset/torch"),
+        config_file(f"encoder/kind/{'stream' if along_time else 'any'}"),
+    ):
         config = _merged(config, part)
     del config["defaults"], config["hydra"]
     for node in ("train", "val", "test"):
         del config["dataset"][node]
     config = _merged(config, {"dataset": {"name": "python"}, "model": config_file("model/auto")})
-    for group, option in ({"rule": "st_rsbp"} | given).items():
+    for group, option in ({"rule": "per_spike" if along_time else "st_rsbp"} | given).items():
         if group in _GROUPS:
             config = _merged(config, _option(group, option))
     for key, value in given.items():
@@ -54,6 +57,8 @@ def _option(group: str, option: Any) -> Config:
     if option not in options_of(group):
         raise InputError(f"{group}={option!r} is unknown. Choose from {options_of(group)}.")
     content = config_file(f"{group}/{option}")
+    if "defaults" in content:
+        return _option(group, content["defaults"][0])
     return content if group in content else {group: content}
 
 

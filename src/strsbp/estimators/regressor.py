@@ -4,11 +4,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from sklearn.base import MultiOutputMixin, RegressorMixin
+from sklearn.metrics import r2_score
 from sklearn.utils import check_array
 
 from strsbp.data.corpus.array_sets import as_label
 from strsbp.data.corpus.targets import SEPARATOR
-from strsbp.data.readers.in_memory import array_of
+from strsbp.estimators.along_time import as_given
 from strsbp.estimators.base import SpikingEstimator
 
 if TYPE_CHECKING:
@@ -18,19 +19,26 @@ if TYPE_CHECKING:
 class SpikingRegressor(MultiOutputMixin, RegressorMixin, SpikingEstimator):
     """As `SpikingClassifier`, for `y` of `[samples]` or `[samples, targets]` in any unit."""
 
-    _task = "regression"
+    _tasks = ("regression", "values")
 
     def predict(self, X: Any) -> np.ndarray:
         """Shaped as `y` was."""
+        if self._classifier().task.is_along_time:
+            return as_given(
+                [each.reshape(-1, *self._target_shape) for each in self._outputs_by_point(X)]
+            )
         values = np.array([each.values for each in self._predictions(X)])
         return values.reshape(len(values), *self._target_shape)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """R², over the samples or their time points."""
+        return float(r2_score(*self._paired(X, y), sample_weight=sample_weight))
 
     def plot_predictions(self, X: Any, y: Any) -> "Figure":
         """Predicted against true."""
         from strsbp.tracking.plots import predicted_against_true
 
-        predicted = self.predict(X)
-        true, predicted = (each.reshape(len(predicted), -1) for each in (array_of(y), predicted))
+        true, predicted = (each.reshape(len(each), -1) for each in self._paired(X, y))
         return predicted_against_true(true, predicted, self._trained.class_names)
 
     def _labels(self, y: np.ndarray) -> list[str]:

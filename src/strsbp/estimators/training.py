@@ -7,7 +7,7 @@ from typing import Any
 
 from lightning.pytorch import Callback
 
-from strsbp.data.pipeline.preparation import PreparedData
+from strsbp.data.pipeline.prepared import PreparedData
 from strsbp.tracking.identity import group_name, repeat_name
 from strsbp.tracking.wandb.log import WandbLog
 from strsbp.tracking.wandb.session import wandb_session

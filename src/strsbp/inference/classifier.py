@@ -16,12 +16,14 @@ from strsbp import atomic
 from strsbp.data.listing import gathered
 from strsbp.data.samples import Sample, encode_and_measure, naming, packed
 from strsbp.encoding.registry import SOUND, encoder_from_settings
+from strsbp.encoding.streams.base import StreamEncoder
 from strsbp.errors import DataWarning, InputError
 from strsbp.inference.frozen import Answers, FrozenNetwork
 from strsbp.inference.inputs import listed, sources_in
 from strsbp.inference.listening.detection import Detection, Labeller
 from strsbp.packed import PackedSpikes
 from strsbp.snn.limits import UNDECIDED
+from strsbp.tasks.along_time.tasks import AlongTime
 from strsbp.tasks.registry import task_from_settings
 from strsbp.tasks.regression import Regression
 from strsbp.training.checkpoint_file import FORMAT, locate, read_as_arrays
@@ -95,6 +97,15 @@ class Classifier:
 
         return checkpoint_from(self._content, self._path)
 
+    @property
+    def lag(self) -> float | None:
+        """The seconds by which `listen` follows a long recording. None for a network for clips."""
+        if not (isinstance(self.task, AlongTime) and isinstance(self.encoder, StreamEncoder)):
+            return None
+        return (self.encoder.lag + self.task.wait) * (
+            self.encoder.seconds_a_step or self.encoder.merge
+        )
+
     def __repr__(self) -> str:
         return f"<Classifier {self._spec}, {self.encoder.name}, classes {self.class_names}>"
 
@@ -116,6 +127,8 @@ class Classifier:
                 it, the first such error is raised.
         """
         _check_batch_size(batch_size)
+        if self.task.is_along_time:
+            raise InputError("This network labels a recording along its time. Use strsbp listen.")
         noted: list[tuple[str, str]] = []
         encoded = self._encoded(inputs, sample_rate, on_error or _raise, noted)
         predictions: list[Any] = []
@@ -146,14 +159,15 @@ class Classifier:
 
         Args:
             source: A file or an array. Sound may also be an iterator of arrays, or a binary
-                stream of WAV or of raw 16-bit samples.
+                stream of WAV or of raw 16-bit samples. For a network that was trained on long
+                recordings, so may a signal, whose stream holds the rows of a table.
             sample_rate: In Hz, for arrays and raw sound (16,000), or for a signal's time points.
             threshold: Below this score the label is None. By default, a little above chance.
             channels: Of raw sound.
         """
         from strsbp.inference.listening import sound, stretches
 
-        if isinstance(self.task, Regression):
+        if isinstance(self.task, Regression) and not self.task.is_along_time:
             raise InputError("This network gives numbers for a whole sample. Use strsbp predict.")
         encoder, labeller = self.encoder, Labeller(self.class_names, threshold)
         if encoder.name == "poisson":
@@ -166,8 +180,13 @@ class Classifier:
             return self._chances(self._answer(packed(encoder, samples)).outputs)
 
         def found() -> Iterator[Detection]:
-            with naming(os.fspath(source) if is_named else "The input"):
-                if encoder.name in SOUND:
+            with naming(name := os.fspath(source) if is_named else "The input"):
+                if isinstance(task := self.task, AlongTime) and isinstance(encoder, StreamEncoder):
+                    from strsbp.inference.listening import continuous
+
+                    stream = continuous.stream_of(source, encoder, sample_rate, channels, name)
+                    yield from continuous.detections(self.network, encoder, task, stream, threshold)
+                elif encoder.name in SOUND:
                     pieces = sound.pieces_of(source, sample_rate, channels)
                     yield from sound.detections(pieces, encoder, chances_of, labeller)
                 else:
@@ -208,7 +227,8 @@ class Classifier:
             dataset = as_it_was_read(own.config, self._fingerprint, own.prepare)
             test = labelled_data.own_test_set(own, dataset, self._fingerprint)
         else:
-            test = labelled_data.other_data(os.fspath(data), self.encoder, self.task, places)
+            node = self._config.get("dataset", {})
+            test = labelled_data.other_data(os.fspath(data), self.encoder, self.task, places, node)
         scores = scoring.score(network, self.task, test, batch_size)
         return scores | {"size": model_size(network, width)}
 

@@ -113,6 +113,13 @@ def _verdict(prediction: Prediction | Estimate, readout: str) -> str:
 
 
 def evaluation_figures(result: Mapping[str, Any]) -> dict[str, Figure]:
+    if "steps_a_sample" in result:
+        classes = [printable(row["name"]) for row in result.get("classes", ())]
+        return (
+            {"confusion": plots.confusion_matrix(np.array(result["confusion"]), classes)}
+            if classes
+            else {}
+        )
     if "targets" in result:
         true, predicted = np.array(result["true"]), np.array(result["predicted"])
         targets = [printable(each["name"]) for each in result["targets"]]

@@ -38,10 +38,14 @@ class FrozenNetwork:
         inhibition: float,
         readout: str = "spiking",
         max_delay: int = 0,
+        tau_spread: float = 1,
     ) -> None:
         """From a checkpoint's `state_dict` and `network`. It raises unless they fit exactly."""
         shape = tuple(input_shape)
-        check_settings(shape, classes, tau_m, tau_s, refractory, inhibition, readout, max_delay)
+        check_settings(
+            shape, classes, tau_m, tau_s, refractory, inhibition, readout, max_delay, tau_spread
+        )
+        _require(readout != "leaky")
         plans = notation.plan_layers(spec, shape, classes)
         thresholds = notation.one_per_layer(threshold, spec, "threshold", readout)
         self._layers: list[tuple[np.ndarray | None, Wiring]] = []
@@ -57,7 +61,9 @@ class FrozenNetwork:
                 delays = parts.indices("delays", (plans[k - 1].neurons,), 2**31)
             if kind == "recurrent" or (kind == "readout" and inhibition):
                 loops = parts.loops(plan.neurons)
-            neuron = constants_of(Neuron(level, float(tau_m), float(tau_s), int(refractory)))
+            neuron = constants_of(
+                Neuron(level, float(tau_m), float(tau_s), int(refractory), plan.spread(tau_spread))
+            )
             layer = Wiring(neuron, parts.synapses(plan), loops, plan.output_shape)
             self._layers.append((delays, layer))
         _require(not unused)

@@ -22,11 +22,17 @@ from strsbp.data.readers import reader_from_config, readers
 from strsbp.data.readers.arrays import Arrays, whole_set_at
 from strsbp.data.readers.base import Reader
 from strsbp.data.readers.in_memory import InMemory
+from strsbp.data.readers.long_recordings import LongRecordings
 from strsbp.data.readers.own_files import AudioFolder, ImageFolder, OwnFiles
 from strsbp.data.readers.torch_dataset import foreign_targets
+from strsbp.data.samples import naming
+from strsbp.data.tracks.crops import TrackSet
+from strsbp.data.tracks.preparation import unknown_labels
 from strsbp.encoding.base import Encoder
 from strsbp.encoding.registry import SIGNALS, SOUND, with_their_kind
+from strsbp.encoding.streams.base import StreamEncoder
 from strsbp.errors import InputError
+from strsbp.tasks.along_time.tasks import AlongTime
 from strsbp.tasks.base import Task
 from strsbp.tasks.classification import Classification
 from strsbp.tasks.regression import Regression
@@ -133,8 +139,15 @@ def own_test_set(own: OwnData, dataset: Mapping[str, Any], fingerprint: str) -> 
     )
 
 
-def other_data(data: str, encoder: Encoder, task: Task, places: Places) -> LabelledData:
-    """All of the user's samples, or those marked as test; or a named data set's test set."""
+def other_data(
+    data: str, encoder: Encoder, task: Task, places: Places, dataset: Mapping[str, Any]
+) -> LabelledData:
+    """All of the user's samples, or those marked as test; or a named data set's test set.
+
+    `dataset` is the run's own node.
+    """
+    if isinstance(task, AlongTime) and isinstance(encoder, StreamEncoder):
+        return _other_tracks(data, encoder, task, places, dataset)
     if data in _data_set_names() and not Path(data).exists():
         reader = reader_from_config({"name": data, "path": places.dataset_path})
         if encoder.name not in with_their_kind(reader.encoders):
@@ -171,13 +184,52 @@ def other_data(data: str, encoder: Encoder, task: Task, places: Places) -> Label
     return LabelledData(description, samples, own, corpus.synthetic, notes, unusable)
 
 
+def _other_tracks(
+    data: str, encoder: StreamEncoder, task: AlongTime, places: Places, dataset: Mapping[str, Any]
+) -> LabelledData:
+    kept = {
+        key: dataset[key] for key in ("labels", "label_column", "channels_first") if key in dataset
+    }
+    reader = reader_from_config(
+        {"name": "long_recordings", "path": data, "task": task.name, **kept}
+    )
+    corpus = _read(reader, places, "--data ")
+    if corpus.encoder_values["name"] != encoder.name:
+        raise InputError(f"{data} is not of the kind that this network was trained on.")
+    is_tested = corpus.splits == Split.TEST
+    corpus.keep(is_tested if is_tested.any() else ~is_tested)
+    tracks = []
+    for name, track in zip(corpus.names, corpus.sources, strict=True):
+        with naming(name):
+            tracks.append(track if track.is_sound else track.as_in_training(encoder))
+    noted = (
+        (name, note)
+        for name, track in zip(corpus.names, tracks, strict=True)
+        for note in track.signal.notes
+    )
+    notes = gathered(noted) + unknown_labels(tracks, task)
+    description = f"{'the test set' if is_tested.any() else 'all'} of {data}"
+    return LabelledData(
+        description,
+        TrackSet(corpus.names, tracks, encoder, task),
+        task,
+        False,
+        notes,
+        corpus.problems,
+    )
+
+
 def _folder_if_here(stored: Any) -> Path | None:
     path = os.path.expanduser(str(stored or ""))  # noqa: PTH111 (Path's raises on ~name)
     return Path(path) if os.path.isdir(path) else None  # noqa: PTH112 (Path's raises if locked)
 
 
 def _data_set_names() -> list[str]:
-    return [name for name, kind in readers().items() if not issubclass(kind, OwnFiles | InMemory)]
+    return [
+        name
+        for name, kind in readers().items()
+        if not issubclass(kind, OwnFiles | InMemory | LongRecordings)
+    ]
 
 
 def _reader_for(path: Path, encoder: Encoder) -> Reader:

@@ -49,6 +49,8 @@ def to_graph(
     portable: bool = False,
 ) -> Any:
     """A `portable` graph computes the same, with only what snnTorch and SpikingJelly know."""
+    if network.readout == "leaky":
+        raise InputError("A network for long recordings has no NIR graph: its readout is leaky.")
     dt = PORTABLE_DT if portable and dt is None else dt
     dt = (encoder.seconds_a_step or PAPER_STEP_SECONDS) if dt is None else dt
     if not 0 < dt < math.inf:
@@ -150,11 +152,12 @@ def _synapses(layer: Layer, portable: bool) -> dict[str, Any]:
 
 def _neurons(layer: Layer, dt: float, scale: float, portable: bool) -> Any:
     neuron, ones = layer.neuron, np.ones(layer.plan.output_shape)
+    taus = np.resize(neuron.taus, ones.shape)
     gain = neuron.tau_s if portable else 1  # Then a spike adds its whole weight to the current.
     return nir.CubaLIF(
         tau_syn=neuron.tau_s * dt * ones,
-        tau_mem=neuron.tau_m * dt * ones,
-        r=neuron.tau_m * ones,
+        tau_mem=taus * dt,
+        r=taus,
         v_leak=0 * ones,
         v_threshold=gain * scale * neuron.threshold * ones,
         v_reset=0 * ones,

@@ -10,11 +10,13 @@ import torch
 from scipy.stats import binomtest
 from torch import Tensor
 
+from strsbp.data.tracks.crops import TrackSet
 from strsbp.errors import InputError
 from strsbp.inference.labelled_data import LabelledData
 from strsbp.snn.network import Network
 from strsbp.snn.readout import UNDECIDED, decide, highest
 from strsbp.snn.tally import Tally
+from strsbp.tasks.along_time.tasks import AlongTime
 from strsbp.tasks.base import Task
 from strsbp.tasks.classification import Confusion
 from strsbp.tasks.regression import Regression, Residuals
@@ -24,6 +26,7 @@ from strsbp.training.outcome.evaluation import activities, evaluate
 def score(network: Network, task: Task, data: LabelledData, batch_size: int) -> dict[str, Any]:
     """JSON primitives."""
     of_task = _of_numbers if isinstance(task, Regression) else _of_classes
+    of_task = _along_time if task.is_along_time else of_task
     tally, figures = of_task(network, task, data, batch_size)
     spikes, operations = tally.spikes_per_sample(), tally.synaptic_operations(network)
     return {
@@ -31,7 +34,7 @@ def score(network: Network, task: Task, data: LabelledData, batch_size: int) -> 
         "same_data_as_run": data.as_in_run,
         "synthetic": data.synthetic,
         "task": task.name,
-        "samples": tally.samples,
+        "samples": tally.score.samples,
         **figures,
         "input_spikes_per_sample": spikes[0],
         "spikes_per_sample": sum(spikes[1:]),
@@ -45,6 +48,24 @@ def score(network: Network, task: Task, data: LabelledData, batch_size: int) -> 
         "notes": data.notes,
         "unusable": [{"name": name, "reason": reason} for name, reason in data.unusable],
     }
+
+
+def _along_time(
+    network: Network, task: Task, data: LabelledData, batch_size: int
+) -> tuple[Tally, dict[str, Any]]:
+    """No interval is given, since neighbouring points are not independent."""
+    samples = copy(data.samples)
+    assert isinstance(samples, TrackSet) and isinstance(task, AlongTime)
+    samples.task = task
+    tally = evaluate(network, task, samples, batch_size)
+    figures = {
+        task.measure.key: tally.score.value,
+        **tally.score.figures(),
+        "steps_a_sample": tally.steps,
+    }
+    if isinstance(tally.score, Confusion):
+        figures["classes"] = _classes(tally.score, task.names)
+    return tally, figures
 
 
 def _of_numbers(

@@ -105,6 +105,31 @@ class Backend(Protocol[OwnTrains]):
     ) -> tuple[Tensor | None, Array | None]:
         """Of Σ_batch z_i·e_ij (shaped as the weight) and Σ_i z_i·W_ij·r_ij, those asked for."""
 
+    def spike_products(
+        self,
+        circuit: Circuit,
+        inputs: OwnTrains,
+        own: OwnTrains,
+        errors: Array,
+        *,
+        for_inputs: bool,
+    ) -> tuple[Tensor, Tensor | None, Array | None]:
+        """∂E/∂W, ∂E/∂U and the inputs' errors, from those of the own spikes. For dense maps.
+
+        Errors are `[batch, time, neurons]`, and count only where there is a spike. The inputs' are
+        at the steps at which they were sent. See `scans.credit_scan`, whose z is here error / ν.
+        """
+
+    def leaky_traces(
+        self, circuit: Circuit, inputs: OwnTrains, decays: Tensor, before: Tensor
+    ) -> Tensor:
+        """y[t] = decays·y[t−1] + W·x[t] as `[batch, time, rows of W]`, with y[−1] = `before`."""
+
+    def leaky_products(
+        self, circuit: Circuit, inputs: OwnTrains, decays: Tensor, errors: Tensor
+    ) -> tuple[Tensor, Array]:
+        """∂E/∂W and the inputs' errors, from ∂E/∂y."""
+
     def total_psp(self, circuit: Circuit, inputs: OwnTrains, own: OwnTrains) -> Array:
         """Σ_j W_ij·e_ij, as `[batch, neurons]`."""
 

@@ -9,7 +9,7 @@ from strsbp.errors import InputError
 from strsbp.kernels.circuit import Circuit, Pattern, Recurrence
 from strsbp.kernels.linear_maps import Convolution, Dense, LinearMap, Pooling
 from strsbp.kernels.neuron import Neuron
-from strsbp.snn.limits import INTEGRATOR_GAIN
+from strsbp.snn.limits import INTEGRATOR_GAIN, LEAKY_GAIN, LEAKY_TAUS
 from strsbp.snn.notation import Plan
 
 _MAPS: dict[str, type[LinearMap]] = {"convolution": Convolution, "pooling": Pooling}
@@ -138,6 +138,33 @@ class Integrator(Layer):
 
     def extra_repr(self) -> str:
         return f"{self.plan.input_shape} → {self.plan.output_shape}"
+
+
+class Leaky(Integrator):
+    """A readout that answers at every step: `bias` plus a running mean for each of `LEAKY_TAUS`.
+
+    Row `k * classes + c` of `weight` feeds class c's kth mean.
+    """
+
+    decays: Tensor
+
+    def __init__(self, plan: Plan, neuron: Neuron) -> None:
+        super().__init__(plan, neuron)
+        rows = len(LEAKY_TAUS) * plan.neurons
+        self.map = Dense(plan.input_shape, (rows,))
+        self.weight = nn.Parameter(torch.zeros(self.map.inputs, rows).t())
+        self.bias = nn.Parameter(torch.zeros(plan.neurons))
+        decays = 1 - 1 / torch.tensor(LEAKY_TAUS).repeat_interleave(plan.neurons)
+        self.register_buffer("decays", decays, persistent=False)
+        self.gain = LEAKY_GAIN
+
+    def outputs(self, traces: Tensor) -> Tensor:
+        """From `Backend.leaky_traces` to `[batch, time, classes]`."""
+        means = (traces * (self.gain * (1 - self.decays))).chunk(len(LEAKY_TAUS), 2)
+        return sum(means, self.bias.detach())
+
+    def errors_of_traces(self, error: Tensor) -> Tensor:
+        return error.repeat(1, 1, len(LEAKY_TAUS)).mul_(self.gain * (1 - self.decays))
 
 
 def _check_pattern(pre: Tensor, post: Tensor, weight: Tensor, plan: Plan) -> None:

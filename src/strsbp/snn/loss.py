@@ -79,5 +79,42 @@ class SquaredError(CountLoss):
         return counts - targets
 
 
+@dataclass(frozen=True)
+class StepLoss(CountLoss):
+    """Over `[batch, time, outputs]`: the mean of each step's cross-entropy, or for numbers of its
+    squared error. Steps labelled -1 or NaN count as 0. `weights` are the classes'."""
+
+    temperature: float = 1
+    smoothing: float = 0
+    weights: Tensor | None = None
+
+    def __call__(self, counts: Tensor, labels: Tensor) -> Tensor:
+        return self.per_sample(counts, labels).mean()
+
+    def targets(self, labels: Tensor, classes: int) -> Tensor:
+        return labels
+
+    def per_sample(self, counts: Tensor, targets: Tensor) -> Tensor:
+        if targets.is_floating_point():
+            return (counts - targets).nan_to_num(0).square().sum(2).mean(1) / 2
+        # With the classes first, since torch is slow along a short last axis.
+        logs = (counts.mT / self.temperature).log_softmax(1)
+        own = logs.gather(1, targets.clamp(min=0)[:, None])[:, 0]
+        return -(own.lerp(logs.mean(1), self.smoothing) * self._weights_of(targets)).mean(1)
+
+    def gradient(self, counts: Tensor, targets: Tensor) -> Tensor:
+        if targets.is_floating_point():
+            return (counts - targets).nan_to_num_(0).div_(counts.shape[1])
+        error = (counts.mT / self.temperature).softmax(1).sub_(self.smoothing / counts.shape[2])
+        own = targets.clamp(min=0)[:, None]
+        error.scatter_add_(1, own, error.new_full(own.shape, self.smoothing - 1))
+        scale = self._weights_of(targets) / (self.temperature * counts.shape[1])
+        return error.mul_(scale[:, None]).mT
+
+    def _weights_of(self, labels: Tensor) -> Tensor:
+        known = (labels >= 0).float()
+        return known if self.weights is None else known * self.weights.to(labels.device)[labels]
+
+
 def _is_label(labels: Tensor, classes: int) -> Tensor:
     return functional.one_hot(labels.long(), classes).bool()

@@ -15,14 +15,15 @@ from strsbp.kernels.selection import check_backend_name, select_backend
 from strsbp.kernels.torch.backend import unpacked
 from strsbp.packed import PackedSpikes, words_for
 from strsbp.snn import notation
-from strsbp.snn.layers import Integrator, Layer
+from strsbp.snn.layers import Integrator, Layer, Leaky
 from strsbp.snn.limits import check_settings
 from strsbp.snn.memory import network_bytes, require_memory
 from strsbp.snn.passes import streaming
+from strsbp.snn.passes.along_time import AlongTime
 from strsbp.snn.passes.simulation import joined, simulate
 from strsbp.snn.passes.training_step import GradientSetter, gradient_setter
 from strsbp.snn.precision import full_precision
-from strsbp.snn.rules import RULES, Rule
+from strsbp.snn.rules import RULES, PerSpike, Rule
 from strsbp.snn.rules.base import Activity
 from strsbp.snn.wiring import all_others, check_wiring, wire
 
@@ -43,6 +44,10 @@ class Network(nn.Module):
         """Use `from_spec`."""
         super().__init__()
         check_backend_name(backend)
+        if isinstance(layers[-1], Leaky) and not isinstance(rule, PerSpike):
+            raise InputError(
+                f"rule={rule.name} cannot say when to answer, as a leaky readout needs. Use rule=per_spike."
+            )
         rule.adopt(layers)
         self.layers = cast(Sequence[Layer], nn.ModuleList(layers))
         self.rule = rule
@@ -67,7 +72,8 @@ class Network(nn.Module):
         inhibition: float = 1.0,
         readout: str = "spiking",
         max_delay: int = 0,
-        rule: Rule | str = "st_rsbp",
+        tau_spread: float = 1,
+        rule: Rule | str | None = None,
         backend: str = "auto",
     ) -> "Network":
         """Build a network from the paper's notation, with weights uniform in [−1, 1].
@@ -84,13 +90,18 @@ class Network(nn.Module):
             density: The chance of each synapse under "random" wiring.
             inhibition: The strength of the readout's fixed lateral inhibition; 0 for none.
             readout: "spiking", or "integrator" for one that gives logits. Its weights start at 0.
+                "leaky" gives logits at every step, and needs the rule "per_spike".
             max_delay: Each hidden neuron's spikes reach the next hidden layer after a fixed
                 delay of its own, drawn from 0 to this many steps.
-            rule: "st_rsbp", "hm2bp", "bptt" or "lsm", or an object from `strsbp.snn.rules`.
+            tau_spread: Within a dense or recurrent layer, τ_m runs from `tau_m` over this to
+                `tau_m` times this.
+            rule: "st_rsbp", "per_spike", "hm2bp", "bptt" or "lsm", or an object from `strsbp.snn.rules`.
             backend: "auto", "numba", "torch" or "triton".
         """
         shape = tuple(map(int, input_shape))
-        check_settings(shape, classes, tau_m, tau_s, refractory, inhibition, readout, max_delay)
+        check_settings(
+            shape, classes, tau_m, tau_s, refractory, inhibition, readout, max_delay, tau_spread
+        )
         check_wiring(wiring, density)
         plans = notation.plan_layers(spec, shape, classes)
         thresholds = notation.one_per_layer(threshold, spec, "threshold", readout)
@@ -99,9 +110,11 @@ class Network(nn.Module):
 
         layers: list[Layer] = []
         for plan, level in zip(plans, thresholds, strict=True):
-            neuron = Neuron(level, float(tau_m), float(tau_s), int(refractory))
-            if plan.item.kind == "readout" and readout == "integrator":
-                layers.append(Integrator(plan, neuron))
+            neuron = Neuron(
+                level, float(tau_m), float(tau_s), int(refractory), plan.spread(tau_spread)
+            )
+            if plan.item.kind == "readout" and readout != "spiking":
+                layers.append((Leaky if readout == "leaky" else Integrator)(plan, neuron))
                 break
             layer = Layer(plan, neuron)
             if max_delay and layers and plan.item.kind not in ("pooling", "readout"):
@@ -113,12 +126,14 @@ class Network(nn.Module):
                 pattern = all_others(classes)
                 layer.connect(pattern, torch.full(pattern.pre.shape, -float(inhibition)))
             layers.append(layer)
+        rule = rule or ("per_spike" if readout == "leaky" else "st_rsbp")
         return cls(layers, _rule_named(rule) if isinstance(rule, str) else rule, backend)
 
     def forward(self, spikes: Tensor | PackedSpikes) -> Tensor:
         """From `[batch, time, *input_shape]`, boolean or 0/1, to float `[batch, classes]`.
 
-        Spikes that require a gradient get, at every step, that of their neuron's count.
+        Spikes that require a gradient get, at every step, that of their neuron's count. A
+        leaky readout gives `[batch, time, classes]`.
         """
         return self.run(spikes).counts
 
@@ -130,6 +145,8 @@ class Network(nn.Module):
             spikes = given - given.detach() + spikes
         backend, readout = self.backend_in_use(), self.layers[-1]
         with full_precision(circuits[-1].weight.device):
+            if isinstance(readout, Leaky):
+                return AlongTime(cast(PerSpike, self.rule), backend, circuits, readout).run(spikes)
             if torch.is_grad_enabled():
                 activity = self.rule.run(backend, circuits, spikes)
             else:
@@ -144,30 +161,46 @@ class Network(nn.Module):
         """`batch` streams at rest, for `step`."""
         if batch < 1:
             raise InputError(f"batch={batch} must be 1 or more.")
-        return streaming.at_rest(self.circuits(), batch)
+        return streaming.at_rest(self.circuits(), batch, self._traces)
 
-    @torch.no_grad()
     def step(
         self, spikes: Tensor | PackedSpikes, state: streaming.State
     ) -> tuple[Tensor, streaming.State]:
         """Go on through a chunk `[batch, time, *input_shape]` of any length, without gradients.
 
         Returns float `[batch, time, classes]` and the next state. That is the readout's spikes,
-        whose sum over time `forward` gives; or an integrator's input, whose mean it gives.
+        whose sum over time `forward` gives; or an integrator's input, whose mean it gives; or
+        what `forward` gives for a leaky readout.
         """
+        activity, state = self.advance(spikes, state)
+        return activity.counts, state
+
+    @torch.no_grad()
+    def advance(
+        self, spikes: Tensor | PackedSpikes, state: streaming.State
+    ) -> tuple[Activity, streaming.State]:
+        """`step`, with every layer's spikes beside the output."""
         spikes, circuits, readout = self.checked(spikes), self.circuits(), self.layers[-1]
         device = readout.weight.device
         spikes = unpacked(spikes, device) if isinstance(spikes, PackedSpikes) else spikes.to(device)
-        if not streaming.fits(state, circuits, len(spikes)):
+        if not streaming.fits(state, circuits, len(spikes), self._traces):
             raise InputError(
                 f"The state is not this network's for a batch of {len(spikes)}. Begin with "
                 f"initial_state({len(spikes)}), and pass on the state that each step returns."
             )
         with full_precision(device):
             backend = self.backend_in_use()
-            trains, state = streaming.advance(backend, circuits, spikes.flatten(2), state)
-            output = trains[-1].to(circuits[-1].weight.dtype)
-            return readout(output, 1) if isinstance(readout, Integrator) else output, state
+            sent = [spikes.flatten(2)]
+            fired, after = streaming.advance(backend, circuits, sent[0], state[: len(circuits)])
+            trains = [streaming.Piece(train) for train in (*sent, *fired)]
+            if isinstance(readout, Leaky):
+                given = backend.take(fired[-1], readout.weight), readout.decays, state[-1].voltage
+                traces = backend.leaky_traces(readout.circuit(), *given)
+                after = (*after, state[-1]._replace(voltage=traces[:, -1].clone()))
+                return Activity(readout.outputs(traces), trains, integrated=True), after
+            output = fired[-1].to(circuits[-1].weight.dtype)
+            output = readout(output, 1) if isinstance(readout, Integrator) else output
+            return Activity(output, trains), after
 
     def gradient_setter(self, spike_costs: Sequence[Tensor] = ()) -> GradientSetter:
         """A training step that fills each `.grad`, for use while the weights stay in place.
@@ -177,6 +210,11 @@ class Network(nn.Module):
         """
         pairs = zip_longest(self.circuits(), spike_costs)
         circuits = [circuit._replace(spike_cost=cost) for circuit, cost in pairs]
+        if isinstance(readout := self.layers[-1], Leaky):
+            rule, backend = cast(PerSpike, self.rule), self.backend_in_use()
+            return AlongTime(
+                rule, backend, list(map(backend.prepared, circuits)), readout
+            ).set_gradients
         return gradient_setter(self.rule, self.backend_in_use(), circuits, self.layers[-1])
 
     @torch.no_grad()
@@ -188,7 +226,7 @@ class Network(nn.Module):
     def spike_trains(self, spikes: Tensor | PackedSpikes) -> list[Tensor]:
         """Each layer's spikes, as boolean `[batch, time, *its shape]`. An integrator has none."""
         trains = [train.to_dense() for train in self.run(spikes).trains[1:]]
-        if self.readout == "integrator":
+        if self.readout != "spiking":
             trains.append(trains[0].new_zeros(*trains[0].shape[:2], self.classes))
         return [
             train.unflatten(2, layer.plan.output_shape)
@@ -197,7 +235,12 @@ class Network(nn.Module):
 
     @property
     def readout(self) -> str:
-        return "integrator" if isinstance(self.layers[-1], Integrator) else "spiking"
+        kinds: dict[type, str] = {Leaky: "leaky", Integrator: "integrator"}
+        return kinds.get(type(self.layers[-1]), "spiking")
+
+    @property
+    def _traces(self) -> int:
+        return self.layers[-1].map.outputs if self.readout == "leaky" else 0
 
     @property
     def spiking_layers(self) -> list[Layer]:
@@ -213,6 +256,7 @@ class Network(nn.Module):
     def architecture(self) -> dict[str, Any]:
         """The arguments of `from_spec` for a network that can load this one's `state_dict`."""
         neuron = self.layers[0].neuron
+        spread = max(layer.neuron.spread for layer in self.layers)
         inhibition = self.layers[-1].recurrent_weight
         delays = [int(layer.delays.max()) for layer in self.layers if layer.delays is not None]
         return {
@@ -226,7 +270,7 @@ class Network(nn.Module):
             "inhibition": 0.0 if inhibition is None else -float(inhibition.min()),
             "readout": self.readout,
             "max_delay": max([1, *delays]) if delays else 0,
-        }
+        } | ({"tau_spread": spread} if spread > 1 else {})
 
     def checked(self, spikes: Tensor | PackedSpikes) -> Tensor | PackedSpikes:
         """`spikes` as a back end takes them. The compiled kernels trust their shape."""

@@ -47,6 +47,10 @@ class Plan:
     def neurons(self) -> int:
         return math.prod(self.output_shape)
 
+    def spread(self, asked: float) -> float:
+        """Of τ_m. A map's neurons share their filter, and so their time constant too."""
+        return float(asked) if self.item.kind in ("dense", "recurrent") else 1
+
     @property
     def weight_shape(self) -> tuple[int, ...]:
         window = (self.item.window, self.item.window)
@@ -86,7 +90,7 @@ def one_per_layer(
     """
     names = [*map(str, parse(spec)), "readout"]
     values = [float(v) for v in given] if isinstance(given, Iterable) else [given] * len(names)
-    if readout == "integrator" and len(values) == len(names) - 1:
+    if readout != "spiking" and len(values) == len(names) - 1:
         values.append(values[-1])
     if len(values) != len(names):
         raise InputError(

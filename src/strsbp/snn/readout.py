@@ -20,5 +20,5 @@ def decide(counts: Tensor, last_spike_times: Tensor) -> Tensor:
 
 def highest(logits: Tensor) -> Tensor:
     """The class with the highest logit. A tie, as a silent network gives, is `UNDECIDED`."""
-    most, winner = logits.max(1, keepdim=True)
-    return torch.where((logits == most).sum(1, keepdim=True) == 1, winner, UNDECIDED).squeeze(1)
+    most, winner = logits.max(-1, keepdim=True)
+    return torch.where((logits == most).sum(-1, keepdim=True) == 1, winner, UNDECIDED).squeeze(-1)

@@ -19,7 +19,10 @@ class Tally:
     steps: int
     loss_sum: float = 0.0
     spikes: list[np.ndarray] = field(default_factory=list)  # For each neuron.
-    silences: list[int] = field(default_factory=list)  # Pairs of neuron and sample with no spike.
+    silences: list[float] = field(default_factory=list)  # Pairs of neuron and sample with no spike.
+    crops: float = (
+        0  # Along time, a sample is a stretch of `steps`, and the score counts otherwise.
+    )
 
     @classmethod
     def of(cls, activity: Activity, labels: Tensor, task: Task, loss_sum: float = 0.0) -> "Tally":
@@ -27,9 +30,9 @@ class Tally:
         score = task.score(answers.numpy(force=True), labels.cpu().numpy())
         counts = [train.counts.cpu().numpy() for train in activity.trains]
         spikes = [count.sum(0, dtype=np.float64) for count in counts]
-        silences = [int((count == 0).sum()) for count in counts]
+        silences = [float((count == 0).sum()) for count in counts]
         steps = activity.trains[0].steps if activity.trains else 0
-        return cls(score, steps, loss_sum, spikes, silences)
+        return cls(score, steps, loss_sum, spikes, silences, len(labels) * task.is_along_time)
 
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(
@@ -38,11 +41,12 @@ class Tally:
             self.loss_sum + other.loss_sum,
             [a + b for a, b in zip(self.spikes, other.spikes, strict=True)],
             [a + b for a, b in zip(self.silences, other.silences, strict=True)],
+            self.crops + other.crops,
         )
 
     @property
-    def samples(self) -> int:
-        return self.score.samples
+    def samples(self) -> float:
+        return self.crops or self.score.samples
 
     @property
     def loss(self) -> float:

@@ -33,6 +33,7 @@ class Score(ABC):
 class Task(ABC):
     name: ClassVar[str]
     measure: ClassVar[Measure]
+    is_along_time: ClassVar[bool] = False  # Then every step has a label.
 
     names: list[str]  # Of the network's outputs.
 

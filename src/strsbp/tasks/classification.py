@@ -58,9 +58,9 @@ class Classification(Task):
     measure = ACCURACY
 
     def score(self, answers: np.ndarray, labels: np.ndarray) -> Confusion:
-        counts = np.zeros((len(self.names), len(self.names) + 1), np.int64)
-        np.add.at(counts, (labels, answers), 1)
-        return Confusion(counts)
+        rows, columns = len(self.names), len(self.names) + 1
+        pairs = labels.astype(np.int64) * columns + answers % columns
+        return Confusion(np.bincount(pairs, minlength=rows * columns).reshape(rows, columns))
 
     def caption(self, label: Any) -> str:
         return self.names[label]

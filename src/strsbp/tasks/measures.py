@@ -43,7 +43,8 @@ class Measure(NamedTuple):
 
 ACCURACY = Measure("accuracy", "accuracy", is_share=True)
 RMSE = Measure("rmse", "RMSE", is_share=False)
-MEASURES = {measure.key: measure for measure in (ACCURACY, RMSE)}
+F1 = Measure("f1", "F1", is_share=True)
+MEASURES = {measure.key: measure for measure in (ACCURACY, RMSE, F1)}
 
 
 def measure_in(metrics: Container[str]) -> Measure:

@@ -3,11 +3,14 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from strsbp.tasks.along_time.tasks import Events, Stretches, Values
 from strsbp.tasks.base import Task
 from strsbp.tasks.classification import Classification
 from strsbp.tasks.regression import Regression
 
-TASKS: dict[str, type[Task]] = {task.name: task for task in (Classification, Regression)}
+TASKS: dict[str, type[Task]] = {
+    task.name: task for task in (Classification, Regression, Stretches, Events, Values)
+}
 
 
 def task_from_settings(names: Sequence[str], settings: Mapping[str, Any] | None) -> Task:

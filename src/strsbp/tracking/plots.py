@@ -58,7 +58,8 @@ def of_score(score: Score, names: Sequence[str]) -> dict[str, Figure]:
     """By the name of their file."""
     if isinstance(score, Confusion):
         return {"confusion": confusion_matrix(score.counts, names)}
-    assert isinstance(score, Residuals)
+    if not isinstance(score, Residuals):
+        return {}
     return {"predicted_against_true": predicted_against_true(score.true, score.predicted, names)}
 
 
@@ -69,7 +70,8 @@ def predicted_against_true(true: np.ndarray, predicted: np.ndarray, names: Seque
     figure = Figure(figsize=(0.4 + 3.6 * columns, 0.2 + 3.6 * rows), layout="constrained")
     for k in range(count):
         axes = figure.add_subplot(rows, columns, k + 1)
-        axes.plot(true[:, k], predicted[:, k], ".", alpha=0.6, rasterized=True)
+        every = slice(None, None, 1 + len(true) // 20_000)
+        axes.plot(true[every, k], predicted[every, k], ".", alpha=0.6, rasterized=True)
         axes.axline((true[0, k], true[0, k]), slope=1, color="0.6", linestyle=":")
         error = np.sqrt(np.mean((predicted[:, k] - true[:, k]) ** 2))
         axes.set_title(f"{names[k][:24]}: RMSE {error:.3g}", parse_math=False)

@@ -13,7 +13,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, BeforeValidator, Field, ValidationError, model_validator
 
 from strsbp.errors import InputError
-from strsbp.tasks.measures import ACCURACY, MEASURES, RMSE, Measure, measure_in
+from strsbp.tasks.measures import ACCURACY, MEASURES, Measure, measure_in
 from strsbp.tracking.identity import flatten
 from strsbp.tracking.run_folder import RunFolder
 
@@ -37,6 +37,7 @@ class PaperProtocol(BaseModel):
 
 class Outcomes(BaseModel):
     confusion: list[list[Annotated[int, Field(ge=0)]]] | None = None
+    false_alarms_an_hour: float | None = None
     mae: float | None = None
     r2: float | None = None
     of_the_mean: dict[str, float | None] = {}
@@ -70,6 +71,8 @@ class Result(BaseModel):
     measure: Annotated[Measure, BeforeValidator(MEASURES.get)] = ACCURACY
     val_rmse: float | None = None
     test_rmse: float | None = None
+    val_f1: Share | None = None
+    test_f1: Share | None = None
     train_samples_per_second: float
     warnings: list[str] = []
     group: str | None = None
@@ -84,7 +87,7 @@ class Result(BaseModel):
     @model_validator(mode="after")
     def _confusion_fits_classes(self) -> Self:
         count = len(self.classes)
-        rows = self.test and self.measure != RMSE and (self.test.confusion or [[]])
+        rows = self.test and self.measure == ACCURACY and (self.test.confusion or [[]])
         if rows and [len(row) for row in rows] != [count + 1] * count:
             raise ValueError("the confusion matrix does not fit the classes")
         return self

@@ -191,6 +191,7 @@ _COLUMNS: dict[str, Callable[[Row], str]] = {
     "test mean": _scores("test", "mean"),
     "test sd": _scores("test", "std"),
     "test best": _scores("test", "best"),
+    "false alarms/h": lambda row: _number(row.group.test_mean("false_alarms_an_hour")),
     "MAE": lambda row: _number(row.group.test_mean("mae")),
     "R²": lambda row: _number(row.group.test_mean("r2")),
     "mean's RMSE": lambda row: _rmse_of_the_mean(row.group),

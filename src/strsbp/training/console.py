@@ -97,9 +97,9 @@ def show_result(result: Mapping[str, Any], folder: Path) -> None:
         undecided = f", {test['undecided']} undecided" if "undecided" in test else ""
         say(
             f"Test {measure.name} {measure.text(result[f'test_{measure.key}'])} on "
-            f"{result['samples']['test']:,} samples{synthetic}{undecided}, at {epoch} ({how})"
+            f"{_tested(result)}{synthetic}{undecided}, at {epoch} ({how})"
         )
-        say(_yardsticks(test) if "confusion" in test else errors_table(test))
+        say(_yardsticks(test) if "confusion" in test else details_of(test))
     elif validation is not None:
         say(
             f"Validation {measure.name} {measure.text(validation)} on "
@@ -117,6 +117,17 @@ def show_result(result: Mapping[str, Any], folder: Path) -> None:
         warn(text)
 
 
+def _tested(result: Mapping[str, Any]) -> str:
+    test = result["test"]
+    if "events" in test:
+        return f"{test['events']:,} events"
+    if result.get("task") == "stretches":
+        return f"{sum(map(sum, test['confusion'])):,} labelled time points"
+    return (
+        f"{result['samples']['test']:,} {'crops' if result.get('task') == 'values' else 'samples'}"
+    )
+
+
 def _yardsticks(test: Mapping[str, Any]) -> str:
     sizes = [sum(row) for row in test["confusion"]]
     text = f"Chance is {1 / len(sizes):.2%}, and the largest class is {max(sizes) / sum(sizes):.2%}"
@@ -126,7 +137,24 @@ def _yardsticks(test: Mapping[str, Any]) -> str:
     return f"{text} of the test set; balanced accuracy {balanced:.2%}"
 
 
-def errors_table(figures: Mapping[str, Any]) -> str:
+def details_of(figures: Mapping[str, Any]) -> str:
+    """Of a score of events or of numbers."""
+    return _events_table(figures) if "events" in figures else _errors_table(figures)
+
+
+def _events_table(figures: Mapping[str, Any]) -> str:
+    def line(rates: Mapping[str, Any]) -> str:
+        names = {"f1": "F1", "precision": "precision", "recall": "recall"}
+        return ", ".join(f"{names[key]} {rates[key] or 0:.2%}" for key in names)
+
+    alarms = f"{figures['false_alarms_an_hour'] or 0:.3g} false alarms an hour"
+    classes = [
+        f"  {c['name']} ({c['events']:,}): {line(c)}" for c in figures["by_class"] if c["events"]
+    ]
+    return "\n".join([f"Of any class: {line(figures['of_any_class'])}; {alarms}", *classes])
+
+
+def _errors_table(figures: Mapping[str, Any]) -> str:
     """Of `Residuals.figures`."""
 
     def line(errors: Mapping[str, Any]) -> str:

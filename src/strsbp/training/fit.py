@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from lightning.pytorch import Callback
 
-from strsbp.data.pipeline.preparation import PreparedData
+from strsbp.data.pipeline.prepared import PreparedData
 from strsbp.training.callbacks.observer import Observer
 from strsbp.training.checkpoint import Checkpoint
 from strsbp.training.devices.distributed import followers

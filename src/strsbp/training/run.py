@@ -14,7 +14,7 @@ from strsbp.training.setup.completion import Earlier, Read, complete, read_data
 from strsbp.training.setup.idle import idle_settings
 
 if TYPE_CHECKING:
-    from strsbp.data.pipeline.preparation import PreparedData
+    from strsbp.data.pipeline.prepared import PreparedData
 
 Listener = Callable[[dict[str, Any]], None]
 

@@ -27,12 +27,13 @@ class ModelSettings(_Section):
     spec: str
     threshold: Literal["auto"] | float | list[float]
     tau_m: Annotated[float, Field(gt=1)]
+    tau_spread: Annotated[float, Field(ge=1)] = 1
     tau_s: Annotated[float, Field(ge=1)]
     refractory: Annotated[int, Field(ge=0)]
     wiring: Literal["lattice", "one_way", "random", "full"]
     density: Annotated[float, Field(gt=0, le=1)]
     inhibition: NotNegative
-    readout: Literal["spiking", "integrator"]
+    readout: Literal["spiking", "integrator", "leaky"]
     max_delay: Annotated[int, Field(ge=0, le=20_000)]
 
     @field_validator("spec")
@@ -52,6 +53,10 @@ class StRsbpSettings(_Section):
 class Hm2bpSettings(_Section):
     name: Literal["hm2bp"]
     silent_slope: NotNegative
+
+
+class PerSpikeSettings(_Section):
+    name: Literal["per_spike"]
 
 
 class BpttSettings(_Section):
@@ -118,7 +123,10 @@ class Settings(_Section):
     backend: Literal["auto", "numba", "torch", "triton"]
     paper_protocol: bool
     model: ModelSettings
-    rule: Annotated[StRsbpSettings | Hm2bpSettings | BpttSettings, Field(discriminator="name")]
+    rule: Annotated[
+        StRsbpSettings | Hm2bpSettings | PerSpikeSettings | BpttSettings,
+        Field(discriminator="name"),
+    ]
     loss: LossSettings
     optim: OptimSettings
     compress: CompressSettings
@@ -170,7 +178,7 @@ def read_settings(config: Mapping[str, Any]) -> RunSettings:
     model = settings.model
     if model.threshold != "auto":
         notation.one_per_layer(model.threshold, model.spec, "model.threshold", model.readout)
-    if model.readout == "integrator" and settings.loss.name == "margin":
+    if model.readout != "spiking" and settings.loss.name == "margin":
         raise InputError(
             "loss.name=margin counts the readout's spikes, and model.readout=integrator has none. "
             "Use loss.name=cross_entropy or model.readout=spiking."

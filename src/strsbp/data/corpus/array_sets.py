@@ -35,7 +35,7 @@ def corpus_of_arrays(
     members: Mapping[str, Member], values: Values | None, channels_first: bool, literal: bool
 ) -> Corpus:
     """An error's text follows the file's name."""
-    parts = _parts(members, literal)
+    parts = parts_of(members, literal)
     for member in (members[name] for roles in parts.values() for name in roles.values()):
         if member.fault:
             raise InputError(f"{member.name} {member.fault}.")
@@ -94,7 +94,7 @@ def is_part(name: str) -> bool:
     return bool(_NAME.fullmatch(re.sub(r"[_\-/ ]", "", name.lower())))
 
 
-def _parts(members: Mapping[str, Member], literal: bool) -> dict[Split, dict[str, str]]:
+def parts_of(members: Mapping[str, Member], literal: bool) -> dict[Split, dict[str, str]]:
     """For each split that the names mention, the names of its arrays by role."""
     parts: dict[Split, dict[str, str]] = {}
     for table in (_ROLES, {} if literal else _LESSER_ROLES):

@@ -27,6 +27,8 @@ _NAMES = {
         *(("participant",), ("participantid",), ("userid",)),
     ),
     "fold": (("fold",),),
+    "start": (("start",), ("starttime",), ("onset",), ("begin",), ("starts",), ("start(s)",)),
+    "end": (("end",), ("endtime",), ("offset",), ("stop",), ("ends",), ("end(s)",)),
 }
 ROLES = tuple(_NAMES)
 
@@ -39,7 +41,7 @@ def find_columns(
     for role, ranks in _NAMES.items():
         wanted = named.get(role)
         if literal:
-            ranks = () if role == "fold" else ranks[:1]
+            ranks = () if role in ("fold", "start", "end") else ranks[:1]
         for names in ((_plain(wanted),),) if wanted else ranks:
             if found := [k for k, title in enumerate(titles) if title in names]:
                 places[role] = found
@@ -47,6 +49,8 @@ def find_columns(
     if not {"path", "label"} <= places.keys():
         return {role: found[0] for role, found in places.items()}
     for role, found in places.items():
+        if role in ("start", "end"):
+            continue
         if len(found) > 1 and len({titles[k] for k in found}) == 1:
             raise InputError(f"{where} has two columns named {titles[found[0]]}. Rename one.")
         if len(found) > 1:

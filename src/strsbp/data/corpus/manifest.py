@@ -41,6 +41,8 @@ class Row(NamedTuple):
     split: str
     speaker: str
     fold: str
+    start: str
+    end: str
 
 
 class Dialect(NamedTuple):
@@ -98,6 +100,12 @@ def read_manifests(manifests: Mapping[Path, Split], root: Path, dialect: Dialect
     unique = (entry for same_file in entries.values() for entry in same_file)
     names = list(dialect.targets or filter(None, [dialect.columns.get("label")]))
     return Corpus.of(unique, problems=problems, notes=notes, is_tabled=True, target_names=names)
+
+
+def timed_rows(manifest: Path, dialect: Dialect) -> list[Row]:
+    """Those that say where in their file the label starts."""
+    rows, _ = _decoded_rows(manifest, dialect, Finder(manifest.absolute().parent))
+    return [row for row in rows if row.path and row.start]
 
 
 def _with_last_fold_tested(rows: list[Row]) -> tuple[list[Row], list[str]]:

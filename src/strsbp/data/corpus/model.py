@@ -70,6 +70,7 @@ class Corpus:
     targets: np.ndarray | None = None  # For regression: `[samples, targets]`.
     target_names: list[str] = field(default_factory=list)
     is_continuous: bool = False  # The data itself says that its labels are numbers.
+    is_along_time: bool = False  # Its sources are `Track`s, which hold their own labels.
     is_in_class_folders: bool = False
     split_name: str = "official"
     # What the data says of its encoder, such as the image shape. The user's values take priority.

@@ -37,12 +37,7 @@ def screen(
     division.splits[list(faults)] = Split.UNASSIGNED
     problems = [*corpus.problems, *(Problem(corpus.names[k], why) for k, why in faults.items())]
     problems = sorted(problems) + _drop_untrained_classes(corpus, division)
-    if problems and not skip:
-        raise InputError(
-            f"The data has {len(problems)} problem{'s' * (len(problems) > 1)}:\n"
-            + _listed(problems)
-            + "Mend or remove these, or add dataset.skip_bad=true to go on without them."
-        )
+    refuse_unless_skipped(problems, skip)
     trained = corpus.labels[division.indices(Split.TRAIN)]
     if corpus.targets is None and len(np.unique(trained)) < 2:
         raise InputError(
@@ -56,6 +51,15 @@ def screen(
                 "set. Add more: each class needs three or more."
             )
     return problems
+
+
+def refuse_unless_skipped(problems: list[Problem], skip: bool) -> None:
+    if problems and not skip:
+        raise InputError(
+            f"The data has {len(problems)} problem{'s' * (len(problems) > 1)}:\n"
+            + _listed(problems)
+            + "Mend or remove these, or add dataset.skip_bad=true to go on without them."
+        )
 
 
 def _listed(problems: list[Problem]) -> str:

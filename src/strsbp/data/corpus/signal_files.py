@@ -88,7 +88,9 @@ def _with_chosen_channels(
             note = f"has other names for its columns, which are taken as {some(list(names), 6)}"
             signal = signal._replace(notes=signal.notes + (note,) * bool(signal.names))
             return channels.with_only(choice, signal, keys)
-        return channels.with_only(channels.chosen([signal], layout.time_column), signal)
+        found = channels.in_order_of(choice.channels, channels.chosen([signal], layout.time_column))
+        note = "has other channels than most, which stand in for theirs"
+        return channels.with_only(found, signal._replace(notes=(*signal.notes, note)))
 
     return _each(corpus, signals, picked)
 

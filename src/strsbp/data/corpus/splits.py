@@ -222,7 +222,7 @@ def _with_test_set(corpus: Corpus, reader: Reader, left_to_folds: bool) -> Divis
         return Division(splits, name, False, _speakers(speakers))
     pool = np.flatnonzero(splits == Split.TRAIN)
     splits[_stratified(pool, corpus.labels, round(len(pool) * TEST_SHARE))] = Split.TEST
-    account = f"a random {TEST_SHARE:.0%}" + " of each class" * (corpus.targets is None)
+    account = f"a random {TEST_SHARE:.0%}" + " of each class" * (len(corpus.class_names) > 1)
     return Division(splits, f"random {TEST_SHARE:.0%} test set", False, account)
 
 

@@ -19,6 +19,10 @@ _MOST_LONE_CLASSES = 0.1  # The share of the classes that may have a single samp
 
 def with_task(corpus: Corpus, asked: str | None) -> Corpus:
     """`asked` is `dataset.task`. For regression, all samples are of one class, and have targets."""
+    if asked not in (None, "classification", "regression"):
+        raise InputError(
+            f"dataset.task={asked} is for long recordings, and these samples have one label each."
+        )
     has_several = any(SEPARATOR in name for name in corpus.class_names)
     if asked == "classification" and has_several:
         raise InputError(

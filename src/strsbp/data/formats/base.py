@@ -39,6 +39,7 @@ class Signal(NamedTuple):
     words: Mapping[str, Sequence[str]] = {}  # A table's columns of text or labels, by name.
     lines: np.ndarray | None = None  # Each row's, in a text file.
     seconds: np.ndarray | None = None  # Each time point's, if the file has a clock.
+    step: float | None = None  # In place of those, if the format knows only even rates.
     is_unit_guessed: bool = False  # Then `seconds` may be off by a power of 1,000.
     notes: tuple[str, ...] = ()  # Each continues a sentence that begins with the file's name.
 

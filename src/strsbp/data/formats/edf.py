@@ -39,7 +39,7 @@ def read_annotated(content: bytes) -> tuple[Signal, list[Any]]:
     is_cut = any("record" in str(remark.message) for remark in remarks)
     notes = ("is shorter than its header says, and is read as far as it goes",) * is_cut
     names = tuple(each.label for each in channels)
-    return Signal(values, names, True, seconds=np.arange(count) / rate, notes=notes), annotations
+    return Signal(values, names, True, step=1 / rate, notes=notes), annotations
 
 
 FORMATS = [Format("signal", SUFFIXES, read_signal, is_last_resort=True)]

@@ -4,6 +4,7 @@ import csv
 import re
 import statistics
 from collections import Counter
+from collections.abc import Sequence
 from itertools import islice
 
 import numpy as np
@@ -33,7 +34,7 @@ _COMMA_PAIR = re.compile(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?")
 Row = tuple[int, list[str]]  # A line's number, and its cells.
 
 
-def read_table(content: bytes) -> Signal:
+def read_table(content: bytes, labels: Sequence[str] = ()) -> Signal:
     if len(content) > MAX_BYTES:
         raise InputError(f"is over the limit of {MAX_BYTES >> 20} MB for a table")
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
@@ -47,7 +48,7 @@ def read_table(content: bytes) -> Signal:
     notes = ("has cut lines or lines without values, which are left out",) * (
         len(whole) < len(rows)
     )
-    return signal_of(names, whole)._replace(notes=notes)
+    return signal_of(names, whole, labels)._replace(notes=notes)
 
 
 def table_of(text: str) -> tuple[list[str], list[Row]]:
@@ -61,8 +62,8 @@ def table_of(text: str) -> tuple[list[str], list[Row]]:
     return _header_and_rows([(k, cells) for k, line in lines if (cells := _cells(line, delimiter))])
 
 
-def signal_of(names: list[str], rows: list[Row], label: str | None = None) -> Signal:
-    """The column named `label` stays text, as do those with a label's usual names."""
+def signal_of(names: list[str], rows: list[Row], labels: Sequence[str] = ()) -> Signal:
+    """The columns named in `labels` stay text, as do those with a label's usual names."""
     numbers, width = [k for k, _ in rows], max(len(cells) for _, cells in rows)
     check_count(width * len(rows), "values")
     width = max(width, len(names))
@@ -73,7 +74,11 @@ def signal_of(names: list[str], rows: list[Row], label: str | None = None) -> Si
         name = title or ("index" if names and not place else f"column {place + 1}")
         if not any(column) and not title:
             continue
-        if name == label or _LABEL_NAME.fullmatch(title) or _is_text(column):
+        if (
+            name.casefold() in map(str.casefold, labels)
+            or _LABEL_NAME.fullmatch(title)
+            or _is_text(column)
+        ):
             words[name] = column
         else:
             kept.append((name, column))

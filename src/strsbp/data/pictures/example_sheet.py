@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from strsbp.atomic import replacing
 from strsbp.data.pictures.stage_panels import draw_stages, stage_names
-from strsbp.data.pipeline.preparation import PreparedData
+from strsbp.data.pipeline.prepared import PreparedData
 from strsbp.data.pipeline.spike_sets import ImageSet
 from strsbp.packed import PackedSpikes
 

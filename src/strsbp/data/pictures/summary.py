@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from strsbp.data.pipeline.preparation import PreparedData
+from strsbp.data.pipeline.prepared import PreparedData
 
 
 def summarize(data: PreparedData) -> str:

@@ -9,7 +9,7 @@ import torch
 from lightning.pytorch import LightningDataModule
 from torch import Tensor
 
-from strsbp.data.pipeline.preparation import PreparedData
+from strsbp.data.pipeline.prepared import PreparedData
 from strsbp.data.pipeline.spike_sets import SpikeSet
 from strsbp.packed import PackedSpikes
 
@@ -57,7 +57,7 @@ class Chunks:
             indices = np.ascontiguousarray(taken[self.rank :: self.processes])
             # A last, small batch may leave this process nothing, and then any sample will do.
             spikes = self.samples.batch(indices if len(indices) else taken, self.draw)
-            labels = torch.from_numpy(self.samples.labels[indices])
+            labels = torch.from_numpy(self.samples.labels_of(indices, self.draw))
             yield Chunk(spikes, labels, torch.from_numpy(indices), batches)
 
     @property

@@ -3,9 +3,9 @@
 import hashlib
 import json
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -19,15 +19,16 @@ from strsbp.data.pipeline.account import description_of, notes_on
 from strsbp.data.pipeline.corpus_encoding import corpus_misfit, encode_corpus
 from strsbp.data.pipeline.encoder_fitting import fit_encoder, usual_augmentation
 from strsbp.data.pipeline.noisy_copies import COPIES, Noise, NoiseSettings
+from strsbp.data.pipeline.prepared import Measurements, PreparedData
 from strsbp.data.pipeline.spike_sets import (
     CopiedSet,
-    FeatureSet,
     SpikeSet,
     augmentation_for,
     spike_set,
 )
 from strsbp.data.readers import reader_from_config
 from strsbp.data.samples import Sample
+from strsbp.data.tracks.preparation import prepare_tracks
 from strsbp.encoding.base import Encoder
 from strsbp.encoding.images.poisson import PoissonEncoder
 from strsbp.encoding.registry import SIGNALS, SOUND, with_their_kind
@@ -37,48 +38,6 @@ from strsbp.errors import InputError
 from strsbp.tasks.base import Task
 from strsbp.tasks.classification import Classification
 from strsbp.tasks.regression import Regression
-
-
-class Measurements(NamedTuple):
-    """What encoding found. All three are empty for images that came as one array."""
-
-    seconds: np.ndarray
-    cropped: int
-    clipped: int
-
-
-@dataclass(frozen=True)
-class PreparedData:
-    name: str
-    task: Task
-    encoder: Encoder
-    train: SpikeSet
-    val: SpikeSet
-    test: SpikeSet
-    fingerprint: str  # Of content, labels and splits. Paths and the encoder play no part.
-    notes: list[str]  # Worth printing at the start of a run.
-    description: dict[str, Any]  # JSON primitives, for the run's record.
-    measurements: Measurements
-    train_sources: list[Any]  # The file or the array behind each training sample.
-    chosen: dict[str, dict[str, Any]]  # The values of the config's three nodes, as they were used.
-    idle: dict[str, str]  # The settings that cannot act on this data, and why.
-
-    @property
-    def class_names(self) -> list[str]:
-        """Or those of the targets."""
-        return self.task.names
-
-    @property
-    def input_shape(self) -> tuple[int, ...]:
-        return self.encoder.input_shape
-
-    @property
-    def steps(self) -> int:
-        return self.encoder.steps
-
-    def as_features(self) -> "PreparedData":
-        train, val, test = map(FeatureSet, (self.train, self.val, self.test))
-        return replace(self, train=train, val=val, test=test)
 
 
 def read_corpus(
@@ -119,6 +78,8 @@ def prepare_corpus(
     A `fitted_encoder`, such as a trained run's, is used as it is, in place of `encoder`.
     """
     reader = reader_from_config(dataset)
+    if corpus.is_along_time:
+        return prepare_tracks(corpus, reader, encoder, augment, fold, fitted_encoder)
     noise_settings, augment = NoiseSettings.split_from(augment)
     corpus = with_task(replace(corpus, notes=list(corpus.notes)), reader.task)
     division = divide(corpus, reader, fold)

@@ -36,6 +36,10 @@ class SpikeSet(ABC):
         are augmented and drawn afresh, as a function of the draw and the sample's index alone.
         """
 
+    def labels_of(self, indices: np.ndarray, draw: int | None = None) -> np.ndarray:
+        """Those of that `batch`."""
+        return self.labels[indices]
+
     @abstractmethod
     def spike_counts(self) -> np.ndarray:
         """How many spikes each sample has, or has on average, without delayed copies."""
@@ -198,7 +202,10 @@ class FeatureSet(SpikeSet):
 
     def __init__(self, source: SpikeSet) -> None:
         super().__init__(source.names, source.labels)
-        self._source = source
+        self.source = source
+
+    def labels_of(self, indices: np.ndarray, draw: int | None = None) -> np.ndarray:
+        return self.source.labels_of(indices, draw)
 
     def batch(self, indices: np.ndarray, draw: int | None = None) -> "torch.Tensor":
         import torch
@@ -206,7 +213,7 @@ class FeatureSet(SpikeSet):
         return torch.from_numpy(self.features(indices, draw))
 
     def spike_counts(self) -> np.ndarray:
-        return self._source.spike_counts()
+        return self.source.spike_counts()
 
     def features(self, indices: np.ndarray, draw: int | None = None) -> np.ndarray:
-        return self._source.features(np.asarray(indices, np.int64), draw)
+        return self.source.features(np.asarray(indices, np.int64), draw)

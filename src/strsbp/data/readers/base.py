@@ -24,7 +24,7 @@ class Reader(Settings):
     max_train: PositiveInt | None = None
     max_test: PositiveInt | None = None
     skip_bad: bool = False
-    task: Literal["classification", "regression"] | None = None
+    task: Literal["classification", "regression", "stretches", "events", "values"] | None = None
     validation: Literal["auto", "random", "speakers"] = "random"
     val_share: float = Field(default=VAL_SHARE, ge=0, lt=1)
 

@@ -10,10 +10,12 @@ from strsbp.data.corpus import Split
 from strsbp.data.corpus.folders import LAYOUT, read_folders
 from strsbp.data.corpus.manifest import Dialect, read_manifests
 from strsbp.data.formats import formats_of
-from strsbp.data.formats.base import Kind
+from strsbp.data.formats.base import Format, Kind
 from strsbp.data.formats.event_files import holds_events
 from strsbp.data.listing import census, files_below
 from strsbp.data.readers.arrays import whole_set_at
+from strsbp.data.readers.long_recordings import LongRecordings, has_labels_along_time
+from strsbp.data.tracks.finding import holds_tracks
 from strsbp.errors import InputError
 
 # For each kind of sample, its reader and what it is called.
@@ -33,8 +35,11 @@ class Found(NamedTuple):
     account: str
 
 
-def detect(path: Path, dialect: Dialect) -> Found:
-    if whole := whole_set_at(path):
+def detect(path: Path, dialect: Dialect, channels_first: bool = False) -> Found:
+    whole = whole_set_at(path)
+    if _has_steps_labelled(*whole, channels_first) if whole else holds_tracks(path, dialect):
+        return Found(LongRecordings.names[0], "long recordings, with labels along time")
+    if whole:
         return Found("arrays", f"{KINDS['signal'][1]}, as one set in {whole[0].name}")
     files = _samples_in(path, dialect) if path.is_dir() else _listed_in(path, dialect)
     by_kind = _sorted(files)
@@ -52,6 +57,14 @@ def detect(path: Path, dialect: Dialect) -> Found:
             + "."
         )
     return Found(KINDS[kind][0], f"{KINDS[kind][1]}, in {census(by_kind[kind])}")
+
+
+def _has_steps_labelled(path: Path, kind: Format, channels_first: bool) -> bool:
+    if path.suffix.lower() in (*_TEXT, ".ts"):
+        return False
+    with suppress(InputError), kind.read(path) as members:  # Its reader says what is wrong.
+        return has_labels_along_time(members, channels_first)
+    return False
 
 
 def _samples_in(folder: Path, dialect: Dialect) -> Sequence[Path]:

@@ -15,6 +15,7 @@ from strsbp.errors import InputError
 
 _MOST_FILES = 0.9
 _SAME_PACE = 0.1
+_PROBED_ROWS = 20_000
 
 
 class Choice(NamedTuple):
@@ -44,7 +45,9 @@ def chosen(tables: Sequence[Signal], time_column: bool | None = None) -> Choice:
     columns = defaultdict(list)
     for table in tables:
         names = table.names or [""] * table.values.shape[1]
-        for key, name, column in zip(keys_of(table), names, table.values.T, strict=True):
+        for key, name, column in zip(
+            keys_of(table), names, table.values[:_PROBED_ROWS].T, strict=True
+        ):
             columns[key].append((name, column))
 
     def in_most(verdicts: Sequence[bool]) -> bool:
@@ -74,6 +77,16 @@ def named(wanted: Sequence[str | int], table: Signal, choice: Choice) -> Choice:
         )
     channels = [known[key_of(str(name))] for name in wanted]
     return Choice(channels, [key for key in choice.clocks if key not in channels])
+
+
+def in_order_of(wanted: Sequence[str], choice: Choice) -> Choice:
+    """If they are as many, channels with a wanted name take its place, and others those left."""
+    if len(wanted) != len(choice.channels):
+        return choice
+    others = iter(key for key in choice.channels if key not in wanted)
+    return choice._replace(
+        channels=[key if key in choice.channels else next(others) for key in wanted]
+    )
 
 
 def with_only(choice: Choice, table: Signal, keys: Sequence[str] | None = None) -> Signal:

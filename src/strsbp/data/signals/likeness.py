@@ -12,7 +12,9 @@ from strsbp.encoding.signals.base import SignalTraits
 _MARGIN, _MOST_OUTSIDE, _FAINTEST = 0.25, 0.5, 0.2
 
 
-def as_in_training(signal: Signal, encoder: Encoder, rate: float | None = None) -> Signal:
+def as_in_training(
+    signal: Signal, encoder: Encoder, rate: float | None = None, *, resample: bool = True
+) -> Signal:
     """Its values are `[time, ...]` if they can be. `rate` is for a signal without a clock."""
     values = signal.values
     if values.dtype.kind not in "biuf" or not values.size or not values.ndim:
@@ -22,15 +24,16 @@ def as_in_training(signal: Signal, encoder: Encoder, rate: float | None = None) 
     elif getattr(encoder, "channels_first", False) and not signal.shows_its_layout:
         signal = signal._replace(values=np.moveaxis(values, -1, 0), lines=None, seconds=None)
     if signal.is_table:
-        signal = _with_its_channels(signal, encoder)
+        signal = with_its_channels(signal, encoder)
     if signal.values.shape[1:] != encoder.sample_shape:
         return signal
-    if rate and signal.seconds is None:
-        signal = signal._replace(seconds=np.arange(len(signal.values)) / rate)
-    return mending.resampled(mending.filled(signal), getattr(encoder, "point_seconds", None))
+    if rate and signal.seconds is None and not signal.step:
+        signal = signal._replace(step=1 / rate)
+    step = getattr(encoder, "point_seconds", None) if resample else None
+    return mending.resampled(mending.filled(signal), step)
 
 
-def _with_its_channels(table: Signal, encoder: Encoder) -> Signal:
+def with_its_channels(table: Signal, encoder: Encoder) -> Signal:
     trained, keys = getattr(encoder, "channel_names", ()), channels.keys_of(table)
     found, count = channels.chosen([table]), encoder.sample_shape[0]
     wanted = channels.keys_of(Signal(table.values, trained)) if trained else []
@@ -43,7 +46,7 @@ def _with_its_channels(table: Signal, encoder: Encoder) -> Signal:
         found = found._replace(channels=[key for key in keys if key not in found.clocks])
     elif len(found.channels) == count + 1 and clocks.counts_time(table.values[:, 0]):
         found = channels.Choice(found.channels[1:], [*found.clocks, found.channels[0]])
-    table = channels.with_only(found, table)
+    table = channels.with_only(channels.in_order_of(wanted, found), table)
     if trained and table.names and len(table.names) == count:
         note = (
             f"has the channels {some(table.names, 6)}, which are taken in this order for the "

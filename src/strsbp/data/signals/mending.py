@@ -1,8 +1,10 @@
 """Filling a signal's short gaps, and bringing it to an even rate."""
 
 import math
+from collections.abc import Iterable, Iterator
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from strsbp.data.formats.base import Signal, check_count
 from strsbp.data.formats.signals import are_counts, without_nan_padding
@@ -51,23 +53,26 @@ def usual_step(signal: Signal, near: float | None = None) -> float | None:
     """Seconds between time points. A guessed unit becomes the one that brings this `near`."""
     times = _times(signal)
     if times is None:
-        return None
+        return signal.step
     step = _pace(times)
     if near and signal.is_unit_guessed:
         step *= 1000.0 ** round(math.log(near / step, 1000))
-    return float(f"{step:.4g}")
+    return float(f"{step:.7g}")
 
 
 def resampled(signal: Signal, step: float | None) -> Signal:
     """With a time point every `step` seconds. Without a clock, or if it fits, it is unchanged."""
+    if signal.step and step and not is_same_rate(signal.step, step):
+        signal = signal._replace(seconds=signal.step * np.arange(len(signal.values)), step=None)
+    if signal.seconds is None or not step:
+        return signal
     times, own = _times(signal), usual_step(signal, step)
     is_spikes = are_counts(signal.values) and np.mean(signal.values == 0) > 0.5
     if times is None or not own or not step or is_spikes or signal.values.ndim != 2:
         return signal
     times *= own / _pace(times)
     is_even = np.abs(times - own * np.arange(len(times))).max() <= 1.01 * own
-    is_same_rate = abs(own / step - 1) <= _SAME_RATE
-    if is_even and is_same_rate:
+    if is_even and is_same_rate(own, step):
         return signal
     count = int(times[-1] / step + 0.01) + 1
     check_count(count * signal.values.shape[1], f"values at {1 / step:.4g} Hz")
@@ -77,9 +82,29 @@ def resampled(signal: Signal, step: float | None) -> Signal:
 
         values = uniform_filter1d(values, width, axis=0, mode="nearest")
     values = np.column_stack([np.interp(grid, times, column) for column in values.T])
-    why = "has uneven time stamps" if is_same_rate else f"is sampled at {1 / own:.3g} Hz"
+    why = "has uneven time stamps" if is_same_rate(own, step) else f"is sampled at {1 / own:.3g} Hz"
     notes = (*signal.notes, f"{why}, and is resampled to {1 / step:.4g} Hz")
-    return signal._replace(values=values, seconds=grid, lines=None, notes=notes)
+    rows = np.interp(grid, times, np.arange(len(times))).round().astype(int)
+    lines = None if signal.lines is None else signal.lines[rows]
+    return signal._replace(values=values, seconds=None, step=step, lines=lines, notes=notes)
+
+
+def is_same_rate(step: float, other: float) -> bool:
+    return abs(step / other - 1) <= _SAME_RATE
+
+
+def restepped(pieces: Iterable[np.ndarray], ratio: float) -> Iterator[np.ndarray]:
+    """Even `[points, channels]` as they arrive, with a point for every `ratio` of theirs."""
+    width, kept, dropped, made = max(round(ratio), 1), None, 0, 0
+    for piece in pieces:
+        kept = np.concatenate([piece[[0] * (width // 2)] if kept is None else kept, piece])
+        if len(kept) < width:
+            continue
+        means = sliding_window_view(kept, width, axis=0).mean(axis=2)
+        count = int((dropped + len(means) - 1) / ratio) + 1
+        places, points = ratio * np.arange(made, count) - dropped, np.arange(len(means))
+        yield np.column_stack([np.interp(places, points, column) for column in means.T])
+        kept, dropped, made = kept[len(means) - 1 :], dropped + len(means) - 1, count
 
 
 def _pace(times: np.ndarray) -> float:

@@ -13,7 +13,7 @@ from strsbp.encoding.signals.base import SignalTraits
 from strsbp.encoding.trains.frames import FrameEncoder, Variation
 
 TUNING_WIDTH = 2  # A neuron's rate falls to 0 at this many places from its peak.
-_OUTER_QUANTILE = 0.02
+OUTER_QUANTILE = 0.02
 _FIT_VALUES = 2_000_000
 
 
@@ -60,7 +60,7 @@ class PopulationEncoder(SignalTraits, FrameEncoder):
         looks = max(round(self.points / self.steps), 1)
         places = self._places(frames, variation, seed, self.steps * looks)
         values = _varied(frames, self._centres, places, float(variation.level), seed)
-        return _tuned(values, self._centres, looks)
+        return tuned(values, self._centres, looks)
 
     @property
     def _centres(self) -> np.ndarray:
@@ -108,16 +108,16 @@ def fitted_centres(
     some = [without_padding(signal) for signal in signals[::stride]]
     values = np.concatenate([np.hstack([x, np.diff(x, axis=0, prepend=x[:1])]) for x in some])
     if not whole or neurons < 4:
-        return _spaced(values, neurons, _OUTER_QUANTILE).tolist()
+        return spaced(values, neurons, OUTER_QUANTILE).tolist()
     usual, wide = (
-        _spaced(values, neurons // 2, _OUTER_QUANTILE),
-        _spaced(values, -(-neurons // 2), 0),
+        spaced(values, neurons // 2, OUTER_QUANTILE),
+        spaced(values, -(-neurons // 2), 0),
     )
     centres = np.sort(np.hstack([usual, wide]))
     return (centres + 1e-6 * np.ptp(centres, axis=1)[:, None] * np.arange(neurons)).tolist()
 
 
-def _spaced(values: np.ndarray, count: int, outer: float) -> np.ndarray:
+def spaced(values: np.ndarray, count: int, outer: float) -> np.ndarray:
     shares = np.linspace(outer, 1 - outer, count)
     quantiles = np.quantile(values, shares, axis=0).T
     low, high = quantiles[:, 0], quantiles[:, -1]
@@ -165,7 +165,7 @@ def _between(frames: np.ndarray, channel: int, place: float) -> float:
 
 
 @compiled
-def _tuned(values: np.ndarray, centres: np.ndarray, looks: int) -> np.ndarray:
+def tuned(values: np.ndarray, centres: np.ndarray, looks: int) -> np.ndarray:
     rows, neurons = centres.shape
     rates = np.zeros((len(values) // looks, rows * neurons), np.float32)
     for look in range(len(values)):

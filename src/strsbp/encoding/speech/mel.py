@@ -111,7 +111,7 @@ class MelEncoder(FrameEncoder):
 
     def _power(self, audio: np.ndarray, rate: float) -> np.ndarray:
         """Scaled so that a sine at full scale gives about 1."""
-        hop, window = _hop_and_window(self.max_frequency)
+        hop, window = hop_and_window(self.max_frequency)
         padded = np.pad(resampled(audio, rate, hop / FRAME_SECONDS), window // 2)
         pieces = sliding_window_view(padded, window)[::hop] * np.hanning(window + 1)[:-1]
         spectra = np.abs(np.fft.rfft(pieces) * (4 / window)) ** 2
@@ -127,13 +127,13 @@ class MelEncoder(FrameEncoder):
         if not {"bands", "max_frequency"} <= others.data.keys():  # They have their own errors.
             return filters
         bands, highest = others.data["bands"], others.data["max_frequency"]
-        filters, bins = filters or _filters(bands, highest), _hop_and_window(highest)[1] // 2 + 1
+        filters, bins = filters or _filters(bands, highest), hop_and_window(highest)[1] // 2 + 1
         if len(filters) != bands or any(first + len(own) > bins for first, own in filters):
             raise ValueError("they do not fit the bands")
         return filters
 
 
-def _hop_and_window(highest: int | None) -> tuple[int, int]:
+def hop_and_window(highest: int | None) -> tuple[int, int]:
     """In samples, at a rate that just holds that frequency."""
     hop = math.ceil(2 * (highest or FULL_BAND) * FRAME_SECONDS)
     return hop, _HOPS_A_WINDOW * hop
@@ -144,7 +144,7 @@ def _filters(bands: int, highest: int | None) -> Filters:
     """Triangles of equal area on Slaney's mel scale."""
     from librosa.filters import mel
 
-    hop, window = _hop_and_window(highest)
+    hop, window = hop_and_window(highest)
     span: dict[str, Any] = {"fmin": LOWEST_FREQUENCY, "fmax": highest or FULL_BAND}
     with warnings.catch_warnings(action="ignore"):  # A band between two bins only stays silent.
         bank = mel(sr=hop / FRAME_SECONDS, n_fft=window, n_mels=bands, dtype=np.float64, **span)
@@ -164,7 +164,8 @@ def _fire_all(
 ) -> None:
     for k in range(len(bits)):
         levels = _levels(frames[edges[k] : edges[k + 1]], bits.shape[1], limits, seeds[k])
-        fire(_rates(levels), delays, bits[k])
+        rates = _rates(levels)
+        fire(rates, delays, np.full(rates.shape[1], 0.5, np.float32), bits[k])
 
 
 @compiled

@@ -50,9 +50,12 @@ class FrameEncoder(DelayingEncoder):
         varying = variation or Variation()
         drawn = np.zeros(len(samples), np.uint64) if seeds is None else seeds
         words = words_for(math.prod(self.input_shape))
-        bits = np.empty((len(samples), self.steps, words), np.uint64)
+        bits = np.zeros((len(samples), self.steps, words), np.uint64)
         map_ranges(lambda a, b: self._fill(samples[a:b], varying, drawn[a:b], bits[a:b]), len(bits))
         return with_clock(PackedSpikes(bits, self.input_shape), self.clock)
+
+    def first_charge(self) -> np.ndarray:
+        return np.full(self.undelayed_channels, 0.5, np.float32)
 
     def _fill(
         self,
@@ -63,15 +66,15 @@ class FrameEncoder(DelayingEncoder):
     ) -> None:
         delays = np.array(self.delays, np.int64)
         for frames, seed, train in zip(samples, seeds, bits, strict=True):
-            fire(self.rates(frames, variation, seed), delays, train)
+            fire(self.rates(frames, variation, seed), delays, self.first_charge(), train)
 
 
 @compiled
-def fire(rates: np.ndarray, delays: np.ndarray, bits: np.ndarray) -> None:
+def fire(rates: np.ndarray, delays: np.ndarray, charge: np.ndarray, bits: np.ndarray) -> None:
+    """Add the spikes to `bits`, which may have room for delayed ones after the last step."""
     steps, channels = rates.shape
-    bits[:] = 0
     words = -(-channels // WORD_BITS)
-    charge, fires = np.full(channels, 0.5, np.float32), np.zeros(words * WORD_BITS, np.uint8)
+    fires = np.zeros(words * WORD_BITS, np.uint8)
     octets, last_word = fires.view(np.uint64), bits.shape[1] - 1
     for t in range(steps):
         rate = rates[t]
@@ -85,7 +88,7 @@ def fire(rates: np.ndarray, delays: np.ndarray, bits: np.ndarray) -> None:
                 fired |= octets[8 * word + k] * _GATHER_BITS >> np.uint64(56) << np.uint64(8 * k)
             for copy in range(len(delays)):
                 arrival = t + delays[copy]
-                if arrival < steps:
+                if arrival < len(bits):
                     place, lane = divmod(copy * channels + word * WORD_BITS, WORD_BITS)
                     bits[arrival, place] |= fired << np.uint64(lane)
                     beyond = fired >> np.uint64(1) >> np.uint64(WORD_BITS - 1 - lane)

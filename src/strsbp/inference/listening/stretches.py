@@ -97,7 +97,9 @@ def track_of(source: Any, encoder: Encoder, rate: float | None) -> Track:
     signal = as_in_training(given, encoder, rate)
     values = samples.time_first(samples.as_stored(signal, encoder), encoder)
     warn_of(name, (*signal.notes, *unlike_training(values, encoder)))
-    if signal.seconds is not None and (step := getattr(encoder, "point_seconds", None)):
+    if (signal.seconds is not None or signal.step) and (
+        step := getattr(encoder, "point_seconds", None)
+    ):
         rate = rate * len(values) / len(given.values) if rate and given.is_table else 1 / step
     return _signal_track(without_nan_padding(values), encoder, rate or 1)
 

@@ -15,7 +15,16 @@ from strsbp.kernels.interface import (
     solve_directly,
 )
 from strsbp.kernels.linear_maps import Convolution, Dense
-from strsbp.kernels.numba import credit, delivery, events, fanout, forward, products, solve
+from strsbp.kernels.numba import (
+    along_time,
+    credit,
+    delivery,
+    events,
+    fanout,
+    forward,
+    products,
+    solve,
+)
 from strsbp.kernels.numba.events import Bits
 from strsbp.kernels.numba.fanout import Fanout
 from strsbp.kernels.numba.state import constants_of, new_state
@@ -119,8 +128,7 @@ class NumbaBackend:
     ) -> tuple[Tensor | None, np.ndarray | None]:
         neuron, synapses, *_ = _wiring(circuit)
         kernel = products.dense_products if synapses.kind == fanout.ROWS else products.map_products
-        weights = len(synapses.weights) if for_weight else 0
-        sums = new_state(words_for(weights))[:weights]
+        sums = _zeros_for(synapses if for_weight else fanout.NO_SYNAPSES)
         input_product = np.zeros(inputs.arrays.counts.shape if for_inputs else (0, 0), np.float32)
         given = neuron, synapses, inputs.arrays, own.arrays, np.ascontiguousarray(z, np.float32)
         kernel(*given, float(silent_slope), sums, input_product)
@@ -129,6 +137,47 @@ class NumbaBackend:
             torch.from_numpy(fanout.shaped_as_weight(sums, shape)) if for_weight else None,
             input_product if for_inputs else None,
         )
+
+    def spike_products(
+        self,
+        circuit: Circuit,
+        inputs: BitTrains,
+        own: BitTrains,
+        errors: np.ndarray,
+        *,
+        for_inputs: bool,
+    ) -> tuple[Tensor, Tensor | None, np.ndarray | None]:
+        neuron, synapses, loops, _ = _wiring(circuit)
+        count = circuit.map.inputs
+        sums, loop_sums = _zeros_for(synapses), np.zeros(len(loops.weights), np.float32)
+        passed = np.zeros((*errors.shape[:2], count) if for_inputs else (0, 0, 0), np.float32)
+        delays = np.zeros(count, np.int64) if circuit.delays is None else circuit.delays.numpy()
+        given = neuron, synapses, loops, inputs.arrays, own.arrays
+        errors = np.ascontiguousarray(errors, np.float32)
+        along_time.spike_products(*given, errors, delays, sums, loop_sums, passed)
+        return (
+            torch.from_numpy(fanout.shaped_as_weight(sums, circuit.weight.shape)),
+            torch.from_numpy(loop_sums) if circuit.recurrence else None,
+            passed if for_inputs else None,
+        )
+
+    def leaky_traces(
+        self, circuit: Circuit, inputs: BitTrains, decays: Tensor, before: Tensor
+    ) -> Tensor:
+        traces = np.empty((len(before), inputs.steps, len(decays)), np.float32)
+        start = decays.numpy(), before.contiguous().numpy()
+        along_time.leaky_traces(_wiring(circuit).fanout, inputs.arrays, *start, traces)
+        return torch.from_numpy(traces)
+
+    def leaky_products(
+        self, circuit: Circuit, inputs: BitTrains, decays: Tensor, errors: Tensor
+    ) -> tuple[Tensor, np.ndarray]:
+        synapses = _wiring(circuit).fanout
+        sums = _zeros_for(synapses)
+        passed = np.zeros((*errors.shape[:2], circuit.map.inputs), np.float32)
+        given = inputs.arrays, decays.numpy(), errors.contiguous().numpy()
+        along_time.leaky_products(synapses, *given, sums, passed)
+        return torch.from_numpy(fanout.shaped_as_weight(sums, circuit.weight.shape)), passed
 
     def total_psp(self, circuit: Circuit, inputs: BitTrains, own: BitTrains) -> np.ndarray:
         layer = _wiring(circuit)
@@ -150,6 +199,11 @@ class NumbaBackend:
             hard = (torch.from_numpy(part[failed]) for part in system)
             z[failed] = solve_directly(pattern, *hard).numpy()
         return z
+
+
+def _zeros_for(synapses: Fanout) -> np.ndarray:
+    """With room for a last block that runs past the end."""
+    return new_state(words_for(len(synapses.weights)))[: len(synapses.weights)]
 
 
 def _by_slot(spikes: np.ndarray, shape: fanout.Shape, before: int, after: int) -> np.ndarray:

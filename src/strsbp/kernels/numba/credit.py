@@ -23,7 +23,7 @@ def block_back(
     neuron: Constants, train: np.ndarray, t: int, word: int, z: Lanes, q: Lanes, credit: Lanes
 ) -> tuple[Lanes, Lanes]:
     """From q[t+1] and A[t] to q[t] and A[t−1], for one block of neurons."""
-    q = splat(neuron.alpha) * q
+    q = load(neuron.alphas, 0) * q
     if neuron.refractory:
         q = where(refractory_mask(train, t, word, neuron.refractory), splat(0), q)
     q = where(train[np.uint64(t), word], z, q)

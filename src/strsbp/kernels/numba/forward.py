@@ -135,7 +135,7 @@ def _block_forward(
 ) -> tuple[Lanes, Lanes]:
     """Step `t` of the equations in `Neuron`, for one block. It writes the spikes into `train`."""
     i = splat(neuron.beta) * i + drive
-    v = splat(neuron.alpha) * v + splat(neuron.gain) * i
+    v = load(neuron.alphas, 0) * v + splat(neuron.gain) * i
     if neuron.refractory:
         v = where(refractory_mask(train, t, word, neuron.refractory), splat(0), v)
     train[np.uint64(t), word] = v > splat(neuron.threshold)

@@ -16,7 +16,7 @@ NEGLIGIBLE = 1e-20
 
 
 class Constants(NamedTuple):
-    alpha: float
+    alphas: np.ndarray  # One for each lane.
     beta: float
     gain: float
     threshold: float
@@ -25,9 +25,8 @@ class Constants(NamedTuple):
 
 @cache
 def constants_of(neuron: Neuron) -> Constants:
-    return Constants(
-        neuron.alpha, neuron.beta, neuron.gain, float(neuron.threshold), neuron.refractory
-    )
+    alphas = np.resize(np.array(neuron.alphas, np.float32), LANES)
+    return Constants(alphas, neuron.beta, neuron.gain, float(neuron.threshold), neuron.refractory)
 
 
 @compiled

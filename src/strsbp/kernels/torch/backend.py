@@ -126,6 +126,40 @@ class TorchBackend:
             input_product = torch.where(n > 0, by_silent.addcdiv(by_active, n), to_inputs(by_all))
         return weight_product, input_product
 
+    def spike_products(
+        self,
+        circuit: Circuit,
+        inputs: DenseTrains,
+        own: DenseTrains,
+        errors: Tensor,
+        *,
+        for_inputs: bool,
+    ) -> tuple[Tensor, Tensor | None, Tensor | None]:
+        neuron, loops, of_loops = circuit.neuron, circuit.recurrence, None
+        z = errors / neuron.threshold
+        if loops:
+            credit = self.credit_scan(neuron, own.spikes, z, loops.to_matrix() / neuron.threshold)
+            of_loops = (credit.flatten(0, 1).t() @ own.to_rows())[
+                loops.pattern.post, loops.pattern.pre
+            ]
+        else:
+            credit = self.credit_scan(neuron, own.spikes, z)
+        of_weight, passed = _through(circuit, inputs, credit, for_inputs)
+        if passed is not None and circuit.delays is not None:
+            passed = scans.delayed(passed.flip(1), circuit.delays).flip(1)
+        return of_weight, of_loops, passed
+
+    def leaky_traces(
+        self, circuit: Circuit, inputs: DenseTrains, decays: Tensor, before: Tensor
+    ) -> Tensor:
+        return scans.leak(self.drive(circuit, inputs), decays, before)
+
+    def leaky_products(
+        self, circuit: Circuit, inputs: DenseTrains, decays: Tensor, errors: Tensor
+    ) -> tuple[Tensor, Tensor | None]:
+        credit = scans.leak(errors.flip(1), decays, torch.zeros_like(errors[:, 0])).flip(1)
+        return _through(circuit, inputs, credit, for_inputs=True)
+
     def total_psp(self, circuit: Circuit, inputs: DenseTrains, own: DenseTrains) -> Tensor:
         return (self._credit(circuit, own) * self.drive(circuit, inputs)).sum(1)
 
@@ -146,3 +180,11 @@ class TorchBackend:
 
     def _credit(self, circuit: Circuit, own: DenseTrains) -> Tensor:
         return self.credit_scan(circuit.neuron, own.spikes, torch.ones_like(own.counts))
+
+
+def _through(
+    circuit: Circuit, inputs: DenseTrains, credit: Tensor, for_inputs: bool
+) -> tuple[Tensor, Tensor | None]:
+    rows, weight = credit.flatten(0, 1), circuit.weight
+    passed = circuit.map.transpose(rows, weight).view(inputs.spikes.shape) if for_inputs else None
+    return circuit.map.weight_gradient(inputs.to_rows(), rows, weight), passed

@@ -11,8 +11,9 @@ from torch import Tensor
 from strsbp.kernels.circuit import Pattern, Recurrence
 from strsbp.kernels.interface import RELATIVE_RESIDUAL, Membranes
 from strsbp.kernels.neuron import Neuron
+from strsbp.kernels.torch import scans
 from strsbp.kernels.torch.backend import TorchBackend
-from strsbp.kernels.torch.scans import steps_held
+from strsbp.kernels.torch.scans import alphas_on, steps_held
 from strsbp.kernels.triton import kernels
 from strsbp.kernels.triton import solve as solver
 
@@ -44,7 +45,7 @@ def forward_scan(neuron: Neuron, drive: Tensor, recurrence: Recurrence | None) -
         spikes = drive.new_empty(drive.shape, dtype=torch.uint8)
         with _on(drive.device):
             launch = kernels.forward_scan[batch, triton.cdiv(neurons, BLOCK)]
-            launch(drive, spikes, steps, neurons, *_dynamics(neuron), BLOCK, **OPTIONS)
+            launch(drive, spikes, steps, neurons, *_dynamics(neuron, drive), BLOCK, **OPTIONS)
     return spikes.view(torch.bool)
 
 
@@ -76,22 +77,30 @@ def _scan_from(
     )
     with _on(drive.device):
         kernels.recurrent_scan[batch,](
-            *arrays, fan_in, *sizes, *_dynamics(neuron), *tile, **OPTIONS
+            *arrays, fan_in, *sizes, *_dynamics(neuron, drive), *tile, **OPTIONS
         )
 
 
-def _dynamics(neuron: Neuron) -> tuple[float, ...]:
-    return neuron.alpha, neuron.beta, neuron.gain, float(neuron.threshold), neuron.refractory
+def _dynamics(neuron: Neuron, like: Tensor) -> tuple[Tensor | float, ...]:
+    alphas = alphas_on(neuron, like.device, torch.float32)
+    return alphas, neuron.beta, neuron.gain, float(neuron.threshold), neuron.refractory
 
 
-def credit_scan(neuron: Neuron, spikes: Tensor, z: Tensor) -> Tensor:
+def credit_scan(neuron: Neuron, spikes: Tensor, z: Tensor, loops: Tensor | None = None) -> Tensor:
+    if loops is not None:
+        return scans.credit_scan(neuron, spikes, z, loops)
     batch, steps, neurons = spikes.shape
     credit = z.new_empty(spikes.shape, dtype=torch.float32)
     arrays = spikes.contiguous().view(torch.uint8), z.float().contiguous(), credit
-    dynamics = (neuron.alpha, neuron.beta, neuron.gain, neuron.refractory)
+    dynamics = (
+        alphas_on(neuron, z.device, torch.float32),
+        neuron.beta,
+        neuron.gain,
+        neuron.refractory,
+    )
     with _on(z.device):
         launch = kernels.credit_scan[batch, triton.cdiv(neurons, BLOCK)]
-        launch(*arrays, steps, neurons, *dynamics, BLOCK, **OPTIONS)
+        launch(*arrays, 1 if z.ndim == 2 else steps, steps, neurons, *dynamics, BLOCK, **OPTIONS)
     return credit
 
 

@@ -7,8 +7,11 @@ recurrent layer, the whole sample.
 import triton
 import triton.language as tl
 
+from strsbp.kernels.neuron import RUNGS
+
 # Triton would compile another kernel where one of these is 1 or a multiple of 16. With one kernel
 # for all sizes, the one that passes the self-check is the one that trains.
+_RUNGS = tl.constexpr(RUNGS)
 _SIZES = ["steps", "neurons", "refractory"]
 
 
@@ -38,7 +41,7 @@ def forward_scan(
     spikes: tl.tensor,
     steps: tl.tensor,
     neurons: tl.tensor,
-    alpha: tl.tensor,
+    alphas: tl.tensor,
     beta: tl.tensor,
     gain: tl.tensor,
     threshold: tl.tensor,
@@ -47,6 +50,7 @@ def forward_scan(
 ) -> None:
     """The state never leaves the registers."""
     neuron = tl.program_id(1) * block + tl.arange(0, block)
+    alpha = tl.load(alphas + neuron % _RUNGS)
     exists = neuron < neurons
     at = tl.program_id(0).to(tl.int64) * steps * neurons + neuron
     current = tl.zeros([block], tl.float32)
@@ -73,7 +77,7 @@ def recurrent_scan(
     fan_in: tl.tensor,
     steps: tl.tensor,
     neurons: tl.tensor,
-    alpha: tl.tensor,
+    alphas: tl.tensor,
     beta: tl.tensor,
     gain: tl.tensor,
     threshold: tl.tensor,
@@ -90,6 +94,7 @@ def recurrent_scan(
     for _ in range(1, steps):
         for first in range(0, neurons, block):
             neuron = first + tl.arange(0, block)
+            alpha = tl.load(alphas + neuron % _RUNGS)
             exists = neuron < neurons
             arriving = tl.load(drive + row + neuron, mask=exists, other=0.0)
             for done in range(0, fan_in, depth):
@@ -116,24 +121,25 @@ def recurrent_scan(
         tl.debug_barrier()  # The next step reads spikes that other threads wrote.
 
 
-@triton.jit(do_not_specialize=_SIZES)
+@triton.jit(do_not_specialize=[*_SIZES, "z_steps"])
 def credit_scan(
     spikes: tl.tensor,
     z: tl.tensor,
     credit: tl.tensor,
+    z_steps: tl.tensor,
     steps: tl.tensor,
     neurons: tl.tensor,
-    alpha: tl.tensor,
+    alphas: tl.tensor,
     beta: tl.tensor,
     gain: tl.tensor,
     refractory: tl.tensor,
     block: tl.constexpr,
 ) -> None:
-    """A·z, as `strsbp.kernels.torch.scans.credit_scan` defines it."""
+    """A·z, as `strsbp.kernels.torch.scans.credit_scan` defines it. z has 1 step, or all."""
     sample = tl.program_id(0).to(tl.int64)
     neuron = tl.program_id(1) * block + tl.arange(0, block)
+    alpha = tl.load(alphas + neuron % _RUNGS)
     exists = neuron < neurons
-    seed = tl.load(z + sample * neurons + neuron, mask=exists, other=0.0)
     at = ((sample + 1) * steps - 1) * neurons + neuron
     q = tl.zeros([block], tl.float32)
     reach = tl.zeros([block], tl.float32)
@@ -145,6 +151,8 @@ def credit_scan(
             readable = neuron < tl.where(steps - done >= back, neurons, 0)
             earlier = tl.load(spikes + at - back * neurons, mask=readable, other=0)
             q = tl.where(earlier != 0, 0.0, q)
+        row = sample * z_steps + tl.minimum(steps - done, z_steps - 1)
+        seed = tl.load(z + row * neurons + neuron, mask=exists, other=0.0)
         q = tl.where(tl.load(spikes + at, mask=exists, other=0) != 0, seed, q)
         reach = gain * q + beta * reach
         at -= neurons

@@ -63,7 +63,9 @@ def in_integers(network: Network, bits: int) -> Network:
         if layer.kind == "pooling":
             threshold = max(round(layer.neuron.threshold * scale), 1) / scale
         else:
-            step = best_step(layer, list(layer.parameters()), bits)
+            step = best_step(
+                layer, [w for name, w in layer.named_parameters() if name != "bias"], bits
+            )
             for weight in filter(torch.is_tensor, (layer.weight, layer.recurrent_weight)):
                 weight.copy_(levels(weight, step, bits))
             threshold = max(round(layer.neuron.threshold / step), 1)

@@ -17,10 +17,33 @@ class LayerState(NamedTuple):
     on_the_way: Tensor  # The last 1 + (longest delay) steps of its input, `[batch, steps, inputs]`.
 
 
-State = tuple[LayerState, ...]  # One for each spiking layer.
+State = tuple[
+    LayerState, ...
+]  # One for each spiking layer. A leaky readout's traces are a last voltage.
 
 
-def at_rest(circuits: Sequence[Circuit], batch: int) -> State:
+class Piece(NamedTuple):
+    """One layer's `Spikes` within a chunk."""
+
+    spikes: Tensor
+
+    @property
+    def counts(self) -> Tensor:
+        return self.spikes.view(torch.uint8).sum(1, dtype=torch.int32).float()
+
+    @property
+    def steps(self) -> int:
+        return self.spikes.shape[1]
+
+    def to_dense(self) -> Tensor:
+        return self.spikes
+
+    def last_spike_times(self) -> Tensor:
+        return (self.spikes * torch.arange(self.steps, device=self.spikes.device)[:, None]).amax(1)
+
+
+def at_rest(circuits: Sequence[Circuit], batch: int, traces: int = 0) -> State:
+    none, leaky = (circuits[-1].weight.new_zeros(batch, size) for size in (0, traces))
     return tuple(
         LayerState(
             *(circuit.weight.new_zeros(batch, circuit.map.outputs) for _ in range(2)),
@@ -30,12 +53,13 @@ def at_rest(circuits: Sequence[Circuit], batch: int) -> State:
             ),
         )
         for circuit in circuits
-    )
+    ) + (LayerState(none, leaky, none, none),) * bool(traces)
 
 
-def fits(state: State, circuits: Sequence[Circuit], batch: int) -> bool:
+def fits(state: State, circuits: Sequence[Circuit], batch: int, traces: int = 0) -> bool:
     """The compiled kernels trust these shapes."""
     wanted = [[(c.map.outputs,), (c.map.outputs,), *_held(c)] for c in circuits]
+    wanted += [[(0,), (traces,), (0,), (0,)]] * bool(traces)
     found = [[tuple(part.shape) for part in layer] for layer in state]
     return found == [[(batch, *shape) for shape in layer] for layer in wanted]
 

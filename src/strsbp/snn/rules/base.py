@@ -23,7 +23,7 @@ class Activity:
     integrated: bool = False  # Then the readout has no train, and `counts` holds its logits.
 
     def predictions(self) -> Tensor:
-        """Each sample's class, or -1 where it is undecided."""
+        """Each sample's class, or each step's under a leaky readout; -1 where undecided."""
         if self.integrated:
             return highest(self.counts)
         return decide(self.trains[-1].counts, self.trains[-1].last_spike_times())

@@ -75,6 +75,10 @@ class SpikeTrainRule(Rule):
     def layer_gradients(self, layer: Visit, g: Array) -> Gradients:
         """Take g = ∂E/∂(the layer's spike counts) back through the layer."""
 
+    def errors_of(self, error: Tensor, steps: int) -> Tensor:
+        """The last layer's `g`."""
+        return error
+
     def run(
         self, backend: AnyBackend, circuits: Sequence[Circuit], spikes: Tensor | PackedSpikes
     ) -> Activity:
@@ -117,6 +121,7 @@ class SpikeTrainRule(Rule):
             return gradients
         if circuits[-1].is_readout:
             own[-1] = _with_stand_ins(circuits[-1], own[-1], g)
+        g = backend.view(self.errors_of(error, own[-1].steps))
         for k in reversed(range(len(circuits))):
             if (cost := circuits[k].spike_cost) is not None:
                 g = g + backend.view(cost)
@@ -136,17 +141,20 @@ def _with_stand_ins(circuit: Circuit, readout: Trains, g: Array) -> Trains:
     return readout.with_regular_spikes((readout.whole_counts == 0) & (g < 0), period)
 
 
-def _at_every_step(
+def at_every_step(
     spikes: Tensor | None, by_share: WeightGradients, shares: Sequence[Share]
 ) -> Tensor | None:
-    """A count is a sum over the steps, so each step has its gradient."""
+    """A count is a sum over the steps, so each step has its gradient, unless it has its own."""
     if spikes is None:
         return None
-    counts = spikes.new_zeros(len(spikes), math.prod(spikes.shape[2:]))
+    steps = max(
+        (each.shape[1] for each in by_share if each is not None and each.ndim == 3), default=1
+    )
+    errors = spikes.new_zeros(len(spikes), steps, *spikes.shape[2:])
     for share, gradient in zip(shares, by_share, strict=True):
         if gradient is not None:
-            counts[share.samples] = gradient.to(counts)
-    return counts.view(len(spikes), 1, *spikes.shape[2:]).expand_as(spikes)
+            errors[share.samples] = gradient.to(errors).view(-1, *errors.shape[1:])
+    return errors.expand_as(spikes)
 
 
 class _Counts(torch.autograd.Function):
@@ -174,7 +182,7 @@ class _Counts(torch.autograd.Function):
         with full_precision(g.device):
             by_share = map_each(carry_back, shares)
         of_inputs = [gradients.pop() for gradients in by_share]
-        gradients = [*summed(by_share), _at_every_step(weights[-1], of_inputs, shares)]
+        gradients = [*summed(by_share), at_every_step(weights[-1], of_inputs, shares)]
         # An optimiser passes over a weight whose gradient is None, but must step on a zero.
         return None, *(
             torch.zeros_like(weight) if want and gradient is None else gradient

@@ -31,6 +31,7 @@ class Details:
     confusion_picture: bytes | None  # For more classes than a table can show.
     raster: bytes | None
     raster_seed: Any
+    timeline: bytes | None
     answers: bytes | None  # The first run's, against the truth.
 
 
@@ -52,6 +53,7 @@ def details_of(row: Row) -> Details:
         confusion_picture=_picture(confusion, classes) if too_many else None,
         raster=raster,
         raster_seed=raster_seed,
+        timeline=_first_picture(group.repeats, "timeline")[0],
         answers=_first_picture(group.repeats, "predicted_against_true")[0],
     )
 

@@ -19,6 +19,9 @@ _SUMMARY = (
     "warnings",
 )
 _TEST_SUMMARY = (
+    "precision",
+    "recall",
+    "false_alarms_an_hour",
     "mae",
     "r2",
     "undecided",
@@ -89,10 +92,10 @@ def _test_views(result: Mapping[str, Any], folder: RunFolder) -> dict[str, Any]:
         path for path in sorted(folder.figures.glob("*.png")) if path.stem != "learning_curves"
     ]
     views: dict[str, Any] = {f"figures/{path.stem}": wandb.Image(str(path)) for path in pictures}
-    if "targets" in test:
-        columns = ["name", "rmse", "mae", "r2"]
-        rows = [[each[name] for name in columns] for each in test["targets"]]
-        return views | {"test/targets": wandb.Table([*columns], rows)}
+    if table := next((name for name in ("targets", "by_class") if name in test), None):
+        columns = [name for name in test[table][0] if name != "of_the_mean"]
+        rows = [[each[name] for name in columns] for each in test[table]]
+        return views | {f"test/{table}": wandb.Table(columns, rows)}
     predicted = [*classes, "undecided"]
     confusion = [
         [classes[label], predicted[guess], test["confusion"][label][guess]]

@@ -3,13 +3,14 @@
 import numpy as np
 
 from strsbp.data.listing import some
-from strsbp.data.pipeline.preparation import PreparedData
+from strsbp.data.pipeline.prepared import PreparedData
 from strsbp.snn.network import Network
 from strsbp.tasks.regression import Regression
 from strsbp.tracking.table import one_line
 from strsbp.training import console
 from strsbp.training.callbacks.observer import Observer
 from strsbp.training.loop.fitting import Fitting
+from strsbp.training.outcome.evaluation import tracks_of
 from strsbp.training.outcome.results import layer_names, trainable_synapses
 from strsbp.training.settings import Settings
 from strsbp.training.setup.derivation import cannot_choose_epoch, is_uneven
@@ -26,10 +27,7 @@ class Introduction(Observer):
 
 def introduce(fitting: Fitting) -> None:
     settings, data, network = fitting.settings, fitting.data, fitting.network
-    console.say(
-        f"{data.name}: {len(data.train):,} training, {len(data.val):,} validation and "
-        f"{len(data.test):,} test samples of {data.steps} steps, {data.task.outline()}"
-    )
+    console.say(sizes_of(data))
     splits = f"Test set: {data.description['test']}. Validation set: {data.description['val']}."
     notes = *data.notes, *_epoch_choice(settings, data), *fitting.remarks.notes
     for line in _classes(data), splits, *notes:
@@ -58,11 +56,23 @@ def introduce(fitting: Fitting) -> None:
     )
 
 
+def sizes_of(data: PreparedData) -> str:
+    sets, unit = (data.train, data.val, data.test), f"samples of {data.steps} steps"
+    train, val, test = (f"{len(each):,}" for each in sets)
+    if data.task.is_along_time:
+        tracks = [own for each in sets if (own := tracks_of(each)) is not None]
+        train, val, test = (f"{len(each.recordings):,}" for each in tracks)
+        unit = f"recordings, trained in {len(data.train):,} crops of {data.steps} steps"
+    return f"{data.name}: {train} training, {val} validation and {test} test {unit}, {data.task.outline()}"
+
+
 def _classes(data: PreparedData) -> str:
     if isinstance(task := data.task, Regression):
         scales = zip(task.names, task.mean, task.spread, strict=True)
         named = [f"{name} ({mean:.4g} ± {spread:.3g})" for name, mean, spread in scales]
         return f"Regression of {some(named, _MOST_NAMED_CLASSES)}"
+    if data.task.is_along_time:
+        return f"Classes: {some(data.class_names, _MOST_NAMED_CLASSES)}"
     names, sizes = data.class_names, np.bincount(data.train.labels)
     if is_uneven(sizes):
         names = [f"{name} ({size:,})" for name, size in zip(names, sizes, strict=True)]
@@ -71,7 +81,7 @@ def _classes(data: PreparedData) -> str:
 
 
 def _epoch_choice(settings: Settings, data: PreparedData) -> list[str]:
-    if not len(data.val) or not (reason := cannot_choose_epoch(data)):
+    if data.task.is_along_time or not len(data.val) or not (reason := cannot_choose_epoch(data)):
         return []
     if settings.keep_epoch == "last":
         return [f"{reason} cannot choose an epoch, so the last epoch is kept."]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import torch
 
-from strsbp.data.pipeline.preparation import PreparedData
+from strsbp.data.pipeline.prepared import PreparedData
 from strsbp.errors import InputError
 from strsbp.kernels.selection import triton_fault
 from strsbp.parallel import thread_count

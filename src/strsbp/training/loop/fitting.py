@@ -15,7 +15,7 @@ from lightning.pytorch import callbacks as lightning_callbacks
 from lightning.pytorch.strategies import DDPStrategy
 
 from strsbp.data.pipeline.module import SpikeDataModule
-from strsbp.data.pipeline.preparation import PreparedData
+from strsbp.data.pipeline.prepared import PreparedData
 from strsbp.data.pipeline.spike_sets import SpikeSet
 from strsbp.parallel import thread_count, threads_set
 from strsbp.snn.network import Network
@@ -25,12 +25,13 @@ from strsbp.snn.whitening import Whitened
 from strsbp.training.checkpoint import Checkpoint
 from strsbp.training.devices.distributed import OneMachine
 from strsbp.training.devices.placement import place
+from strsbp.training.loop.along_time import AlongTimeModule
 from strsbp.training.loop.history import History
 from strsbp.training.loop.module import SpikingModule
 from strsbp.training.loop.signals import SignalBlindTrainer, signals_kept
 from strsbp.training.networks import building
 from strsbp.training.networks.warm_start import Origin
-from strsbp.training.outcome.evaluation import evaluate
+from strsbp.training.outcome.evaluation import evaluate, tracks_of
 from strsbp.training.remarks import Remarks
 from strsbp.training.settings import Settings
 
@@ -66,14 +67,18 @@ class Fitting:
         watched = {"val": data.val, "test": data.test if settings.paper_protocol else None}
         self._watched = {name: samples for name, samples in watched.items() if samples}
         train_share = data.encoder.steps_in_training / data.steps
-        self.module = SpikingModule(
-            self.network,
-            settings,
-            data.task,
-            torch.tensor(data.train.labels),
-            train_share,
-            list(self._watched),
-        )
+        self.module: SpikingModule
+        if tracks := tracks_of(data.train):
+            scorers = {name: partial(self.score, own) for name, own in self._watched.items()}
+            self.module, self._watched = (
+                AlongTimeModule(self.network, settings, tracks, scorers),
+                {},
+            )
+        else:
+            labels, names = torch.tensor(data.train.labels), list(self._watched)
+            self.module = SpikingModule(
+                self.network, settings, data.task, labels, train_share, names
+            )
         self.history = History(self.module, resumed)
 
     def train(
@@ -156,6 +161,8 @@ class Fitting:
         with torch.no_grad():
             layers = network.backend_in_use(), network.circuits()
             network.rule.set_gradients(*layers, spikes, lambda counts: -torch.ones_like(counts))
+            if network.readout == "leaky":
+                network.gradient_setter()(spikes, lambda outputs, _: torch.ones_like(outputs))
         network.zero_grad()
         kind = Whitened if self.settings.optim.name == "whitened" else Adam
         groups = [{"params": [torch.zeros(2, 2).t()], "whiten": each} for each in (True, False)]

@@ -20,6 +20,7 @@ _CHUNKS_BETWEEN_CHECKS = 20
 def best_row(rows: list[Row]) -> Row:
     """The epoch with the highest validation accuracy; among equals or numbers, the lowest loss."""
     measure = "val_balanced_accuracy" if "val_balanced_accuracy" in rows[0] else "val_accuracy"
+    measure = "val_f1" if "val_f1" in rows[0] else measure
     return max(rows, key=lambda row: (row.get(measure, 0), -row["val_loss"]))
 
 

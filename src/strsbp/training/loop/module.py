@@ -129,7 +129,9 @@ class SpikingModule(LightningModule):
 
     def _optimize(self, chunk: Chunk, targets: Tensor) -> Iterator[Activity]:
         """One step for each batch of the chunk."""
-        sample_weights = self.sample_weights[chunk.indices].unsqueeze(1)
+        sample_weights = self.sample_weights[chunk.indices].view(
+            -1, *[1] * (1 + self.task.is_along_time)
+        )
         if self._compression:
             self._compression.refit()
         spikes = self.network.checked(chunk.spikes)

@@ -15,6 +15,7 @@ from strsbp.snn.rules.base import Activity
 
 DROPOUT = 0.2
 _MLP_FRAMES = 32  # A longer sequence is averaged down to this, to keep the first layer small.
+_DILATIONS = (1, 2, 4, 8, 16, 32)
 
 
 class Baseline(nn.Module):
@@ -27,10 +28,13 @@ class Baseline(nn.Module):
     spiking_layers: Sequence[Layer] = ()
     readout = "integrator"
 
-    def __init__(self, baseline: str, input_shape: Sequence[int], classes: int) -> None:
+    def __init__(
+        self, baseline: str, input_shape: Sequence[int], classes: int, along_time: bool = False
+    ) -> None:
         super().__init__()
+        self.along_time = along_time
         self.spec, self.input_shape, self.classes = baseline, tuple(input_shape), classes
-        body, width = _BODIES[baseline](self.input_shape)
+        body, width = (_causal if along_time else _BODIES[baseline])(self.input_shape)
         self.logits = nn.Sequential(body, nn.Dropout(DROPOUT), nn.Linear(width, classes))
 
     def forward(self, features: Tensor) -> Tensor:
@@ -38,6 +42,16 @@ class Baseline(nn.Module):
 
     def run(self, features: Any) -> Activity:
         return Activity(self.eval()(features), [], integrated=True)
+
+    def initial_state(self) -> Tensor:
+        return torch.empty(1, 0, self.input_shape[1])
+
+    @torch.no_grad()
+    def advance(self, features: Tensor, state: Tensor) -> tuple[Activity, Tensor]:
+        """Along time. The state is as many of the last steps as an output can depend on."""
+        seen = torch.cat([state, features], 1)
+        outputs = self.run(seen).counts[:, state.shape[1] :]
+        return Activity(outputs, [], integrated=True), seen[:, -2 * sum(_DILATIONS) :]
 
     def gradient_setter(self, spike_costs: Sequence[Tensor] = ()) -> GradientSetter:
         def set_gradients(features: Tensor | PackedSpikes, error_of: ErrorOf) -> Activity:
@@ -53,10 +67,26 @@ class Baseline(nn.Module):
 
     def architecture(self) -> dict[str, Any]:
         shape = list(self.input_shape)
-        return {"baseline": self.spec, "input_shape": shape, "classes": self.classes}
+        return {"baseline": self.spec, "input_shape": shape, "classes": self.classes} | (
+            {"along_time": True} if self.along_time else {}
+        )
 
 
 Model = Network | Baseline
+
+
+class _Turned(nn.Module):
+    def forward(self, values: Tensor) -> Tensor:
+        return values.mT
+
+
+def _causal(shape: tuple[int, ...]) -> tuple[nn.Module, int]:
+    """Dilated convolutions that see only the past, with an answer at every step."""
+    layers: list[nn.Module] = []
+    for dilation in _DILATIONS:
+        convolution = nn.Conv1d(64 if layers else shape[1], 64, 3, dilation=dilation)
+        layers += [nn.ZeroPad1d((2 * dilation, 0)), convolution, nn.BatchNorm1d(64), nn.ReLU()]
+    return nn.Sequential(_Turned(), *layers, _Turned()), 64
 
 
 class _ChannelsFirst(nn.Module):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from strsbp.data.pipeline.preparation import PreparedData
+from strsbp.data.pipeline.prepared import PreparedData
 from strsbp.errors import LESS_MEMORY, InputError
 from strsbp.kernels.selection import select_backend
 from strsbp.packed import PackedSpikes, words_for
@@ -32,7 +32,7 @@ _WEIGHT_COPIES = 10
 def probe_spikes(data: PreparedData) -> tuple[PackedSpikes | torch.Tensor, torch.Tensor]:
     """A few training samples and their labels, the same for every seed."""
     indices = np.random.default_rng(0).permutation(len(data.train))[:PROBE_SAMPLES]
-    return data.train.batch(indices), torch.from_numpy(data.train.labels[indices])
+    return data.train.batch(indices), torch.from_numpy(data.train.labels_of(indices))
 
 
 def build_network(
@@ -51,7 +51,8 @@ def build_network(
     torch.default_generator.manual_seed(settings.seed)
     classes = len(data.class_names)
     if settings.baseline:
-        return Baseline(settings.baseline, data.train.features(np.arange(1)).shape[1:], classes)
+        shape = data.train.features(np.arange(1)).shape[1:]
+        return Baseline(settings.baseline, shape, classes, data.task.is_along_time)
     arguments: dict[str, Any] = settings.model.model_dump()
     calibrating = arguments["threshold"] == "auto"
     if calibrating:

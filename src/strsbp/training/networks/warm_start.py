@@ -4,7 +4,7 @@ import json
 from dataclasses import replace
 from typing import NamedTuple
 
-from strsbp.data.pipeline.preparation import PreparedData
+from strsbp.data.pipeline.prepared import PreparedData
 from strsbp.errors import InputError
 from strsbp.snn.network import Network
 from strsbp.training.checkpoint import Checkpoint
@@ -55,7 +55,9 @@ def start_from(
     for layer, old in zip(network.layers[:taken], trained.layers, strict=False):
         if layer.kind == "readout":  # Its inhibition is a setting of this run.
             rows = [checkpoint.class_names.index(name) for name in data.class_names]
-            layer.weight.detach().copy_(old.weight.detach()[rows])
+            for weight, trained_weight in zip(layer.parameters(), old.parameters(), strict=True):
+                by_class = trained_weight.detach().unflatten(0, (-1, len(rows)))
+                weight.detach().copy_(by_class[:, rows].flatten(0, 1))
         else:
             layer.delays = old.delays  # The weights were learned for these.
             layer.load_state_dict(old.state_dict())

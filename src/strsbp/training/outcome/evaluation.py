@@ -7,11 +7,13 @@ from operator import add
 import numpy as np
 import torch
 
-from strsbp.data.pipeline.spike_sets import SpikeSet
+from strsbp.data.pipeline.spike_sets import FeatureSet, SpikeSet
+from strsbp.data.tracks.crops import TrackSet
 from strsbp.snn.rules.base import Activity
 from strsbp.snn.tally import Tally
 from strsbp.tasks.base import Task
 from strsbp.training.networks.baselines import Model
+from strsbp.training.outcome.following import tally_along
 
 
 def activities(
@@ -26,5 +28,12 @@ def activities(
 
 
 def evaluate(network: Model, task: Task, samples: SpikeSet, batch_size: int) -> Tally:
+    if (tracks := tracks_of(samples)) is not None:
+        return tally_along(network, tracks)
     batches = activities(network, samples, batch_size)
     return reduce(add, (Tally.of(activity, labels, task) for activity, labels in batches))
+
+
+def tracks_of(samples: SpikeSet) -> TrackSet | None:
+    source = samples.source if isinstance(samples, FeatureSet) else samples
+    return source if isinstance(source, TrackSet) else None

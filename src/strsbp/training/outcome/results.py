@@ -44,6 +44,7 @@ def result_of(fitting: Fitting, settings: RunSettings, test: Tally | None) -> di
         "keep_epoch": fitting.history.keep_epoch,
         "classes": list(data.class_names),
         "samples": {"train": len(data.train), "val": len(data.val), "test": len(data.test)},
+        "task": data.task.name,
         "measure": key,
         "val_accuracy": None,
         "test_accuracy": None,
@@ -94,7 +95,9 @@ def _layers(network: Model, test: Tally) -> list[dict[str, Any]]:
             "neurons": layer.plan.neurons,
             "threshold": layer.neuron.threshold,
             "weights": sum(w.numel() for w in layer.parameters() if w.ndim > 1),
-            "recurrent_weights": sum(w.numel() for w in layer.parameters() if w.ndim == 1),
+            "recurrent_weights": sum(
+                w.numel() for w in layer.parameters() if w is layer.recurrent_weight
+            ),
             "rate": rates[k],
             "silent": silent[k],
         }

@@ -19,6 +19,7 @@ _LEAST_LEAD = 0.05  # Over chance, or half of chance if that is less.
 _FEWEST_TO_MISS = 5  # With fewer samples, a class can go unnamed in a sound run.
 RUNAWAY_SHARE = 0.3  # Of the highest possible rate.
 _MOST_NAMED = 8
+_FEWEST_FOUND = 0.3
 
 
 def warnings_about(
@@ -30,6 +31,10 @@ def warnings_about(
         found[:0] = _guessing(score, settings), _unnamed(score, settings, class_names)
     elif isinstance(score, Residuals):
         found.insert(0, _no_better_than_the_mean(score, settings))
+    elif score.value < _FEWEST_FOUND:
+        found.insert(
+            0, f"The model finds few events: its F1 is {score.value:.1%}. {_advice(settings)}"
+        )
     return [text for text in found if text]
 
 

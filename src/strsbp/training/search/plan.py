@@ -9,7 +9,7 @@ from strsbp.tasks.measures import ACCURACY, Measure
 from strsbp.tracking.identity import flatten
 
 if TYPE_CHECKING:
-    from strsbp.data.pipeline.preparation import PreparedData
+    from strsbp.data.pipeline.prepared import PreparedData
 
 Values = dict[str, Any]
 

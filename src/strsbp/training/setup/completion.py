@@ -8,18 +8,19 @@ from typing import TYPE_CHECKING, Any
 from strsbp.auto import AUTO, filled
 from strsbp.data.folders import default_cache_dir, default_data_dir
 from strsbp.errors import InputError
+from strsbp.tasks.measures import RMSE
 from strsbp.tracking.run_folder import RunFolder
 from strsbp.training.settings import RunSettings, read_settings
 from strsbp.training.setup.derivation import Config, derive
 
 if TYPE_CHECKING:
     from strsbp.data.corpus import Corpus
-    from strsbp.data.pipeline.preparation import PreparedData
+    from strsbp.data.pipeline.prepared import PreparedData
     from strsbp.training.checkpoint import Checkpoint
     from strsbp.training.networks.warm_start import Origin
 
 Read = Callable[[RunSettings], "Corpus"]
-_FROM_CHECKPOINT = ("spec", "tau_m", "tau_s", "refractory", "max_delay")
+_FROM_CHECKPOINT = ("spec", "tau_m", "tau_spread", "tau_s", "refractory", "max_delay")
 
 
 class Earlier:
@@ -80,7 +81,8 @@ def complete(
 
 def _check_task(settings: RunSettings, data: "PreparedData") -> None:
     loss = settings.loss
-    if data.task.name != "regression":
+    _check_timing(settings, data.task.is_along_time)
+    if data.task.measure != RMSE:
         if loss.name == "squared_error":
             raise InputError("loss.name=squared_error is for numbers. Set dataset.task=regression.")
         return
@@ -97,6 +99,26 @@ def _check_task(settings: RunSettings, data: "PreparedData") -> None:
             raise InputError(
                 f"{setting} is for classes, and these labels are numbers. Leave it out, or set "
                 "dataset.task=classification."
+            )
+
+
+def _check_timing(settings: RunSettings, is_along_time: bool) -> None:
+    readout, baseline = settings.model.readout, settings.baseline
+    if not is_along_time:
+        if readout == "leaky":
+            raise InputError("model.readout=leaky is for labels along time. Leave it out.")
+        return
+    for setting, is_given in (
+        ("recipe=paper", settings.setup != "derived"),
+        (f"model.readout={readout}", readout != "leaky"),
+        (f"rule={settings.rule.name}", settings.rule.name != "per_spike"),
+        (f"baseline={baseline}", baseline not in (None, "cnn")),
+        ("optim.boosting=true", settings.optim.boosting),
+        ("paper_protocol=true", settings.paper_protocol),
+    ):
+        if is_given:
+            raise InputError(
+                f"{setting} is for samples with one label, and these labels run along time. Leave it out."
             )
 
 
@@ -118,6 +140,10 @@ def _kept_tuning(settings: RunSettings, earlier: Earlier) -> dict[str, Any]:
         return {}
     checkpoint = earlier.origin.checkpoint if earlier.origin else earlier.resumed
     trained, own = checkpoint.encoder if checkpoint else {}, settings.encoder
+    if trained.get("name") == own.get("name") == "signal_stream" and all(
+        trained[k] == own.get(k) for k in ("neurons", "merge", "drift")
+    ):
+        return {key: trained[key] for key in ("centres", "scales")}
     if trained.get("name") == own.get("name") == "camera":
         return {"upright": trained.get("upright", False)}
     if (

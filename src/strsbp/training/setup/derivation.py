@@ -10,7 +10,7 @@ from strsbp.auto import AUTO, DATA_NODES, filled, given
 from strsbp.tracking.identity import flatten
 
 if TYPE_CHECKING:
-    from strsbp.data.pipeline.preparation import PreparedData
+    from strsbp.data.pipeline.prepared import PreparedData
 
 UNEVEN = 1.2  # The largest class over the smallest, beyond which classes count as uneven.
 _FEWEST_VAL_SAMPLES, _FEWEST_VAL_SPEAKERS = 1000, 3
@@ -25,6 +25,7 @@ Config = dict[str, Any]
 def derive(asked: Config, inherited: Config, data: "PreparedData") -> Config:
     """`inherited` with nothing left open, and under `derived` the keys that `asked` left open."""
     config = filled(inherited, data.chosen)
+    config = filled(config, _along_time(data) if data.task.is_along_time else {})
     config = filled(config, _network(config, data))
     config = filled(config, _training(config, data))
     # What is still open there is for other data; elsewhere, it has no effect on this run.
@@ -70,6 +71,17 @@ def _network(config: Mapping[str, Any], data: "PreparedData") -> Config:
         "target": max(steps // 6, 3),
     }
     return {"model": model, "loss": loss, "rule": {"unit_omega": True, "silent_slope": 0}}
+
+
+def _along_time(data: "PreparedData") -> Config:
+    has_classes = data.task.name != "values"
+    model = {"spec": "128-128", "tau_m": 8, "tau_spread": 3, "tau_s": 2, "readout": "leaky"}
+    loss = {"name": "cross_entropy" if has_classes else "squared_error", "temperature": 1}
+    return {
+        "model": model | {"max_delay": min(48, data.steps // 4)},
+        "loss": loss | {"smoothing": 0.02, "balanced": False},
+        "batch_size": 8,
+    }
 
 
 def _spec(shape: tuple[int, ...]) -> str:

@@ -12,7 +12,7 @@ from strsbp.training.setup.derivation import Config
 from strsbp.training.setup.paper import DERIVED
 
 if TYPE_CHECKING:
-    from strsbp.data.pipeline.preparation import PreparedData
+    from strsbp.data.pipeline.prepared import PreparedData
 
 _SPIKING = (
     "model. rule. backend init_from optim.name optim.regularization optim.dense_lr_factor "
@@ -24,7 +24,9 @@ def idle_settings(asked: Config, settings: RunSettings, data: "PreparedData") ->
     """A warning for each. In the paper's set-up, what was asked cannot be told from the rest."""
     if settings.setup != DERIVED:
         return []
-    usual = flatten(config_file("rule/st_rsbp")) | flatten(config_file("config"))
+    usual = flatten(
+        config_file(f"rule/{'per_spike' if data.task.is_along_time else 'st_rsbp'}")
+    ) | flatten(config_file("config"))
     named = [
         key
         for key, value in given(flatten(asked)).items()
@@ -49,7 +51,7 @@ def _reasons(settings: RunSettings, data: "PreparedData") -> Iterator[tuple[str,
         yield "loss.temperature loss.smoothing", "it is for loss.name=cross_entropy"
     if settings.loss.name != "margin":
         yield "loss.target loss.rest loss.margin", "it is for loss.name=margin"
-    if model.readout == "integrator":
+    if model.readout != "spiking":
         yield "model.inhibition", "it is for model.readout=spiking"
     plans = notation.plan_layers(model.spec, data.input_shape, 1)[:-1]
     kinds = [plan.item.kind for plan in plans]

@@ -1,0 +1,1 @@
+"""Long recordings with labels along time: finding, reading, splitting and cropping them."""

@@ -1,0 +1,1 @@
+"""Causal encoders for recordings of any length."""

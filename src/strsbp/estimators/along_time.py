@@ -1,0 +1,82 @@
+"""For an estimator whose `y` has a label for each time point."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from strsbp.data.corpus import Corpus, Split
+from strsbp.data.corpus.signal_files import Layout
+from strsbp.data.readers.in_memory import array_of
+from strsbp.data.readers.long_recordings import FEWEST_POINTS, track_of_arrays
+from strsbp.data.samples import naming
+from strsbp.data.tracks.collection import Found, corpus_of_tracks
+from strsbp.data.tracks.crops import frames_along
+from strsbp.encoding.streams.base import StreamEncoder
+from strsbp.inference.classifier import Classifier
+from strsbp.tasks.along_time.spans import smoothed_chances
+from strsbp.tasks.along_time.tasks import Stretches, Values
+
+
+def labels_by_point(
+    samples: Sequence[np.ndarray], y: Any, channels_first: bool
+) -> list[np.ndarray] | None:
+    """None unless each sample has a row of labels that is as long as it is."""
+    rows = y if isinstance(y, list | tuple) else array_of(y)
+    if getattr(rows, "ndim", 1) == 0 or len(rows) != len(samples):
+        return None
+    points = [sample.shape[-1 if channels_first else 0] for sample in samples]
+    fits = all(np.shape(row)[:1] == (count,) for row, count in zip(rows, points, strict=True))
+    return list(map(array_of, rows)) if fits and max(points) >= FEWEST_POINTS else None
+
+
+def corpus_along_time(
+    samples: Sequence[np.ndarray],
+    labels: Sequence[np.ndarray],
+    channels_first: bool,
+    rate: int | None,
+    task: str,
+) -> Corpus:
+    found = []
+    for index, pair in enumerate(zip(samples, labels, strict=True)):
+        track = track_of_arrays(name := f"X[{index}]", *pair, channels_first)
+        if rate:
+            mono = np.reshape(pair[0].T if channels_first else pair[0], (len(pair[1]), -1))
+            sound = track.signal._replace(
+                values=mono.mean(axis=1, keepdims=True, dtype=np.float32), step=1 / rate
+            )
+            track = track._replace(signal=sound, is_sound=True)
+        found.append(Found(name, track, Split.TRAIN))
+    return corpus_of_tracks(found, Layout(channels_first), task, {})
+
+
+def outputs_by_point(trained: Classifier, sample: np.ndarray, rate: int | None) -> np.ndarray:
+    """`[points, names]` of probabilities, or of numbers."""
+    from strsbp.inference.listening.continuous import stream_of
+    from strsbp.training.outcome.following import outputs_along
+
+    encoder, task = trained.encoder, trained.task
+    assert isinstance(encoder, StreamEncoder) and isinstance(task, Stretches | Values)
+    with naming("A sample of X"):
+        stream = stream_of(sample, encoder, rate, 1, "A sample of X")
+        pieces = list(stream.pieces)
+    outputs = outputs_along(
+        trained.network, encoder, frames_along(encoder, pieces, 1 / stream.point_seconds)
+    )
+    by_step = (
+        smoothed_chances(outputs, task.reach)
+        if isinstance(task, Stretches)
+        else map(task.values, outputs)
+    )
+    rows, points = np.concatenate(list(by_step)), np.arange(sum(map(len, pieces)))
+    points_a_step = (encoder.seconds_a_step or 0) * rate if rate else encoder.merge
+    return rows[np.minimum((points / points_a_step).astype(int), len(rows) - 1)]
+
+
+def as_given(rows: list[np.ndarray]) -> Any:
+    """One array if the recordings are of one length, and otherwise a list."""
+    return np.array(rows) if len({len(each) for each in rows}) == 1 else rows
+
+
+def joined(rows: Any) -> np.ndarray:
+    return np.concatenate(list(map(array_of, rows)))

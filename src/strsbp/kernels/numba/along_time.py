@@ -1,0 +1,115 @@
+"""The kernels for errors that differ from step to step: each spike's, and a leaky readout's."""
+
+import numpy as np
+
+from strsbp.compiled import compiled, inlined
+from strsbp.kernels.numba.credit import step_back
+from strsbp.kernels.numba.delivery import add_rows
+from strsbp.kernels.numba.events import Bits, last_step
+from strsbp.kernels.numba.fanout import Fanout
+from strsbp.kernels.numba.lanes import LANES, load, load_up_to, splat, store, total
+from strsbp.kernels.numba.state import Constants, flushed, new_state
+
+
+@compiled
+def spike_products(
+    neuron: Constants,
+    fanout: Fanout,
+    loops: Fanout,
+    inputs: Bits,
+    own: Bits,
+    errors: np.ndarray,
+    delays: np.ndarray,
+    weight_product: np.ndarray,
+    loop_product: np.ndarray,
+    input_errors: np.ndarray,
+) -> None:
+    """`Backend.spike_products`. It adds to the last three, of which an empty one is not wanted."""
+    samples, _, size = own.bits.shape
+    seed, q, credit, words = new_state(size), new_state(size), new_state(size), np.arange(size)
+    _, _, firsts, table, loop_weights = loops
+    for sample in range(samples):
+        train, starts = own.bits[sample], own.starts[sample]
+        q[:] = credit[:] = 0
+        for t in range(last_step(starts), 0, -1):
+            for k in range(starts[t], starts[t + 1]):
+                i = own.firing[k]
+                error = errors[sample, t, i]
+                if len(loop_weights):
+                    for synapse in range(firsts[i], firsts[i + 1]):
+                        error += loop_weights[synapse] * credit[table[synapse, 0]]
+                        loop_product[synapse] += credit[table[synapse, 0]]
+                seed[i] = error / neuron.threshold
+            step_back(neuron, train, t, words, seed, q, credit)
+            _pass_to_inputs(
+                fanout, inputs, sample, t - 1, credit, delays, weight_product, input_errors
+            )
+
+
+@compiled
+def leaky_traces(
+    fanout: Fanout, inputs: Bits, decays: np.ndarray, before: np.ndarray, traces: np.ndarray
+) -> None:
+    """`Backend.leaky_traces`."""
+    samples, steps, width = traces.shape
+    block = new_state(1)
+    for sample in range(samples):
+        starts = inputs.starts[sample]
+        for slot in range(0, width, LANES):
+            decay = load_up_to(decays, slot, width - slot)
+            trace = load_up_to(before[sample], slot, width - slot)
+            for t in range(steps):
+                drive = add_rows(
+                    splat(0), fanout.weights, width, slot, inputs.firing, starts[t], starts[t + 1]
+                )
+                trace = flushed(decay * trace + drive)
+                store(block, 0, trace)
+                for lane in range(min(LANES, width - slot)):
+                    traces[sample, t, slot + lane] = block[lane]
+
+
+@compiled
+def leaky_products(
+    fanout: Fanout,
+    inputs: Bits,
+    decays: np.ndarray,
+    errors: np.ndarray,
+    weight_product: np.ndarray,
+    input_errors: np.ndarray,
+) -> None:
+    """`Backend.leaky_products`."""
+    samples, steps, width = errors.shape
+    credit, delays = new_state(-(-width // LANES)), np.zeros(input_errors.shape[2], np.int64)
+    for sample in range(samples):
+        credit[:] = 0
+        for t in range(steps - 1, -1, -1):
+            for slot in range(0, width, LANES):
+                kept = load_up_to(decays, slot, width - slot) * load(credit, slot)
+                store(
+                    credit, slot, flushed(kept + load_up_to(errors[sample, t], slot, width - slot))
+                )
+            _pass_to_inputs(fanout, inputs, sample, t, credit, delays, weight_product, input_errors)
+
+
+@inlined
+def _pass_to_inputs(
+    fanout: Fanout,
+    inputs: Bits,
+    sample: int,
+    t: int,
+    credit: np.ndarray,
+    delays: np.ndarray,
+    weight_product: np.ndarray,
+    input_errors: np.ndarray,
+) -> None:
+    """Each spike that arrives at `t` adds `credit` to its row, and gets its weights times it."""
+    width, first, stop = fanout.width, inputs.starts[sample, t], inputs.starts[sample, t + 1]
+    for slot in range(0, width, LANES):
+        block = load(credit, slot)
+        for k in range(first, stop if len(weight_product) else first):
+            row = inputs.firing[k] * width + slot  # Beyond the row's end, this adds zeros.
+            store(weight_product, row, load(weight_product, row) + block)
+        for k in range(first, stop if len(input_errors) else first):
+            j = inputs.firing[k]
+            passed = total(block * load_up_to(fanout.weights, j * width + slot, width - slot))
+            input_errors[sample, t - delays[j], j] += passed

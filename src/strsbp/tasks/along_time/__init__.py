@@ -1,0 +1,1 @@
+"""Labels along a recording: stretches, events and numbers."""

@@ -1,0 +1,96 @@
+"""Scoring detections by event."""
+
+from bisect import bisect_left
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from strsbp.tasks.along_time.spans import Span
+from strsbp.tasks.base import Score
+
+
+@dataclass(frozen=True)
+class Matches(Score):
+    """`counts` is `[true, found]`. After the classes come, in both, the events without a partner;
+    and then a row of those whose class the network lacks."""
+
+    names: Sequence[str]
+    counts: np.ndarray
+    hours: float
+
+    def __add__(self, other: "Matches") -> "Matches":
+        return Matches(self.names, self.counts + other.counts, self.hours + other.hours)
+
+    @property
+    def samples(self) -> int:
+        return int(self.counts.sum() - self.counts[-2].sum())
+
+    @property
+    def value(self) -> float:
+        """F1, in which a detection must have the right class."""
+        return (
+            _rates(self.counts[:-2, :-1].trace(), self.counts[:, :-1].sum(), self.samples)["f1"]
+            or 0
+        )
+
+    def figures(self) -> dict[str, Any]:
+        counts, found = self.counts, self.counts[:, :-1].sum()
+        false_alarms = int(counts[-2].sum())
+        classes = [
+            {
+                "name": name,
+                "events": int(counts[k].sum()),
+                **_rates(counts[k, k], counts[:, k].sum(), counts[k].sum()),
+            }
+            for k, name in enumerate(self.names)
+        ]
+        return _rates(counts[:-2, :-1].trace(), found, self.samples) | {
+            "events": self.samples,
+            "of_any_class": _rates(found - false_alarms, found, self.samples),
+            "false_alarms_an_hour": false_alarms / self.hours if self.hours else None,
+            "hours": self.hours,
+            "by_class": classes,
+            "matches": counts.tolist(),
+        }
+
+
+def match(
+    found: Sequence[Span],
+    true: Sequence[Span],
+    names: Sequence[str],
+    tolerance: float,
+    hours: float,
+) -> Matches:
+    """One to one, the nearest first. A detection's middle must be within `tolerance` of an event."""
+    found = sorted(found, key=lambda span: span.middle)
+    middles, pairs = [span.middle for span in found], []
+    for k, event in enumerate(true):
+        near = (
+            bisect_left(middles, edge) for edge in (event.start - tolerance, event.end + tolerance)
+        )
+        pairs += [(abs(middles[j] - event.middle), k, j) for j in range(*near)]
+    partners: dict[int, int] = {}
+    unmatched = set(range(len(found)))
+    for _, k, j in sorted(pairs):
+        if k not in partners and j in unmatched:
+            partners[k] = j
+            unmatched.remove(j)
+    numbers = {name: k for k, name in enumerate(names)}
+    counts = np.zeros((len(names) + 2, len(names) + 1), np.int64)
+    for k, event in enumerate(true):
+        counts[
+            numbers.get(event.label, -1), numbers[found[partners[k]].label] if k in partners else -1
+        ] += 1
+    for j in unmatched:
+        counts[-2, numbers[found[j].label]] += 1
+    return Matches(names, counts, hours)
+
+
+def _rates(right: int, found: int, true: int) -> dict[str, Any]:
+    return {
+        "precision": float(right / found) if found else None,
+        "recall": float(right / true) if true else None,
+        "f1": float(2 * right / (found + true)) if found + true else None,
+    }
