@@ -11,6 +11,7 @@ from tqdm import tqdm
 from strsbp.tasks.measures import MEASURES, measure_in
 from strsbp.training.setup.derivation import is_uneven
 
+_ALONG_TIME = ("stretches", "events", "values")
 SILENT_SHARE = 0.99
 SATURATED_SHARE = 0.5  # Of the highest possible rate, among the neurons that fire at all.
 
@@ -103,7 +104,7 @@ def show_result(result: Mapping[str, Any], folder: Path) -> None:
     elif validation is not None:
         say(
             f"Validation {measure.name} {measure.text(validation)} on "
-            f"{result['samples']['val']:,} samples{synthetic}, at {epoch}. The test set was not "
+            f"{result['samples']['val']:,} {_unit(result)}{synthetic}, at {epoch}. The test set was not "
             "scored."
         )
     if paper := result["paper_protocol"]:
@@ -117,15 +118,17 @@ def show_result(result: Mapping[str, Any], folder: Path) -> None:
         warn(text)
 
 
+def _unit(result: Mapping[str, Any]) -> str:
+    return "crops" if result.get("task") in _ALONG_TIME else "samples"
+
+
 def _tested(result: Mapping[str, Any]) -> str:
     test = result["test"]
     if "events" in test:
         return f"{test['events']:,} events"
     if result.get("task") == "stretches":
         return f"{sum(map(sum, test['confusion'])):,} labelled time points"
-    return (
-        f"{result['samples']['test']:,} {'crops' if result.get('task') == 'values' else 'samples'}"
-    )
+    return f"{result['samples']['test']:,} {_unit(result)}"
 
 
 def _yardsticks(test: Mapping[str, Any]) -> str:

@@ -15,6 +15,7 @@ from strsbp.data.formats.text import decode_loosely
 from strsbp.errors import InputError
 
 MAX_BYTES = 64 * 2**20
+_ENDS = 1000  # The lines at either end of a long table in which titles and footers are looked for.
 _DELIMITERS = "\t;|, "  # In the order of trust: a comma may be a decimal mark, a space padding.
 _MISSING = ("", "na", "n/a", "#n/a", "null", "none", "?", "-")
 _NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?|[-+]?(nan|inf)", re.I)
@@ -127,7 +128,7 @@ def _whole_rows(rows: list[Row]) -> list[Row]:
     rows = rows[len(rows[0][1]) < fewest : len(rows) - (len(rows[-1][1]) < fewest)]
 
     def has_values(cells: list[str]) -> bool:
-        if len(cells) >= fewest and all(cells) and _is_number(cells[-1]):
+        if len(cells) >= fewest and all(cells) and _is_number(cells[(len(cells) - 1) // 2]):
             return True
         return sum(map(_is_number, cells)) >= min(usual - 1, 2)
 
@@ -177,6 +178,7 @@ def _is_number(cell: str) -> bool:
 
 def _header_and_rows(table: list[Row]) -> tuple[list[str], list[Row]]:
     """The rows run from the first line of numbers to the last, without titles, units or footers."""
+    whole, table = table, table if len(table) <= 2 * _ENDS else table[:_ENDS] + table[-_ENDS:]
     numbers = [sum(map(_is_number, cells)) for _, cells in table]
     shapes = Counter((len(cells), n) for (_, cells), n in zip(table, numbers, strict=True) if n)
     if not shapes:
@@ -198,7 +200,12 @@ def _header_and_rows(table: list[Row]) -> tuple[list[str], list[Row]]:
     data = [k for k, (_, cells) in enumerate(table) if is_row(cells, numbers[k])]
     if not data:
         raise InputError("holds no numbers")
-    above, rows = [cells for _, cells in table[: data[0]]], table[data[0] : data[-1] + 1]
+    above, first, last = (
+        [cells for _, cells in table[: data[0]]],
+        table[data[0]][0],
+        table[data[-1]][0],
+    )
+    rows = [row for row in whole if first <= row[0] <= last]
     if _is_numbered_header(rows):
         return [cell and f"channel {cell}" for cell in rows[0][1]], rows[1:]
     header = _header_among(above, width)

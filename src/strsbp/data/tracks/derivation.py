@@ -27,7 +27,7 @@ from strsbp.tasks.along_time.tasks import (
 
 _STEPS_A_LABEL, _CROP_STEPS, _LONGEST_LAG = 64, 512, 48
 _LONGEST_EVENT = 6  # seconds
-_INPUT_BUDGET, _MOST_COPIES = 400, 12
+_INPUT_BUDGET, _MOST_COPIES, _MOST_TUNED_COPIES = 300, 12, 4
 _PROBED_POINTS = 200_000
 
 
@@ -106,7 +106,7 @@ def fit_stream(
     point = mel.FRAME_SECONDS if is_sound else first.step
     merge = _whole(settings, "merge", max(int(labelling.length / point / _STEPS_A_LABEL + 0.2), 1))
     label_steps = labelling.length / point / merge
-    share = 0.4 if labelling.are_points or labelling.kind != "events" else 0.65
+    share = 0.4 if labelling.are_points or labelling.kind != "events" else 0.6
     lag = _whole(
         settings, "lag", 0 if is_spikes else min(max(round(share * label_steps), 4), _LONGEST_LAG)
     )
@@ -131,8 +131,11 @@ def fit_stream(
         )
     if "delays" in settings:
         return encoder
-    copies = min(max(_INPUT_BUDGET // encoder.undelayed_channels, 1), _MOST_COPIES)
-    reach = min(3 * copies, encoder.steps // 4)
+    copies = min(
+        max(_INPUT_BUDGET // encoder.undelayed_channels, 1),
+        _MOST_COPIES if is_spikes else _MOST_TUNED_COPIES,
+    )
+    reach = min(4 * copies, encoder.steps // 4)
     delays = sorted({round(reach * (k / copies) ** 1.3) for k in range(copies)})
     return type(encoder).parse(encoder.settings() | {"delays": delays}, "encoder")
 

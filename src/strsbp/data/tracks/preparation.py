@@ -117,8 +117,8 @@ def _usual_variation(encoder: StreamEncoder, task: AlongTime) -> dict[str, float
     if task.name == "values":
         return still
     if isinstance(encoder, SoundStream):
-        return still | {"stretch": 0.15, "channel_shift": encoder.bands // 20}
-    return still | {"stretch": 0.15, "level": 0.1 if getattr(encoder, "centres", ()) else 0}
+        return still | {"stretch": 0.25, "channel_shift": encoder.bands // 20}
+    return still | {"stretch": 0.15, "level": 0.25 if getattr(encoder, "centres", ()) else 0}
 
 
 def _fingerprint(parts: Sequence[Sequence[Track]]) -> str:

@@ -12,7 +12,7 @@ from strsbp.encoding.speech import mel
 from strsbp.encoding.streams.base import Front, StreamEncoder, in_blocks
 from strsbp.encoding.trains.frames import Variation
 
-PEAK_FALL_DB, MEAN_SECONDS = 10, 3  # A second; the time over which a band's own mean is taken.
+PEAK_FALL_DB, MEAN_SECONDS = 40, 3  # A second; the time over which a band's own mean is taken.
 QUIETEST_PEAK_DB = -50  # Of full scale, so that a silent room is not blown up.
 MEAN_SHARE = 0.5
 

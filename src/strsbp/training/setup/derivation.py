@@ -18,6 +18,7 @@ _USUAL_STEPS = 128
 _EPOCHS_OF_ONE, _FEWEST_EPOCHS, _MOST_EPOCHS = 1100, 8, 200
 _LARGE_SET, _SMALLEST_BATCH, _FEWEST_UPDATES = 4000, 4, 300
 _WIDEST_FLATTENED_MAP = 12
+_CROPS = 20_000  # That a network for long recordings is trained on, in all.
 
 Config = dict[str, Any]
 
@@ -74,13 +75,20 @@ def _network(config: Mapping[str, Any], data: "PreparedData") -> Config:
 
 
 def _along_time(data: "PreparedData") -> Config:
-    has_classes = data.task.name != "values"
-    model = {"spec": "128-128", "tau_m": 8, "tau_spread": 3, "tau_s": 2, "readout": "leaky"}
-    loss = {"name": "cross_entropy" if has_classes else "squared_error", "temperature": 1}
+    is_sound, lag = data.encoder.name == "sound_stream", data.encoder.settings()["lag"]
     return {
-        "model": model | {"max_delay": min(48, data.steps // 4)},
-        "loss": loss | {"smoothing": 0.02, "balanced": False},
+        "model": {
+            "spec": "256-256" if is_sound else "128-128",
+            **{"tau_m": 8, "tau_spread": 3, "tau_s": 2, "readout": "leaky"},
+            "max_delay": min(max(lag, 40), data.steps // 4),
+        },
+        "loss": {
+            "name": "squared_error" if data.task.name == "values" else "cross_entropy",
+            **{"temperature": 1, "smoothing": 0},
+            "balanced": getattr(data.task, "are_points", False),
+        },
         "batch_size": 8,
+        "epochs": min(max(round(_CROPS / len(data.train)), 1), _MOST_EPOCHS),
     }
 
 
