@@ -9,7 +9,7 @@ import argparse
 from strsbp.cli.failures import reported
 from strsbp.parallel import available_cores
 
-PARTS = ("peers", "threads", "sizes", "kernels", "start-up", "listen", "race")
+PARTS = ("peers", "threads", "sizes", "kernels", "start-up", "listen", "long", "race")
 DATASETS = ("arabic_commands", "fsdd", "fashion_mnist", "mnist")
 
 
@@ -33,7 +33,7 @@ def parse() -> argparse.Namespace:
 
 
 def main(options: argparse.Namespace) -> None:
-    from benchmarking import against_peers, kernels, listening, race, scaling, start_up
+    from benchmarking import against_peers, along_time, kernels, listening, race, scaling, start_up
     from benchmarking.workloads import WORKLOADS
 
     from strsbp.tracking import provenance
@@ -53,6 +53,8 @@ def main(options: argparse.Namespace) -> None:
         start_up.report(rounds)
     if "listen" in parts:
         listening.report()
+    if "long" in parts:
+        along_time.report(threads, rounds, compiling)
     if options.search:
         race.search(threads, options.patience, compiling)
     if "race" in parts:

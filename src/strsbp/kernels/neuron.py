@@ -30,7 +30,7 @@ class Neuron:
 
     @property
     def taus(self) -> list[float]:
-        """Neuron k has entry k % `RUNGS`: from τ_m / `spread` to τ_m · `spread`, in equal ratios."""
+        """Neuron k has entry k % `RUNGS`. They run from τ_m / `spread` to τ_m · `spread`."""
         return [self.tau_m * self.spread ** (2 * k / (RUNGS - 1) - 1) for k in range(RUNGS)]
 
     @property

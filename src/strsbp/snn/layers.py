@@ -50,6 +50,10 @@ class Layer(nn.Module):
     def kind(self) -> str:
         return self.plan.item.kind
 
+    def synapses(self) -> list[nn.Parameter]:
+        """The trained weights, without a leaky readout's bias."""
+        return [weight for name, weight in self.named_parameters() if name != "bias"]
+
     def connect(self, pattern: Pattern, weight: Tensor) -> None:
         """Give the layer synapses among its own neurons. Only the readout's stay fixed."""
         self.register_buffer("pre", pattern.pre.to(self.weight.device))

@@ -46,7 +46,8 @@ class Network(nn.Module):
         check_backend_name(backend)
         if isinstance(layers[-1], Leaky) and not isinstance(rule, PerSpike):
             raise InputError(
-                f"rule={rule.name} cannot say when to answer, as a leaky readout needs. Use rule=per_spike."
+                f"rule={rule.name} cannot say when to answer, as a leaky readout needs. Use "
+                f"rule=per_spike."
             )
         rule.adopt(layers)
         self.layers = cast(Sequence[Layer], nn.ModuleList(layers))
@@ -95,7 +96,7 @@ class Network(nn.Module):
                 delay of its own, drawn from 0 to this many steps.
             tau_spread: Within a dense or recurrent layer, τ_m runs from `tau_m` over this to
                 `tau_m` times this.
-            rule: "st_rsbp", "per_spike", "hm2bp", "bptt" or "lsm", or an object from `strsbp.snn.rules`.
+            rule: "st_rsbp", "per_spike", "hm2bp", "bptt" or "lsm", or one from `strsbp.snn.rules`.
             backend: "auto", "numba", "torch" or "triton".
         """
         shape = tuple(map(int, input_shape))

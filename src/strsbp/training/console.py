@@ -104,7 +104,8 @@ def show_result(result: Mapping[str, Any], folder: Path) -> None:
     elif validation is not None:
         say(
             f"Validation {measure.name} {measure.text(validation)} on "
-            f"{result['samples']['val']:,} {_unit(result)}{synthetic}, at {epoch}. The test set was not "
+            f"{result['samples']['val']:,} {_unit(result)}{synthetic}, at {epoch}. The test set "
+            f"was not "
             "scored."
         )
     if paper := result["paper_protocol"]:

@@ -164,7 +164,8 @@ def track_of_arrays(
     points = values.shape[-1 if channels_first else 0] if values.ndim else 0
     if values.ndim > 2 or values.dtype.kind not in "biuf" or len(labels) != points:
         raise InputError(
-            f"{name} is {values.dtype} of shape {values.shape}, with {len(labels)} labels. It must be "
+            f"{name} is {values.dtype} of shape {values.shape}, with {len(labels)} labels. It "
+            f"must be "
             "numbers of shape [time, channels], with a label for each time point."
         )
     return Track(Signal(values), by_point=labels.reshape(points, -1))

@@ -18,7 +18,7 @@ _PIECE_BYTES, _LONGEST_LINE = 2**17, 2**20
 
 
 def row_pieces(pipe: BinaryIO, encoder: Encoder) -> Iterator[Signal]:
-    """Later lines are read below the first ones, and so as those were. A gap holds its last value."""
+    """Later lines are read below the first ones, and so alike. A gap holds its last value."""
     head, known, last, done = b"", 0, None, 0
     for text in _whole_lines(pipe):
         if not head:

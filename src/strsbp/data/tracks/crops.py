@@ -20,7 +20,7 @@ _WARM_UP = 32  # Steps after the lag, in which a network that starts mid-way is 
 
 
 class TrackSet(SpikeSet):
-    """Its samples are places along the recordings, a crop apart. Scores use the recordings whole."""
+    """Its samples are places along the recordings, a crop apart. Scores use them whole."""
 
     def __init__(
         self,

@@ -43,7 +43,7 @@ class Labelling(NamedTuple):
 
 def labelling_of(tracks: Sequence[Track], asked: str | None) -> Labelling:
     if tracks[0].numbers is not None:
-        return Labelling("values", [], False, 8 * _holds_for(tracks, numbers=True), 0)
+        return Labelling("values", [], False, 2 * _holds_for(tracks, numbers=True), 0)
     spans, step = [span for track in tracks for span in track.spans], tracks[0].step
     if not spans:
         raise InputError("The training recordings have no labels. Check dataset.labels.")
@@ -127,7 +127,8 @@ def fit_stream(
         encoder = encoder if is_spikes or "centres" in settings else _tuned(encoder, tracks)
     if encoder.lag > encoder.steps / 2:
         raise InputError(
-            f"encoder.lag={encoder.lag} is over half of encoder.steps={encoder.steps}. Raise that, or lower the lag."
+            f"encoder.lag={encoder.lag} is over half of encoder.steps={encoder.steps}. Raise "
+            f"that, or lower the lag."
         )
     if "delays" in settings:
         return encoder

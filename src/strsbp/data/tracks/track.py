@@ -57,7 +57,8 @@ class Track(NamedTuple):
         signal = as_in_training(table, encoder.model_copy(update={"channels_first": False}))
         if signal.values.shape[1:] != encoder.sample_shape:
             raise InputError(
-                f"has {signal.values.shape[1]} channels, and the network takes {encoder.sample_shape[0]}"
+                f"has {signal.values.shape[1]} channels, and the network takes "
+                f"{encoder.sample_shape[0]}"
             )
         rows = np.linspace(0, len(self.signal.values) - 1, len(signal.values)).round().astype(int)
         return self._replace(
@@ -70,7 +71,8 @@ class Track(NamedTuple):
         late = [span for span in spans if span.start >= self.seconds or span.end < 0]
         if late and 2 * len(late) > len(spans):
             raise InputError(
-                f"lasts {self.seconds:.4g} s, but has labels up to {spans[-1].end:.4g} s; check their "
+                f"lasts {self.seconds:.4g} s, but has labels up to {spans[-1].end:.4g} s; check "
+                f"their "
                 "unit, and that the file is whole"
             )
         if late or any(span.end > 1.001 * self.seconds + self.step for span in spans):

@@ -72,7 +72,7 @@ class SignalStream(SignalTraits, StreamEncoder):
         return scaled.clip(-20, 20).astype(np.float32)
 
     def rates(self, frames: np.ndarray, variation: Variation, seed: np.uint64) -> np.ndarray:
-        """`variation.level` is the largest change of a channel's gain, and of its offset in spreads."""
+        """`variation.level` acts as in `PopulationEncoder`."""
         return (
             tuned(self._varied(frames, variation, seed), self._centres, 1)
             if self.centres

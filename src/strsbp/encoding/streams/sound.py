@@ -95,7 +95,7 @@ class SoundStream(StreamEncoder):
 def _frames(
     levels: np.ndarray, seconds: float, peak: np.ndarray, state: np.ndarray, frames: np.ndarray
 ) -> None:
-    """`peak` is the loudest level and the steps seen; `state` each band's mean and last two values."""
+    """`peak` is the loudest level and the steps seen; `state` the bands' means and last values."""
     bands = levels.shape[1]
     for t in range(len(levels)):
         peak[0] = max(peak[0] - PEAK_FALL_DB * seconds, levels[t].max(), QUIETEST_PEAK_DB)

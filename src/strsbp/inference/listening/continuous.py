@@ -57,7 +57,7 @@ def detections(
     frames = frames_along(encoder, counted(), 1 / stream.point_seconds)
     for span in task.spans(outputs_along(network, encoder, frames), threshold):
         start, end = (round(min(edge * step, heard), 6) for edge in span[:2])
-        yield Detection(start, end, span.label or None, float(span.score))
+        yield Detection(start, end, span.label or None, round(float(span.score), 6))
 
 
 def stream_of(
@@ -120,7 +120,8 @@ def _alike(
             or signal.values.shape[1:] != encoder.sample_shape
         ):
             raise InputError(
-                f"holds {signal.values.dtype} of shape {signal.values.shape}, not [time, {encoder.sample_shape[0]}]"
+                f"holds {signal.values.dtype} of shape {signal.values.shape}, not [time, "
+                f"{encoder.sample_shape[0]}]"
             )
         if not np.isfinite(signal.values).all():
             raise InputError("holds values that are not numbers")

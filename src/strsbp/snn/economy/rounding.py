@@ -63,9 +63,7 @@ def in_integers(network: Network, bits: int) -> Network:
         if layer.kind == "pooling":
             threshold = max(round(layer.neuron.threshold * scale), 1) / scale
         else:
-            step = best_step(
-                layer, [w for name, w in layer.named_parameters() if name != "bias"], bits
-            )
+            step = best_step(layer, layer.synapses(), bits)
             for weight in filter(torch.is_tensor, (layer.weight, layer.recurrent_weight)):
                 weight.copy_(levels(weight, step, bits))
             threshold = max(round(layer.neuron.threshold / step), 1)

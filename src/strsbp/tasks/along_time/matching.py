@@ -63,7 +63,7 @@ def match(
     tolerance: float,
     hours: float,
 ) -> Matches:
-    """One to one, the nearest first. A detection's middle must be within `tolerance` of an event."""
+    """One to one, the nearest first. `tolerance` is from a detection's middle to the event."""
     found = sorted(found, key=lambda span: span.middle)
     middles, pairs = [span.middle for span in found], []
     for k, event in enumerate(true):

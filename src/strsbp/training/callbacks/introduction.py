@@ -63,7 +63,8 @@ def sizes_of(data: PreparedData) -> str:
         tracks = [own for each in sets if (own := tracks_of(each)) is not None]
         train, val, test = (f"{len(each.recordings):,}" for each in tracks)
         unit = f"recordings, trained in {len(data.train):,} crops of {data.steps} steps"
-    return f"{data.name}: {train} training, {val} validation and {test} test {unit}, {data.task.outline()}"
+    sizes = f"{train} training, {val} validation and {test} test {unit}"
+    return f"{data.name}: {sizes}, {data.task.outline()}"
 
 
 def _classes(data: PreparedData) -> str:

@@ -22,7 +22,7 @@ class Compression:
     ) -> None:
         self._bits, self._density = settings.bits, settings.density
         self._layers = [layer for layer in network.layers if layer.kind != "pooling"]
-        self._weights = [w.detach() for layer in self._layers for w in layer.parameters()]
+        self._weights = [w.detach() for layer in self._layers for w in layer.synapses()]
         pairs = zip(self._weights, stored or self._weights, strict=True)
         self.uncompressed = [torch.empty_like(weight).copy_(values) for weight, values in pairs]
 
@@ -32,7 +32,7 @@ class Compression:
         kept = iter(map(torch.mul, self.uncompressed, self._masks))
         self._steps: list[float] = []
         for layer in self._layers:
-            own = [next(kept) for _ in layer.parameters()]
+            own = [next(kept) for _ in layer.synapses()]
             self._steps += [rounding.best_step(layer, own, self._bits) if self._bits else 1] * len(
                 own
             )

@@ -118,7 +118,8 @@ def _check_timing(settings: RunSettings, is_along_time: bool) -> None:
     ):
         if is_given:
             raise InputError(
-                f"{setting} is for samples with one label, and these labels run along time. Leave it out."
+                f"{setting} is for samples with one label, and these labels run along time. "
+                f"Leave it out."
             )
 
 
