@@ -123,7 +123,7 @@ def test_the_commands_the_report_and_wandb_show_the_timeline(tables, ecg, capsys
         assert any(key.startswith("figures/timeline") for row in logged.history for key in row)
 
 
-@pytest.mark.parametrize("more", [[], ["baseline=cnn"], ["folds=2", "fold=1", "compress.bits=4"]])
+@pytest.mark.parametrize("more", [[], ["baseline=cnn"], ["folds=6", "fold=1", "compress.bits=4"]])
 def test_a_run_resumes_to_the_same_end(ecg, tmp_path, more):
     def stop(row):
         raise KeyboardInterrupt
