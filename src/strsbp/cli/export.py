@@ -1,41 +1,82 @@
-"""`strsbp export`: write a trained network for neuromorphic tool chains."""
+"""`strsbp export`: write a trained network as C for small devices, or as a NIR graph."""
 
 import argparse
+from collections.abc import Mapping
+from typing import Any
 
 import strsbp
-from strsbp.cli.terminal import show, warnings_shown
+from strsbp.cli.terminal import remark, show, warnings_shown
 from strsbp.inference.text import printable
+from strsbp.tasks.measures import MEASURES
 
 
 @warnings_shown()
 def main(arguments: list[str]) -> None:
-    options = _parser().parse_args(arguments)
+    parser = _parser()
+    options = parser.parse_args(arguments)
+    if not (options.nir or options.c):
+        parser.error("give --nir FILE or --c DIR")
+    if not options.nir and (options.portable or options.dt):
+        parser.error("--portable and --dt are for --nir")
     classifier = strsbp.load(options.run)
-    classifier.export_nir(options.nir, options.dt, bits=options.bits, portable=options.portable)
-    show(f"Wrote {printable(options.nir)}. Its time step is in the graph's metadata, as dt.")
-    if not options.portable:
-        show("SpikingJelly loads it only if it is exported with --portable.")
+    if options.nir:
+        classifier.export_nir(options.nir, options.dt, bits=options.bits, portable=options.portable)
+        show(f"Wrote {printable(options.nir)}. Its time step is in the graph's metadata, as dt.")
+        if not options.portable:
+            show("SpikingJelly loads it only if it is exported with --portable.")
+    if options.c:
+        places = {"data_dir": options.data_dir, "dataset_path": options.dataset_path}
+        figures = classifier.export_c(options.c, bits=options.bits, **places)
+        unit = f"{classifier.encoder.steps} steps" if classifier.task.is_along_time else "a sample"
+        show(
+            f"Wrote {printable(options.c)}, with weights of {figures['bits']} "
+            f"bits.\n{_report(figures, unit)}"
+        )
+        for note in figures.get("notes", ()):
+            remark(f"Warning: {note}")
+
+
+def _report(figures: Mapping[str, Any], unit: str) -> str:
+    tables, flash = f"{figures['table_bytes'] / 1000:.1f} kB", figures["flash_bytes"]
+    lines = [
+        f"Flash: {flash / 1000:.1f} kB on a Cortex-M4, of which {tables} are tables"
+        if flash
+        else f"Flash: {tables} of tables, and the code (arm-none-eabi-gcc would measure it)",
+        f"RAM: {figures['ram_bytes'] / 1000:.1f} kB of state, besides your own buffer of samples",
+        f"Operations in {unit}: {figures['neuron_updates']:,} updates of neurons",
+    ]
+    if "unscored" in figures:
+        return "\n".join([*lines, f"The C code was not scored: {figures['unscored']}"])
+    measure = MEASURES[figures["measure"]]
+    lines[-1] += f", and {figures['synaptic_operations']:,.0f} synaptic operations on average"
+    scores = (
+        f"{measure.text(figures['in_c'])} in C, and {measure.text(figures['in_python'])} in Python"
+    )
+    return "\n".join([*lines, f"Test {measure.name}: {scores}"])
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="strsbp export",
-        description="Write a trained network in the Neuromorphic Intermediate Representation.",
+        description="Write a trained network with its encoder as C, or the network alone in the "
+        "Neuromorphic Intermediate Representation.",
     )
-    parser.add_argument("run", metavar="RUN", help="a run's folder, or a checkpoint file")
-    parser.add_argument("--nir", metavar="FILE", required=True, help="the file to write")
-    parser.add_argument(
-        "--dt",
-        metavar="SECONDS",
-        type=float,
-        help="the length of a step (default: the encoder's, or 0.001; portable: 0.0001)",
-    )
-    parser.add_argument(
-        "--bits", metavar="N", type=int, help="write integer thresholds, and weights of N bits"
-    )
-    parser.add_argument(
+    add = parser.add_argument
+    add("run", metavar="RUN", help="a run's folder, or a checkpoint file")
+    add("--c", metavar="DIR", help="the folder of C to write; its name begins every name in it")
+    add("--nir", metavar="FILE", help="the graph to write")
+    add("--bits", metavar="N", type=int, help="write weights of N bits (for C, 8 by default)")
+    add(
         "--portable",
         action="store_true",
         help="write the graph as snnTorch and SpikingJelly need it",
     )
+    add(
+        "--dt",
+        metavar="SECONDS",
+        type=float,
+        help="the length of a graph's step (default: the encoder's, or 0.001; portable: 0.0001)",
+    )
+    add("--data-dir", metavar="DIR", help="where data sets are, to score the C code")
+    add("--dataset-path", metavar="PATH", help="where the run's data is now, likewise")
     return parser

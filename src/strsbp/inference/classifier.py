@@ -31,6 +31,7 @@ from strsbp.training.checkpoint_file import FORMAT, locate, read_as_arrays
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from strsbp.inference.labelled_data import LabelledData, Places
     from strsbp.snn.network import Network
     from strsbp.training.checkpoint import Checkpoint
 
@@ -214,7 +215,6 @@ class Classifier:
             batch_size: How many samples are simulated at once.
             bits: Round the weights to this many first. `network` stays as it is.
         """
-        from strsbp.compat.folders import as_it_was_read
         from strsbp.inference import labelled_data, scoring
         from strsbp.snn.economy.rounding import in_integers, model_size
 
@@ -223,9 +223,7 @@ class Classifier:
         width = bits or self._trained_bits or 8 * network.layers[-1].weight.element_size()
         places = labelled_data.Places.of(self._config, data_dir, dataset_path)
         if data is None:
-            own = labelled_data.OwnData.of(self._config, self.encoder, self.task, places)
-            dataset = as_it_was_read(own.config, self._fingerprint, own.prepare)
-            test = labelled_data.own_test_set(own, dataset, self._fingerprint)
+            test = self._own_test_set(places)
         else:
             node = self._config.get("dataset", {})
             test = labelled_data.other_data(os.fspath(data), self.encoder, self.task, places, node)
@@ -252,6 +250,35 @@ class Classifier:
         graph = nir_export.to_graph(self.network, self.encoder, self.task, dt, bits, portable)
         nir_export.write(graph, Path(path).expanduser())
 
+    def export_c(
+        self,
+        folder: AnyPath,
+        *,
+        bits: int | None = None,
+        data_dir: AnyPath | None = None,
+        dataset_path: AnyPath | None = None,
+    ) -> dict[str, Any]:
+        """Write network and encoder as C, with weights of 8 bits or of `bits`.
+
+        Returns the figures that `strsbp export --c` prints. The last two arguments are those of
+        `evaluate`. Where the code cannot be scored, `unscored` says why.
+        """
+        from strsbp.inference import labelled_data
+        from strsbp.inference.firmware import figures
+        from strsbp.inference.firmware import folder as firmware
+
+        path, bits = (
+            Path(folder).expanduser(),
+            min(self._trained_bits or 8, 8) if bits is None else bits,
+        )
+        places = labelled_data.Places.of(self._config, data_dir, dataset_path)
+        model = self.network, self.encoder, self.task
+        source = firmware.source_of(firmware.name_for(path), *model, self._temperature, bits)
+        firmware.write(source, path)
+        return {"bits": bits} | figures.of_export(
+            source, path, *model, lambda: self._own_test_set(places)
+        )
+
     def plot(self, sample: Any, sample_rate: int | None = None) -> "Figure":
         """One file or array at each stage of its encoding, and then every layer's spikes."""
         from strsbp.inference.figures import sample_figure
@@ -272,6 +299,14 @@ class Classifier:
             parts: dict[str, Any] = {"network": self.network.architecture(), "state_dict": weights}
             content = content_of(replace(self._checkpoint, **parts, training=None))
         atomic.write_bytes(Path(path).expanduser(), content)
+
+    def _own_test_set(self, places: "Places") -> "LabelledData":
+        from strsbp.compat.folders import as_it_was_read
+        from strsbp.inference import labelled_data
+
+        own = labelled_data.OwnData.of(self._config, self.encoder, self.task, places)
+        dataset = as_it_was_read(own.config, self._fingerprint, own.prepare)
+        return labelled_data.own_test_set(own, dataset, self._fingerprint)
 
     def _answer(self, spikes: PackedSpikes) -> Answers:
         if self._frozen and "network" not in vars(self):

@@ -49,6 +49,7 @@ class LabelledData:
     notes: list[str]
     unusable: list[Problem]
     as_in_run: bool = False
+    prepared: PreparedData | None = None  # If it is the run's own data.
 
 
 class Places(NamedTuple):
@@ -136,6 +137,7 @@ def own_test_set(own: OwnData, dataset: Mapping[str, Any], fingerprint: str) -> 
         notes=[] if same else [changed],
         unusable=[],
         as_in_run=same,
+        prepared=data,
     )
 
 

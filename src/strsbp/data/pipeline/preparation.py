@@ -137,6 +137,7 @@ def prepare_corpus(
         description=description_of(corpus, division, skipped, measurements.cropped),
         measurements=measurements,
         train_sources=[corpus.sources[index] for index in division.indices(Split.TRAIN)],
+        test_sources=[corpus.sources[index] for index in division.indices(Split.TEST)],
         chosen={
             "dataset": {"task": task.name, "validation": division.validation, **_values_of(fitted)},
             "encoder": fitted.settings(),

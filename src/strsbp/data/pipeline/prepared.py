@@ -31,6 +31,7 @@ class PreparedData:
     description: dict[str, Any]  # JSON primitives, for the run's record.
     measurements: Measurements
     train_sources: list[Any]  # The file or the array behind each training sample.
+    test_sources: list[Any]
     chosen: dict[str, dict[str, Any]]  # The values of the config's three nodes, as they were used.
     idle: dict[str, str]  # The settings that cannot act on this data, and why.
 

@@ -81,6 +81,7 @@ def prepare_tracks(
         description=description_of(corpus, division, corpus.problems, cropped=0),
         measurements=Measurements(np.array([track.seconds for track in corpus.sources]), 0, 0),
         train_sources=train,
+        test_sources=others[1],
         chosen={
             "dataset": {"task": task.name, "validation": division.validation},
             "encoder": stream.settings(),

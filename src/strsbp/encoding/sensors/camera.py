@@ -64,6 +64,14 @@ class CameraEncoder(DelayingEncoder):
 
     def binned(self, events: CameraEvents) -> tuple[np.ndarray, np.ndarray]:
         """The step and the input of each event within `steps`."""
+        x, y, inside = self.pixels(events)
+        _, height, width = self.input_shape
+        bins = np.where(inside, self.seconds(events) // self.bin_width, self.steps)
+        inputs = (events.p * height + y // self.pool) * width + x // self.pool
+        return bins[bins < self.steps], inputs[bins < self.steps]
+
+    def pixels(self, events: CameraEvents) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each event's x and y as the network has them, and whether it is within the sensor."""
         x, y, (across, down) = events.x, events.y, self.sensor
         inside = self._inside(events)
         if np.sum(~inside) > MOST_STRAYS * len(inside):
@@ -78,10 +86,7 @@ class CameraEncoder(DelayingEncoder):
                 (across - 1 - x if events.mirrored[0] else x),
                 (down - 1 - y if events.mirrored[1] else y),
             )
-        _, height, width = self.input_shape
-        bins = np.where(inside, self.seconds(events) // self.bin_width, self.steps)
-        inputs = (events.p * height + y // self.pool) * width + x // self.pool
-        return bins[bins < self.steps], inputs[bins < self.steps]
+        return x, y, inside
 
     def timed(self, events: CameraEvents, may_be_long: bool = False) -> CameraEvents:
         """With another unit of time, if in this encoder's they would last nothing like a sample."""

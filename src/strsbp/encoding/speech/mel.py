@@ -19,11 +19,11 @@ FRAME_SECONDS = 0.008
 LOWEST_FREQUENCY, FULL_BAND = 60, 8000  # Hz
 RANGE_DB = 50  # Below the loudest cell, this much is heard.
 _HOPS_A_WINDOW = 4
-_STORED_DB, _TOP = 85, 255  # Frames are bytes, of a third of a decibel.
+STORED_DB, _TOP = 85, 255  # Frames are bytes, of a third of a decibel.
 _TRIM_DB, _TRIM_MARGIN = 30, 2  # Below the loudest frame; frames kept on each side.
 _LOUD_DB = 20
 # A band's mean tells of the microphone and the voice, but in a short word also of the word.
-_MEAN_SHARE = 0.65
+MEAN_SHARE = 0.65
 _CHANGE_STEPS, _CHANGE_GAIN = 2, 4
 
 Filters = tuple[tuple[NonNegativeInt, tuple[float, ...]], ...]  # A band's first bin, and weights.
@@ -59,17 +59,17 @@ class MelEncoder(FrameEncoder):
         power = self._power(mono(samples), rate)
         if not power.any():
             return np.zeros((1, self.bands), np.uint8)
-        decibels = 10 * np.log10(np.maximum(power / power.max(), 10 ** (-_STORED_DB / 10)))
+        decibels = 10 * np.log10(np.maximum(power / power.max(), 10 ** (-STORED_DB / 10)))
         loudness = 10 * np.log10(np.maximum(power.sum(1) / power.sum(1).max(), 1e-12))
         if self.normalize:
-            decibels -= _MEAN_SHARE * decibels[
+            decibels -= MEAN_SHARE * decibels[
                 loudness > max(-_LOUD_DB, above_noise(loudness))
             ].mean(0)
         if self.trim:
             first, last = np.flatnonzero(loudness > max(-_TRIM_DB, above_noise(loudness)))[[0, -1]]
             decibels = decibels[max(first - _TRIM_MARGIN, 0) : last + 1 + _TRIM_MARGIN]
         decibels += -decibels.max() if self.normalize else 10 * np.log10(power.max())
-        return np.rint(_TOP * np.clip(1 + decibels / _STORED_DB, 0, 1)).astype(np.uint8)
+        return np.rint(_TOP * np.clip(1 + decibels / STORED_DB, 0, 1)).astype(np.uint8)
 
     def crops(self, frames: np.ndarray) -> bool:
         return len(frames) > self._span
@@ -105,7 +105,7 @@ class MelEncoder(FrameEncoder):
         """The stretch to keep of a recording that is too long."""
         if not self.crops(frames):
             return frames
-        energy = np.cumsum(np.pad((10 ** (frames * (_STORED_DB / _TOP / 20))).sum(1), (1, 0)))
+        energy = np.cumsum(np.pad((10 ** (frames * (STORED_DB / _TOP / 20))).sum(1), (1, 0)))
         start = np.argmax(energy[self._span :] - energy[: -self._span]) if self.trim else 0
         return frames[start : start + self._span]
 
@@ -180,9 +180,7 @@ def _levels(
     floor, blend, lower = np.empty(bands), np.empty(bands), np.empty(bands, np.uint64)
     for band in range(bands):
         angle = math.pi * band / (bands - 1)
-        floor[band] = (
-            _STORED_DB / RANGE_DB - 1 + tilt * math.cos(angle) + bend * math.cos(2 * angle)
-        )
+        floor[band] = STORED_DB / RANGE_DB - 1 + tilt * math.cos(angle) + bend * math.cos(2 * angle)
         source = min(max(band + across, 0), bands - 1)
         lower[band] = min(int(source), bands - 2)
         blend[band] = source - lower[band]
@@ -201,7 +199,7 @@ def _levels(
             low, high = row[lower[band]], row[lower[band] + np.uint64(1)]
             moved[band] = low + (high - low) * blend[band]
         for band in range(bands):
-            value = moved[band] * (_STORED_DB / RANGE_DB / _TOP) - floor[band]
+            value = moved[band] * (STORED_DB / RANGE_DB / _TOP) - floor[band]
             step[band] += min(max(value, 0.0), 1.0) / looks
     return levels
 

@@ -57,7 +57,10 @@ class AlongTime(Task):
         """In steps, each as soon as it is known."""
 
     @abstractmethod
-    def judge(self, outputs: Iterable[np.ndarray], truth: Truth) -> Score: ...
+    def compare(self, spans: Iterable[Span], truth: Truth) -> Score: ...
+
+    def judge(self, outputs: Iterable[np.ndarray], truth: Truth) -> Score:
+        return self.compare(self.spans(outputs), truth)
 
     def caption(self, label: Any) -> str:
         return "along time"
@@ -91,11 +94,9 @@ class Stretches(AlongTime, Classification):
                 label = "" if run.winner == UNLABELLED else self.names[run.winner]
                 yield Span(run.start, run.stop, label, run.sums.max() / (run.stop - run.start))
 
-    def judge(self, outputs: Iterable[np.ndarray], truth: Truth) -> Confusion:
+    def compare(self, spans: Iterable[Span], truth: Truth) -> Confusion:
         count, factor = round(truth.steps * truth.points_a_step), truth.points_a_step
-        found, true = (
-            [span.scaled(factor) for span in own] for own in (self.spans(outputs), truth.spans)
-        )
+        found, true = ([span.scaled(factor) for span in own] for own in (spans, truth.spans))
         return self.score(raster(found, self.names, count), raster(true, self.names, count))
 
     def score(self, answers: np.ndarray, labels: np.ndarray) -> Confusion:
@@ -119,10 +120,10 @@ class Events(AlongTime):
 
     @property
     def wait(self) -> int:
-        return self._reach + int(np.ceil(self.spacing))
+        return self.reach + int(np.ceil(self.spacing))
 
     @property
-    def _reach(self) -> int:
+    def reach(self) -> int:
         return int(self.width // 4)
 
     def labels(self, truth: Truth) -> np.ndarray:
@@ -149,7 +150,7 @@ class Events(AlongTime):
                 ),
                 each[:, :-1],
             )
-            for each in smoothed_chances(outputs, self._reach)
+            for each in smoothed_chances(outputs, self.reach)
         )
         for run, has_ended in joined_runs(pieces):
             is_event = run.winner != UNLABELLED
@@ -168,9 +169,9 @@ class Events(AlongTime):
         if held:
             yield self._span(held)
 
-    def judge(self, outputs: Iterable[np.ndarray], truth: Truth) -> Matches:
+    def compare(self, spans: Iterable[Span], truth: Truth) -> Matches:
         hours = truth.steps * truth.step_seconds / 3600
-        return match(list(self.spans(outputs)), truth.spans, self.names[:-1], self.tolerance, hours)
+        return match(list(spans), truth.spans, self.names[:-1], self.tolerance, hours)
 
     def score(self, answers: np.ndarray, labels: np.ndarray) -> Matches:
         """Of training crops, each step counts as an event of its own."""
@@ -205,6 +206,10 @@ class Values(AlongTime, Regression):
     ) -> Iterator[Span]:
         rows = (row for piece in outputs for row in self.values(piece))
         return (Span(k, k + 1, " ".join(f"{v:.6g}" for v in row)) for k, row in enumerate(rows))
+
+    def compare(self, spans: Iterable[Span], truth: Truth) -> Residuals:
+        values, labels = np.array([span.label.split() for span in spans], float), self.labels(truth)
+        return self.score(self.standardised(values[: len(labels)]), labels[: len(values)])
 
     def judge(self, outputs: Iterable[np.ndarray], truth: Truth) -> Residuals:
         return self.score(np.concatenate(list(outputs)), self.labels(truth))

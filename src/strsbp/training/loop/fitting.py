@@ -47,7 +47,7 @@ class Fitting:
     ) -> None:
         self.threads = settings.threads or max(thread_count() // settings.trainer.devices, 1)
         alike = (
-            replace(data, train_sources=[]),
+            replace(data, train_sources=[], test_sources=[]),
             settings.model_copy(update={"threads": self.threads}),
         )
         self.for_followers = partial(Fitting, *alike, origin, resumed)
