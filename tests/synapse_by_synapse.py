@@ -94,11 +94,9 @@ def plain_layers(net):
         u = layer.recurrent_matrix()
         u = np.zeros((len(w), len(w))) if u is None else u.detach().cpu().double().numpy()
         delays = None if layer.delays is None else layer.delays.cpu().numpy()
-        layers.append(
-            PlainLayer(
-                w, u, **vars(layer.neuron), delays=delays, is_readout=layer.kind == "readout"
-            )
-        )
+        neuron = dict(vars(layer.neuron))
+        assert neuron.pop("spread") == 1
+        layers.append(PlainLayer(w, u, **neuron, delays=delays, is_readout=layer.kind == "readout"))
     return layers
 
 

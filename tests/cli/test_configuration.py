@@ -137,7 +137,7 @@ def test_help_lists_the_groups_and_the_settings_as_they_would_be_used(capsys, mo
     monkeypatch.setattr(train.signal, "signal", lambda *_: None)
     train.main(["dataset=fsdd", "model=400-R400-400", *flags])
     output = capsys.readouterr().out
-    assert "rule: bptt, hm2bp, lsm, st_rsbp" in output
+    assert "rule: auto, bptt, hm2bp, lsm, per_spike, st_rsbp" in output
     assert "tau_m: 128" in output
     assert "in the paper's notation" in output
 

@@ -9,6 +9,7 @@ from strsbp.encoding.trains.sparse import SparseTrains, from_raster
 from strsbp.errors import InputError
 
 # Checkpoints hold settings like these, so they must go on loading.
+STREAM = {"steps": 64, "delays": [0, 3], "clock": 0, "merge": 2, "lag": 5}
 STORED = {
     "poisson": {
         "steps": 9,
@@ -57,6 +58,20 @@ STORED = {
         "channels_first": True,
         "channel_names": ["ax"],
     },
+    "signal_stream": STREAM
+    | {
+        "channels": 1,
+        "neurons": 2,
+        "drift": 20,
+        "scales": [0.5],
+        "centres": [[0.0, 1.5], [-1.0, 1.0]],
+        "channels_first": False,
+        "channel_names": ["ax"],
+        "point_seconds": 0.02,
+        "ranges": [[-1.0, 2.0]],
+        "least_swing": 0.1,
+    },
+    "sound_stream": STREAM | {"bands": 8, "max_frequency": 4000},
 }
 # What those of format 1 lack, with the values that leave their spikes as they were.
 TRAITS = {"point_seconds": None, "ranges": [], "least_swing": 0}
@@ -76,7 +91,7 @@ def test_settings_survive_as_primitives(name):
     settings = {"name": name, **STORED[name]}
     found = encoder_from_settings(settings).settings()
     assert found == json.loads(json.dumps(found))
-    if name == "mel":
+    if name in ("mel", "sound_stream"):
         assert len(found.pop("filters")) == found["bands"]
     assert found == settings | IMPLIED.get(name, {})
 

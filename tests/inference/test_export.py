@@ -1,7 +1,5 @@
 import json
-import re
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,6 +7,7 @@ import torch
 from sklearn.datasets import load_digits
 
 import strsbp
+from strsbp.tasks.classification import Classification
 from tests.inference.runs import DIGITS, train
 from tests.networks import grid_network, random_spikes
 
@@ -44,7 +43,9 @@ def test_every_kind_of_layer_gives_the_same_spikes(spec, shape, settings, tmp_pa
     with torch.no_grad():
         for weight in net.parameters():
             weight += 0.25  # Keeps every layer of so small a network active.
-    graph = nir_export.to_graph(net, SpikeEncoder(steps=60, shape=shape), list("abcd"), None)
+    graph = nir_export.to_graph(
+        net, SpikeEncoder(steps=60, shape=shape), Classification(list("abcd")), None
+    )
     nir_export.write(graph, tmp_path / "net.nir")
     assert nir.read(tmp_path / "net.nir").check_types()
     ours = net.spike_trains(inputs)[-1].numpy()
@@ -60,7 +61,9 @@ def test_delays_and_an_integrator_give_the_same_logits(spec, shape, tmp_path):
         for weight in net.parameters():
             weight += 0.25
         ours = net(inputs).numpy()
-    graph = nir_export.to_graph(net, SpikeEncoder(steps=60, shape=shape), list("abcd"), None)
+    graph = nir_export.to_graph(
+        net, SpikeEncoder(steps=60, shape=shape), Classification(list("abcd")), None
+    )
     nir_export.write(graph, tmp_path / "net.nir")
     assert nir.read(tmp_path / "net.nir").check_types()
     assert ours.min() > 0
@@ -75,18 +78,23 @@ def test_a_trained_network_carries_over(without_refractory, spikes, tmp_path):
     assert np.mean(theirs == without_refractory.network.predict(spikes).numpy()) >= 0.99
 
 
-def test_the_manuals_way_into_snntorch(without_refractory, spikes, tmp_path, monkeypatch):
-    pytest.importorskip("nirtorch")
-    pytest.importorskip("snntorch")
-    manual = (Path(__file__).parents[2] / "docs/using-a-network.md").read_text("utf-8")
-    (code,) = re.findall(r"```python\n(import nir.*?)```", manual, re.S)
-    monkeypatch.chdir(tmp_path)
-    without_refractory.export_nir("net.nir", dt=1e-4)
-    names = {"spikes": spikes}
-    exec(code, names)
+def test_the_way_into_snntorch_of_44a44b5(without_refractory, spikes, tmp_path):
+    """As that release's manual showed it."""
+    nirtorch = pytest.importorskip("nirtorch")
+    to_snntorch = pytest.importorskip("snntorch.import_nir")._nir_to_snntorch_module
+    without_refractory.export_nir(tmp_path / "net.nir", dt=1e-4)
+    neurons = {nir.CubaLIF: lambda node: to_snntorch(node, init_hidden=True)}
+    model = nirtorch.nir_to_torch(nir.read(tmp_path / "net.nir"), neurons)
+    for module in model.modules():
+        if isinstance(module, torch.nn.Flatten):
+            module.start_dim = 1
+    counts, state = 0, None
+    for step in spikes.float().unbind(1):
+        fired, state = model(step, state)
+        counts = counts + fired
     # It passes spikes on within a step, so each of the three layers is one step ahead.
     longer = torch.cat([spikes, torch.zeros_like(spikes[:, :3])], 1)
-    assert (names["counts"] == without_refractory.network(longer)).all(1).float().mean() >= 0.99
+    assert (counts == without_refractory.network(longer)).all(1).float().mean() >= 0.99
 
 
 def test_what_nir_lacks_is_recorded_and_warned_of(words_run, tmp_path, command):

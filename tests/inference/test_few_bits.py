@@ -9,6 +9,7 @@ from strsbp import InputError
 from strsbp.encoding.images.poisson import PoissonEncoder
 from strsbp.snn.economy import rounding
 from strsbp.snn.economy.penalty import spike_costs
+from strsbp.tasks.classification import Classification
 from tests.inference.runs import result_of
 from tests.networks import assert_near, build, grid_network, random_spikes
 from tests.runs import assert_same_run, run_here, write_order_task
@@ -30,7 +31,7 @@ def test_an_export_holds_integers_and_simulates_as_the_rounded_network(tmp_path,
     net = build("3C3-P2-R20", SHAPE, 4, readout=readout, **neurons)
     net.layers[-1].weight.data.uniform_(-1, 1)
     encoder = PoissonEncoder(steps=16, peak_rate=1, shape=SHAPE)
-    graph = nir_export.to_graph(net, encoder, list("abcd"), 1.0, bits)
+    graph = nir_export.to_graph(net, encoder, Classification(list("abcd")), 1.0, bits)
     nir_export.write(graph, tmp_path / "net.nir")
     nodes = nir.read(tmp_path / "net.nir").nodes.values()
     weights = [getattr(n, name) for n in nodes for name in ("weight", "scale") if hasattr(n, name)]

@@ -45,7 +45,11 @@ def write_paces(root):
 SPIKING = ["model.readout=spiking", "model.refractory=1", "model.tau_spread=2"]
 MODELS = {
     "sound": (lambda root: write_own_data("sound", root), "*.wav", ["model=24-R24"]),
-    "signals": (write_logs, "*.csv", ["model=64-R32", "compress.density=0.2", "epochs=30", *SPIKING]),
+    "signals": (
+        write_logs,
+        "*.csv",
+        ["model=64-R32", "compress.density=0.2", "epochs=30", *SPIKING],
+    ),
     "spikes": (write_spikes, None, ["model=32", "compress.bits=4"]),
     "camera": (lambda root: write_own_data("events", root), None, ["model=4C3-P2-16"]),
     "images": (
@@ -57,7 +61,7 @@ MODELS = {
     "beats": (long.write_wfdb, None, ["model=32-32"]),
     "stretches": (long.write_tables, "*.csv", ["model=32-32", "epochs=30"]),
     "words": (long.write_sound, "*.wav", ["model=32-32", "epochs=30"]),
-    "values": (write_paces, None, ["model=32", "dataset.task=values"]),
+    "values": (write_paces, None, ["model=32", "dataset.task=values", "epochs=30"]),
 }
 
 

@@ -52,7 +52,7 @@ def test_names_stay_text_in_the_page_and_its_charts(oddly_named):
     page = Page(oddly_named)
     assert "b" not in {tag for tag, _ in page.tags}
     assert {*NAMES, "failed: <b>x</b> is unusable"} <= set(page.texts)
-    chart = ElementTree.fromstring(page.picture("note against validation accuracy"))
+    chart = ElementTree.fromstring(page.picture("note against validation score"))
     assert set(NAMES) <= {text.text for text in chart.findall(".//{*}text")}
 
 
@@ -136,7 +136,7 @@ def test_accuracy_is_drawn_against_cost(tmp_path):
         result["test"]["synaptic_operations_per_sample"] = 9000 / (1 + price)
         folder.result_file.write_text(json.dumps(result))
     main(["report", str(tmp_path), "--details", "0"])
-    chart = Page(tmp_path).picture("Synaptic operations a sample against validation accuracy")
+    chart = Page(tmp_path).picture("Synaptic operations a sample against validation score")
     texts = ElementTree.fromstring(chart).iterfind(".//{*}text")
     places = {
         text.text: (float(text.get("x")), -float(text.get("y")))

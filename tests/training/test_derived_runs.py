@@ -93,7 +93,10 @@ def test_init_from_brings_its_network_and_tuning(tmp_path, task, capsys):
     )
     assert (result["model"], result["test_accuracy"]) == ("32-24", 1)
     first, following = strsbp.load(tmp_path / "first"), strsbp.load(tmp_path / "next")
-    assert first.encoder == following.encoder
+    of_the_data = {"ranges", "least_swing"}  # They check new files, and change no spike.
+    assert first.encoder.model_dump(exclude=of_the_data) == following.encoder.model_dump(
+        exclude=of_the_data
+    )
     assert torch.equal(first.network.layers[1].delays, following.network.layers[1].delays)
     assert capsys.readouterr().err == ""
 
