@@ -15,3 +15,4 @@ augment:
   stretch: auto  # share of the duration, either way
   level: auto  # Of signals: a random gain and offset for each channel.
   channel_shift: auto  # Of sound: bands, either way.
+  shuffle: auto  # A crop jumps between events, so that their order is not learned.

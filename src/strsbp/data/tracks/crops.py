@@ -1,6 +1,7 @@
 """One split's long recordings, from which training takes random crops."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -19,6 +20,15 @@ _PIECE_POINTS = 2**16
 _WARM_UP = 32  # Steps after the lag, in which a network that starts mid-way is not trained.
 
 
+class CropVariation(Variation):
+    """With `shuffle`, a crop jumps between events, so that no event is learned from the last."""
+
+    shuffle: bool = False
+
+
+_UNVARIED = CropVariation()
+
+
 class TrackSet(SpikeSet):
     """Its samples are places along the recordings, a crop apart. Scores use them whole."""
 
@@ -28,12 +38,13 @@ class TrackSet(SpikeSet):
         tracks: Sequence[Track],
         encoder: StreamEncoder,
         task: AlongTime,
-        variation: Variation = STILL,
+        variation: CropVariation = _UNVARIED,
     ) -> None:
         self.encoder, self.task, self.recordings, self._variation = encoder, task, names, variation
         self.frames = map_each(lambda track: _whole_frames(encoder, track), tracks)
         self.truths = [truth_of(track, encoder) for track in tracks]
         self._labels = [task.labels(truth) for truth in self.truths]
+        self._cuts = [_cuts_of(truth) for truth in self.truths] if variation.shuffle else []
         stride = encoder.steps - encoder.lag
         self._places = [
             (k, start) for k, own in enumerate(self.frames) for start in range(0, len(own), stride)
@@ -92,7 +103,9 @@ class TrackSet(SpikeSet):
             pace = 1 + variation.stretch * random_signed(seed, 0)
             moved = 0 if draw is None else steps / 2 * random_signed(seed, 1)
             latest = len(self.frames[k]) + lag - steps * pace
-            yield k, max(round(min(start + moved, latest)), 0) + pace * np.arange(steps)
+            places = max(round(min(start + moved, latest)), 0) + pace * np.arange(steps)
+            is_shuffled = self._cuts and draw is not None
+            yield k, _shuffled(places, self._cuts[k], seed) if is_shuffled else places
 
     def _crops(self, indices: np.ndarray, draw: int | None) -> list[np.ndarray]:
         crops = []
@@ -102,6 +115,23 @@ class TrackSet(SpikeSet):
             low, high = frames[before], frames[np.minimum(before + 1, len(frames) - 1)]
             crops.append(low + (high - low) * (places % 1).astype(np.float32)[:, None])
         return crops
+
+
+def _cuts_of(truth: Truth) -> np.ndarray:
+    """Halfway between events, where a jump cannot be taken for the start of one."""
+    return np.sort([(one.end + other.start) / 2 for one, other in pairwise(truth.spans)])
+
+
+def _shuffled(places: np.ndarray, cuts: np.ndarray, seed: np.uint64) -> np.ndarray:
+    """At each cut that `places` cross, they go on from a random one."""
+    rng, step = np.random.default_rng(seed), 0
+    while len(cuts) > 1 and step < len(places):
+        following = np.searchsorted(cuts, places[step], side="right")
+        if following == len(cuts):
+            break
+        step += np.searchsorted(places[step:], cuts[following])
+        places[step:] += rng.choice(cuts[:-1]) - cuts[following]
+    return places
 
 
 def truth_of(track: Track, encoder: StreamEncoder) -> Truth:

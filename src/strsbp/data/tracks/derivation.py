@@ -25,9 +25,10 @@ from strsbp.tasks.along_time.tasks import (
     Values,
 )
 
-_STEPS_A_LABEL, _CROP_STEPS, _LONGEST_LAG = 64, 512, 48
+_STEPS_A_LABEL, _CROP_STEPS, _LONGEST_LAG = 64, 512, 64
+_LAG_SHARES = {"points": 0.4, "values": 0.4, "events": 0.6, "stretches": 0.8}  # Of a label.
 _LONGEST_EVENT = 6  # seconds
-_INPUT_BUDGET, _MOST_COPIES, _MOST_TUNED_COPIES = 300, 12, 4
+_INPUT_BUDGET, _MOST_COPIES, _MOST_TUNED_COPIES = 400, 12, 4
 _PROBED_POINTS = 200_000
 
 
@@ -106,7 +107,7 @@ def fit_stream(
     point = mel.FRAME_SECONDS if is_sound else first.step
     merge = _whole(settings, "merge", max(int(labelling.length / point / _STEPS_A_LABEL + 0.2), 1))
     label_steps = labelling.length / point / merge
-    share = 0.4 if labelling.are_points or labelling.kind != "events" else 0.6
+    share = _LAG_SHARES["points" if labelling.are_points else labelling.kind]
     lag = _whole(
         settings, "lag", 0 if is_spikes else min(max(round(share * label_steps), 4), _LONGEST_LAG)
     )

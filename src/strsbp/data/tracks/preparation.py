@@ -17,13 +17,12 @@ from strsbp.data.pipeline.account import description_of
 from strsbp.data.pipeline.prepared import Measurements, PreparedData
 from strsbp.data.readers.base import Reader
 from strsbp.data.tracks.collection import with_blocks
-from strsbp.data.tracks.crops import TrackSet
+from strsbp.data.tracks.crops import CropVariation, TrackSet
 from strsbp.data.tracks.derivation import fit_stream, labelling_of, task_for
 from strsbp.data.tracks.track import Track
 from strsbp.encoding.base import Encoder
 from strsbp.encoding.streams.base import StreamEncoder
 from strsbp.encoding.streams.sound import SoundStream
-from strsbp.encoding.trains.frames import Variation
 from strsbp.errors import InputError
 from strsbp.tasks.along_time.tasks import AlongTime, Events
 
@@ -51,7 +50,9 @@ def prepare_tracks(
     task = task_for(
         labelling, stream, train, corpus.target_names, getattr(reader, "tolerance", None)
     )
-    variation = Variation.parse(given(filled(augment, _usual_variation(stream, task))), "augment")
+    variation = CropVariation.parse(
+        given(filled(augment, _usual_variation(stream, task))), "augment"
+    )
     train_set, val_set, test_set = (
         TrackSet(
             [corpus.names[k] for k in own],
@@ -114,9 +115,10 @@ def _notes(task: AlongTime, encoder: StreamEncoder) -> list[str]:
 
 
 def _usual_variation(encoder: StreamEncoder, task: AlongTime) -> dict[str, float]:
-    still = {"stretch": 0.0, "level": 0, "channel_shift": 0, "shift": 0}
+    still = {"stretch": 0.0, "level": 0, "channel_shift": 0, "shift": 0, "shuffle": False}
     if task.name == "values":
         return still
+    still["shuffle"] = isinstance(task, Events) and not task.are_points  # Points have a rhythm.
     if isinstance(encoder, SoundStream):
         return still | {"stretch": 0.25, "channel_shift": encoder.bands // 20}
     return still | {"stretch": 0.15, "level": 0.25 if getattr(encoder, "centres", ()) else 0}

@@ -141,17 +141,8 @@ class Events(AlongTime):
         self, outputs: Iterable[np.ndarray], threshold: float | None = None
     ) -> Iterator[Span]:
         least, held = _USUAL_THRESHOLD if threshold is None else threshold, None
-        pieces = (
-            (
-                np.where(
-                    1 - each[:, -1] >= least,
-                    0 if self.are_points else each[:, :-1].argmax(axis=1),
-                    UNLABELLED,
-                ),
-                each[:, :-1],
-            )
-            for each in smoothed_chances(outputs, self.reach)
-        )
+        chances = (each[:, :-1] for each in smoothed_chances(outputs, self.reach))
+        pieces = ((self._winners(each, least), each) for each in chances)
         for run, has_ended in joined_runs(pieces):
             is_event = run.winner != UNLABELLED
             next_middle = (run.start + run.stop) / 2 if is_event else run.stop
@@ -183,6 +174,12 @@ class Events(AlongTime):
 
     def outline(self) -> str:
         return f"events of {len(self.names) - 1} class{'es' * (len(self.names) > 2)}"
+
+    def _winners(self, chances: np.ndarray, least: float) -> np.ndarray:
+        """A point is found first and named after. Anything longer needs one class to be likely."""
+        if self.are_points:
+            return np.where(chances.sum(axis=1) >= least, 0, UNLABELLED)
+        return np.where(chances.max(axis=1) >= least, chances.argmax(axis=1), UNLABELLED)
 
     def _span(self, run: Run) -> Span:
         middle, length = (run.start + run.stop) / 2, run.stop - run.start

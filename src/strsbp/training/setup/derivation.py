@@ -19,6 +19,7 @@ _EPOCHS_OF_ONE, _FEWEST_EPOCHS, _MOST_EPOCHS = 1100, 8, 200
 _LARGE_SET, _SMALLEST_BATCH, _FEWEST_UPDATES = 4000, 4, 300
 _WIDEST_FLATTENED_MAP = 12
 _CROPS = 20_000  # That a network for long recordings is trained on, in all.
+_RARE = 0.05  # Of the steps. Events that fill fewer would be drowned by the rest.
 
 Config = dict[str, Any]
 
@@ -78,18 +79,24 @@ def _along_time(data: "PreparedData") -> Config:
     is_sound, lag = data.encoder.name == "sound_stream", data.encoder.settings()["lag"]
     return {
         "model": {
-            "spec": "256-256" if is_sound else "128-128",
-            **{"tau_m": 8, "tau_spread": 3, "tau_s": 2, "readout": "leaky"},
-            "max_delay": min(max(lag, 40), data.steps // 4),
+            **{"spec": "256-256", "tau_m": 8, "tau_spread": 3, "tau_s": 2, "readout": "leaky"},
+            "max_delay": min(max(lag, 24 if is_sound else 40), data.steps // 4),
         },
         "loss": {
             "name": "squared_error" if data.task.name == "values" else "cross_entropy",
-            **{"temperature": 1, "smoothing": 0},
-            "balanced": getattr(data.task, "are_points", False),
+            "temperature": 1,
+            "smoothing": 0.1 if data.task.name == "stretches" else 0,
+            "balanced": data.task.name == "events" and _event_share(data) < _RARE,
         },
         "batch_size": 8,
         "epochs": min(max(round(_CROPS / len(data.train)), 1), _MOST_EPOCHS),
     }
+
+
+def _event_share(data: "PreparedData") -> float:
+    """Of the steps. The last output stands for all others."""
+    labels = data.train.labels_of(np.arange(len(data.train))[:: 1 + len(data.train) // 500])
+    return float(np.mean(labels[labels >= 0] != len(data.class_names) - 1))
 
 
 def _spec(shape: tuple[int, ...]) -> str:

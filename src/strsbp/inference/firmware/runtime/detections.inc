@@ -51,7 +51,8 @@ static void decide(State *state, Listener to) {
     float chances[OUTPUTS] = {0};
     for (int k = 0; k < (2 * REACH + 1) * OUTPUTS; k++) chances[k % OUTPUTS] += state->chances[k] / (2 * REACH + 1);
     int winner = likeliest(chances, OUTPUTS - HAS_EVENTS);
-    if (HAS_EVENTS) winner = chances[OUTPUTS - 1] > 0.5f ? -1 : ARE_POINTS ? 0 : winner;
+    if (ARE_POINTS) winner = chances[OUTPUTS - 1] > 0.5f ? -1 : 0;
+    else if (HAS_EVENTS && chances[winner] < 0.5f) winner = -1;
     if (winner != state->run_winner) {
         if (state->decided) end_run(state, to);
         memset(state->run_sums, 0, sizeof state->run_sums);
