@@ -13,6 +13,8 @@ encoder:
   merge: auto
   thin: auto
   neurons: auto
+  time_scales: auto
+  deviation: auto
   delays: auto
   clock: auto
 

@@ -4,7 +4,9 @@ encoder:
   name: auto
   steps: auto
   hold: auto  # Of bsa: steps for each value of a signal. null: up to 10, aiming at 700 steps.
-  neurons: auto  # Of population: for each channel, and again for its slope.
+  neurons: auto  # Of population: for each view of a channel, such as its value or its slope.
+  time_scales: auto  # Of population: further views, of changes over these many time points.
+  deviation: auto  # Of population: a view of the distance from the training set's mean curve.
   merge: auto  # Of spikes: time points a step.
   thin: auto  # Of spikes: keep each channel's every nth spike.
   delays: auto  # Steps. The network gets a copy of the channels for each.

@@ -26,7 +26,9 @@ _AFTER_1BB6BBE = {
     "compress.bits": None,
     "compress.density": 1,
 }
+_WITHOUT_VIEWS = {"time_scales": [], "deviation": False}
 _AFTER_44A44B5 = {
+    **{f"encoder.{key}": value for key, value in _WITHOUT_VIEWS.items()},
     "folds": None,
     "fold": None,
     "skip_test": False,
@@ -48,3 +50,8 @@ def without_added(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Flat settings as they are hashed into a name, which so stays what it was."""
     usual = (*_ADDED.items(), *((key, AUTO) for key in _AFTER_44A44B5))
     return {key: value for key, value in settings.items() if (key, value) not in usual}
+
+
+def whole_encoder(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """A run's or a checkpoint's encoder, with nothing left to be derived anew."""
+    return {**(_WITHOUT_VIEWS if stored.get("name") == "population" else {}), **stored}

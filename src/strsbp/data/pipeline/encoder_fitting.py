@@ -26,6 +26,7 @@ from strsbp.encoding.sensors.events import EventEncoder, SpikeEncoder
 from strsbp.encoding.signals import population
 from strsbp.encoding.signals.bsa import BsaEncoder
 from strsbp.encoding.signals.population import PopulationEncoder
+from strsbp.encoding.signals.views import BAND_RATIO, Views, alignment, curves_of
 from strsbp.encoding.speech import mel
 from strsbp.encoding.speech.mel import MelEncoder
 from strsbp.encoding.trains import sparse
@@ -43,6 +44,8 @@ _INPUT_BUDGET, _MOST_COPIES = 400, 4
 _MOST_EVENT_CHANNELS, _WIDEST_MAP = 160, 40
 _MOST_MERGED_SPIKES = 0.5
 _NEURONS, _CLOCK = 8, 6
+_TIME_SCALES, _MOST_VIEWED_CHANNELS = (4, 16, 64), 3
+_ALIGNED = 0.85  # The share of the variance that a mean curve explains. Below it, it misleads.
 
 Values = dict[str, Any]
 
@@ -158,16 +161,34 @@ def _whole_steps(needed: float, most: int = MOST_STEPS) -> int:
 
 def _fit_population(settings: Values, signals: Sequence[np.ndarray], for_numbers: bool) -> Encoder:
     length, channels = _usual_length(signals), signals[0].shape[1]
-    neurons = min(_NEURONS * (1 + for_numbers), max(_INPUT_BUDGET * 2 // channels, 2))
-    steps = min(max(length, USUAL_STEPS), MOST_STEPS)
-    settings = {"steps": steps, "points": length, "neurons": neurons, "clock": _CLOCK} | settings
+    usable = [each for each in signals if np.isfinite(each).all()] or [np.ones((1, channels))]
+    views = _views(settings, population.some_of(usable), length)
+    is_rich = views.views > 2
+    neurons = _NEURONS * 2 if for_numbers else _NEURONS * 3 // 2 if is_rich else _NEURONS
+    usual = {
+        "steps": min(max(2 * length, FEWEST_STEPS), USUAL_STEPS),
+        "points": length,
+        "neurons": min(neurons, max(_INPUT_BUDGET * 2 // channels, 2)),
+        "clock": _CLOCK,
+    }
+    if not is_rich or for_numbers:
+        usual["steps"] = min(max(length, USUAL_STEPS), MOST_STEPS)
+    settings = usual | ({"delays": [0]} if views.time_scales else {}) | settings | dict(views)
     if "centres" not in settings:
         count = settings["neurons"] if settings["neurons"] in range(2, 65) else 2  # Refused below.
-        usable = [signal for signal in signals if np.isfinite(signal).all()]
-        settings["centres"] = population.fitted_centres(
-            usable or [np.ones((1, channels))], int(count), whole=for_numbers
-        )
+        settings["centres"] = population.fitted_centres(usable, int(count), views, for_numbers)
     return _with_delays(PopulationEncoder.parse(settings, "encoder"), settings)
+
+
+def _views(settings: Values, signals: Sequence[np.ndarray], length: int) -> Views:
+    """Many channels are rich enough as they are, and get delayed copies instead."""
+    are_few = signals[0].shape[1] <= _MOST_VIEWED_CHANNELS
+    scales = [scale for scale in _TIME_SCALES if are_few and 2 * BAND_RATIO * scale <= length]
+    is_aligned = are_few and len(signals) > 1 and alignment(signals, length) >= _ALIGNED
+    chosen = {"time_scales": scales, "deviation": is_aligned}
+    chosen |= {key: settings[key] for key in Views.model_fields if key in settings}
+    curves = curves_of(signals, length) if chosen["deviation"] else {}
+    return Views.parse(curves | chosen, "encoder")
 
 
 def _fit_bsa(settings: Values, signals: Sequence[np.ndarray]) -> BsaEncoder:

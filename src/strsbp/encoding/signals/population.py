@@ -10,6 +10,7 @@ from pydantic import Field, PositiveInt, model_validator
 from strsbp.compiled import compiled, inlined
 from strsbp.encoding.randomness import random_signed
 from strsbp.encoding.signals.base import SignalTraits
+from strsbp.encoding.signals.views import Views
 from strsbp.encoding.trains.frames import FrameEncoder, Variation
 
 TUNING_WIDTH = 2  # A neuron's rate falls to 0 at this many places from its peak.
@@ -17,8 +18,9 @@ OUTER_QUANTILE = 0.02
 _FIT_VALUES = 2_000_000
 
 
-class PopulationEncoder(SignalTraits, FrameEncoder):
-    """Encodes `[time, channels]`. Each channel, and then each one's slope, feeds `neurons` inputs.
+class PopulationEncoder(Views, SignalTraits, FrameEncoder):
+    """Encodes `[time, channels]`. Each channel, then each slope, and then each of the further views
+    feeds `neurons` inputs.
 
     `points` time points fill the steps. `centres` divides each one's range into the even places
     that the neurons are tuned over.
@@ -31,14 +33,14 @@ class PopulationEncoder(SignalTraits, FrameEncoder):
 
     @property
     def sample_shape(self) -> tuple[int, ...]:
-        return (len(self.centres) // 2,)
+        return (len(self.centres) // self.views,)
 
     @property
     def undelayed_channels(self) -> int:
         return len(self.centres) * self.neurons
 
     def frames(self, signal: np.ndarray) -> np.ndarray:
-        return without_padding(signal)
+        return self.with_views(without_padding(signal))
 
     def crops(self, frames: np.ndarray) -> bool:
         return len(frames) > self.points
@@ -47,8 +49,7 @@ class PopulationEncoder(SignalTraits, FrameEncoder):
         """Each time point's values, scaled so that the outer centres are at ±2."""
         (channels,) = self.sample_shape
         low, high = self._centres[:channels, [0, -1]].T
-        places = self._places(frames, variation, seed, self.points)
-        values = _varied(frames, self._centres, places, float(variation.level), seed)
+        values = self._values(frames, variation, seed, self.points)
         scaled = (values[:, :channels] - (low + high) / 2) * (4 / (high - low))
         return np.nan_to_num(np.clip(scaled, -20, 20)).astype(np.float32)
 
@@ -58,9 +59,9 @@ class PopulationEncoder(SignalTraits, FrameEncoder):
         `variation.level` is the largest change of a channel's gain, and of its offset in spreads.
         """
         looks = max(round(self.points / self.steps), 1)
-        places = self._places(frames, variation, seed, self.steps * looks)
-        values = _varied(frames, self._centres, places, float(variation.level), seed)
-        return tuned(values, self._centres, looks)
+        return tuned(
+            self._values(frames, variation, seed, self.steps * looks), self._centres, looks
+        )
 
     @property
     def _centres(self) -> np.ndarray:
@@ -71,22 +72,23 @@ class PopulationEncoder(SignalTraits, FrameEncoder):
         """A cached array would break `==` between encoders."""
         return np.array(self.centres).tobytes()
 
-    def _places(
+    def _values(
         self, frames: np.ndarray, variation: Variation, seed: np.uint64, count: int
     ) -> np.ndarray:
-        """`count` places in time, stretched about the sample's middle."""
-        middle = (min(len(frames), self.points) - 1) / 2
-        pace = 1 / (1 + variation.stretch * random_signed(seed, 0))
-        start = variation.shift * random_signed(seed, 1) * self.points / self.steps
-        even = np.arange(count) * (self.points - 1) / max(count - 1, 1)
-        return (even - middle) * pace + middle - start
+        moves = float(variation.stretch), float(variation.shift)
+        places = _places(len(frames), self.points, self.steps, count, *moves, seed)
+        return _varied(frames, self._centres, places, float(variation.level), seed)
 
     @model_validator(mode="after")
     def _centres_fit(self) -> Self:
         rows = self.centres  # The compiled code trusts their shape.
-        fits = rows and len(rows) % 2 == 0 and all(len(row) == self.neurons for row in rows)
+        fits = (
+            rows and len(rows) % self.views == 0 and all(len(row) == self.neurons for row in rows)
+        )
         if not fits or not (np.diff(rows) > 0).all():
-            raise ValueError("encoder.centres needs rising values for each channel and its slope.")
+            raise ValueError("encoder.centres needs rising values for each view of each channel.")
+        if self.deviation and len(self.mean_curve) != self.sample_shape[0]:
+            raise ValueError("encoder.mean_curve needs a row for each channel.")
         return self
 
 
@@ -96,17 +98,24 @@ def without_padding(signal: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(signal[:length], np.float64)
 
 
+def some_of(signals: list[np.ndarray]) -> list[np.ndarray]:
+    """As many as are needed to fit an encoder."""
+    return signals[:: math.ceil(sum(signal.size for signal in signals) / _FIT_VALUES)]
+
+
 def fitted_centres(
-    signals: list[np.ndarray], neurons: int, whole: bool = False
+    signals: list[np.ndarray], neurons: int, views: Views | None = None, whole: bool = False
 ) -> list[list[float]]:
     """Halfway between quantiles, which follow the data, and an even spacing, which has no gaps.
 
     With `whole`, half of them are spread from the lowest value to the highest, so that peaks keep
     their height, and one wild value still leaves the other half where the data is.
     """
-    stride = math.ceil(sum(signal.size for signal in signals) / _FIT_VALUES)
-    some = [without_padding(signal) for signal in signals[::stride]]
-    values = np.concatenate([np.hstack([x, np.diff(x, axis=0, prepend=x[:1])]) for x in some])
+    some = [without_padding(signal) for signal in some_of(signals)]
+    values = np.concatenate([(views or Views()).with_views(signal) for signal in some])
+    slopes = np.concatenate([np.diff(signal, axis=0, prepend=signal[:1]) for signal in some])
+    channels = slopes.shape[1]
+    values = np.hstack([values[:, :channels], slopes, values[:, channels:]])
     if not whole or neurons < 4:
         return spaced(values, neurons, OUTER_QUANTILE).tolist()
     usual, wide = (
@@ -134,12 +143,24 @@ def _too_close(low: np.ndarray, high: np.ndarray) -> np.ndarray:
 
 
 @compiled
+def _places(
+    length: int, points: int, steps: int, count: int, stretch: float, shift: float, seed: np.uint64
+) -> np.ndarray:
+    """`count` places in time, stretched about the sample's middle."""
+    middle = (min(length, points) - 1) / 2
+    pace = 1 / (1 + stretch * random_signed(seed, 0))
+    start = shift * random_signed(seed, 1) * points / steps
+    even = np.arange(count) * (points - 1) / max(count - 1, 1)
+    return (even - middle) * pace + middle - start
+
+
+@compiled
 def _varied(
     frames: np.ndarray, centres: np.ndarray, places: np.ndarray, level: float, seed: np.uint64
 ) -> np.ndarray:
-    """Values and then slopes at each of `places`. Outside the sample they are NaN."""
-    count, channels = frames.shape
-    values = np.full((len(places), 2 * channels), np.nan)
+    """Values, slopes and further views at each of `places`. Outside the sample they are NaN."""
+    count, channels = len(frames), len(centres) - frames.shape[1]
+    values = np.full((len(places), len(centres)), np.nan)
     for channel in range(channels):
         low, high = centres[channel, 0], centres[channel, -1]
         gain = 1 + level * random_signed(seed, 2 + 2 * channel)
@@ -151,6 +172,8 @@ def _varied(
                 values[k, channel] = gain * now + offset
                 slope = now - _between(frames, channel, places[k] - 1)
                 values[k, channels + channel] = gain * slope
+                for view in range(channels + channel, frames.shape[1], channels):
+                    values[k, channels + view] = gain * _between(frames, view, places[k])
     return values
 
 
@@ -166,26 +189,22 @@ def _between(frames: np.ndarray, channel: int, place: float) -> float:
 
 @compiled
 def tuned(values: np.ndarray, centres: np.ndarray, looks: int) -> np.ndarray:
+    """The outer two neurons are ramps, from which a weighted sum can read the value itself."""
     rows, neurons = centres.shape
-    rates = np.zeros((len(values) // looks, rows * neurons), np.float32)
+    rates, last = np.zeros((len(values) // looks, rows * neurons), np.float32), neurons - 1
+    peaks = np.arange(-1, last) * last / (last - 2) if last > 2 else np.ones(neurons)
     for look in range(len(values)):
         step = rates[look // looks]
         for row in range(0 if math.isnan(values[look, 0]) else rows):
-            value, below = values[look, row], 0
-            for centre in range(1, neurons - 1):
+            value, below, first = values[look, row], 0, row * neurons
+            for centre in range(1, last):
                 below += value > centres[row, centre]
             low, high = centres[row, below], centres[row, below + 1]
             place = below + min(max((value - low) / (high - low), 0), 1)
-            for neuron in range(neurons):
-                step[row * neurons + neuron] += _tuning(place, neuron, neurons) / looks
+            step[first] += (1 - place / last) / looks
+            step[first + last] += (1 - (last - place) / last) / looks
+            nearest = max(below - TUNING_WIDTH, 1)  # A peak is within one place of its neuron.
+            for neuron in range(nearest, min(below + TUNING_WIDTH + 2, last)):
+                rate = max(1 - abs(place - peaks[neuron]) / TUNING_WIDTH, 0)
+                step[first + neuron] += rate / looks
     return rates
-
-
-@inlined
-def _tuning(place: float, neuron: int, neurons: int) -> float:
-    """The outer two neurons are ramps, from which a weighted sum can read the value itself."""
-    last = neurons - 1
-    if neuron in (0, last):
-        return 1 - abs(place - neuron) / last
-    peak = (neuron - 1) * last / (last - 2) if last > 2 else 1.0
-    return max(1 - abs(place - peak) / TUNING_WIDTH, 0)

@@ -10,6 +10,7 @@ from strsbp.encoding.images.poisson import PoissonEncoder
 from strsbp.encoding.sensors.camera import TIME_UNITS, CameraEncoder
 from strsbp.encoding.sensors.events import EventEncoder, SpikeEncoder
 from strsbp.encoding.signals.population import TUNING_WIDTH, PopulationEncoder
+from strsbp.encoding.signals.views import BAND_RATIO
 from strsbp.encoding.speech import mel
 from strsbp.encoding.streams import signals, sound
 from strsbp.encoding.streams.base import StreamEncoder
@@ -69,7 +70,15 @@ def _(encoder: PopulationEncoder, source: Source) -> None:
     looks = max(round(encoder.points / encoder.steps), 1)
     _signal(source, encoder, points=encoder.points)
     _tuning(source, encoder.centres)
-    source.constants |= {"POINTS": encoder.points, "LOOKS": looks}
+    source.constants |= {"POINTS": encoder.points, "LOOKS": looks, "VIEWS": encoder.views}
+    source.constants |= {"SCALES": len(encoder.time_scales), "DEVIATION": encoder.deviation}
+    if encoder.time_scales:
+        source.constants["BAND_RATIO"] = BAND_RATIO
+        source.table("time_scales", encoder.time_scales, np.int32)
+    if encoder.deviation:
+        source.constants["CURVE_POINTS"] = len(encoder.mean_curve[0])
+        source.table("mean_curve", encoder.mean_curve)
+        source.table("spread_curve", encoder.spread_curve)
     source.parts.append("population")
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from strsbp.auto import AUTO, filled
+from strsbp.compat.added_settings import whole_encoder
 from strsbp.data.folders import default_cache_dir, default_data_dir
 from strsbp.errors import InputError
 from strsbp.tasks.measures import RMSE
@@ -126,13 +127,17 @@ def _check_timing(settings: RunSettings, is_along_time: bool) -> None:
 def _inherited(config: Config, earlier: Earlier) -> Config:
     """With what the resumed run, or the checkpoint that it starts from, has settled."""
     if earlier.config:
-        return filled(config, earlier.config)
+        return filled(
+            config, earlier.config | {"encoder": whole_encoder(earlier.config["encoder"])}
+        )
     if config["baseline"] or not config["init_from"] or not earlier.origin:
         return config
     trained = earlier.origin.checkpoint
     model = {key: trained.network[key] for key in _FROM_CHECKPOINT if key in trained.network}
     fits = config["encoder"]["name"] in (AUTO, trained.encoder["name"])
-    return filled(config, {"model": model, "encoder": trained.encoder if fits else {}})
+    return filled(
+        config, {"model": model, "encoder": whole_encoder(trained.encoder) if fits else {}}
+    )
 
 
 def _kept_tuning(settings: RunSettings, earlier: Earlier) -> dict[str, Any]:
@@ -140,16 +145,16 @@ def _kept_tuning(settings: RunSettings, earlier: Earlier) -> dict[str, Any]:
     if not settings.init_from:
         return {}
     checkpoint = earlier.origin.checkpoint if earlier.origin else earlier.resumed
-    trained, own = checkpoint.encoder if checkpoint else {}, settings.encoder
+    trained, own = whole_encoder(checkpoint.encoder) if checkpoint else {}, settings.encoder
     if trained.get("name") == own.get("name") == "signal_stream" and all(
         trained[k] == own.get(k) for k in ("neurons", "merge", "drift")
     ):
         return {key: trained[key] for key in ("centres", "scales")}
     if trained.get("name") == own.get("name") == "camera":
         return {"upright": trained.get("upright", False)}
-    if (
-        trained.get("name") == own.get("name") == "population"
-        and trained["neurons"] == own["neurons"]
+    if trained.get("name") == own.get("name") == "population" and all(
+        trained[k] == own.get(k) for k in ("neurons", "time_scales", "deviation")
     ):
-        return {key: trained[key] for key in ("centres", "points")}
+        tables = ("centres", "points", "mean_curve", "spread_curve")
+        return {key: trained[key] for key in tables if key in trained}
     return {}

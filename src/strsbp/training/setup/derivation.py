@@ -18,6 +18,7 @@ _USUAL_STEPS = 128
 _EPOCHS_OF_ONE, _FEWEST_EPOCHS, _MOST_EPOCHS = 1100, 8, 200
 _LARGE_SET, _SMALLEST_BATCH, _FEWEST_UPDATES = 4000, 4, 300
 _WIDEST_FLATTENED_MAP = 12
+_FEW_SIGNALS, _SHARE_OF_EPOCHS = 1000, 0.6
 _CROPS = 20_000  # That a network for long recordings is trained on, in all.
 _RARE = 0.05  # Of the steps. Events that fill fewer would be drowned by the rest.
 
@@ -55,7 +56,7 @@ def _network(config: Mapping[str, Any], data: "PreparedData") -> Config:
     steps, is_still = data.encoder.steps_in_training, data.encoder.name == "poisson"
     pace = max(steps / _USUAL_STEPS, 1)
     model = {
-        "spec": _spec(data.input_shape),
+        "spec": "96-256" if _is_small(data) else _spec(data.input_shape),
         "tau_m": 32 if is_still else round(6 * pace, 1),
         "tau_s": 2 if is_still else round(2 * pace, 1),
         "refractory": 0,
@@ -99,6 +100,12 @@ def _event_share(data: "PreparedData") -> float:
     return float(np.mean(labels[labels >= 0] != len(data.class_names) - 1))
 
 
+def _is_small(data: "PreparedData") -> bool:
+    """Few short signals, whose views have done some of the first layer's work."""
+    has_views = bool(getattr(data.encoder, "time_scales", ()))
+    return has_views and len(data.train) < _FEW_SIGNALS and data.encoder.sample_shape == (1,)
+
+
 def _spec(shape: tuple[int, ...]) -> str:
     """Maps are convolved and pooled until they are small."""
     stages: list[str] = []
@@ -114,6 +121,8 @@ def _training(config: Mapping[str, Any], data: "PreparedData") -> Config:
     usual_size = 16 if samples < _LARGE_SET else 32
     if epochs == AUTO:
         epochs = min(max(round(_EPOCHS_OF_ONE / math.sqrt(samples)), _FEWEST_EPOCHS), _MOST_EPOCHS)
+        is_quick = _is_small(data) and data.task.name != "regression"
+        epochs = round(_SHARE_OF_EPOCHS * epochs) if is_quick else epochs
     # A run that is cut short needs its steps more than it needs large batches.
     size = min(usual_size, max(math.ceil(samples * epochs / _FEWEST_UPDATES), _SMALLEST_BATCH))
     return {

@@ -16,7 +16,8 @@ if TYPE_CHECKING:
 
 _SPIKING = (
     "model. rule. backend init_from optim.name optim.regularization optim.dense_lr_factor "
-    "encoder.delays encoder.clock encoder.neurons encoder.train_steps encoder.peak_rate"
+    "encoder.delays encoder.clock encoder.neurons encoder.train_steps encoder.peak_rate "
+    "encoder.time_scales encoder.deviation"
 )
 
 
