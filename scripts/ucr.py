@@ -1,5 +1,6 @@
 """Train the defaults on sets of the UCR archive, and set them beside published figures.
 
+scripts/install.sh benchmark
 python scripts/ucr.py FOLDER PUBLISHED.csv
 
 PUBLISHED.csv has a column `name`, and accuracies in percent under any of the names in `OTHERS`.
@@ -17,8 +18,9 @@ import pandas as pd
 from strsbp import atomic
 from strsbp.cli.failures import reported
 from strsbp.errors import InputError
-from strsbp.parallel import available_cores
 from strsbp.tracking.plots import Figure, save
+from strsbp.tracking.run_folder import RunFolder
+from strsbp.tracking.runs import read_runs
 
 ROOT = Path(__file__).parents[1]
 OTHERS = ("1NN-DTW", "InceptionTime", "MiniRocket", "HIVE-COTE2")
@@ -33,15 +35,17 @@ def train(folder: Path, names: list[str], seeds: int, runs: Path) -> pd.DataFram
     overrides = [
         "dataset=" + ",".join(json.dumps(str(path)) for path in paths),
         *(f"seed=range({seeds})", "dataset.val_share=0", "logger=none", f"run_dir={runs}"),
-        *("launcher=joblib", f"hydra.launcher.n_jobs={available_cores()}"),
+        "launcher=joblib",
     ]
     subprocess.run([sys.executable, ROOT / "train.py", "-m", *overrides], check=True)
-    results = (json.loads(path.read_text()) for path in runs.glob("*/result.json"))
-    rows = [
-        (each["dataset"], 100 * each["test_accuracy"], each["test"]["synaptic_operations"])
-        for each in results
-        if each["seed"] < seeds
-    ]
+    rows = []
+    for run in read_runs(runs):
+        if run.config["seed"] < seeds:
+            result = json.loads(RunFolder(run.path).result_file.read_text())
+            name, test = Path(run.config["dataset"]["path"]).stem, result["test"]
+            rows.append(
+                (name, 100 * result["test_accuracy"], test["synaptic_operations_per_sample"])
+            )
     table = pd.DataFrame(rows, columns=["name", "strsbp", "synaptic_operations"])
     return table.groupby("name").mean().loc[names]
 

@@ -70,3 +70,12 @@ def assert_same_run(first, second):
     (one,), (other,) = results_below(first), results_below(second)
     for key in ("test_accuracy", "val_accuracy", "best_epoch", "epochs", "test", "layers"):
         assert one[key] == other[key]
+
+
+def write_spectra(path, seed=0):
+    """Synthetic curves whose two classes differ by a five-hundredth of their height."""
+    rng, places = np.random.default_rng(seed), np.linspace(0, 1, 100)
+    y = np.arange(100) % 2
+    bump = 0.002 * np.exp(-(((places - 0.4) / 0.1) ** 2))
+    np.savez(path, x=np.sin(9 * places) + y[:, None] * bump + rng.normal(0, 5e-4, (100, 100)), y=y)
+    return path

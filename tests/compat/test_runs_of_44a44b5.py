@@ -4,6 +4,7 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import strsbp
@@ -67,3 +68,13 @@ def test_a_search_that_was_cut_off_goes_on_with_its_ranges():
     assert [trial.state.name for trial in trials] == ["COMPLETE"] * 3
     assert {trial.params["model.tau_m"] for trial in trials} <= {"32", "64", "128"}
     assert {result["setup"] for result in results_below(Path("search"))} == {"paper"}
+
+
+def test_a_network_that_is_trained_further_gets_no_new_views():
+    origin = next(Path("sweep").glob("*seed0"))
+    signals = dict(np.load("signals.npz"))
+    np.savez("longer.npz", **signals | {"x": signals["x"].repeat(8, axis=1)})
+    run_here(Path("new"), "dataset=longer.npz", *COMMON)
+    run_here(Path("further"), "dataset=longer.npz", *COMMON, f"init_from={origin}")
+    assert strsbp.load("new").encoder.time_scales
+    assert strsbp.load("further").encoder.centres == strsbp.load(origin).encoder.centres

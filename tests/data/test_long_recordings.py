@@ -128,6 +128,25 @@ def test_any_chunking_gives_the_spikes_and_labels_of_training(tmp_path, write):
     )
 
 
+def test_shuffled_crops_keep_each_word_whole_beside_its_label(tmp_path):
+    path, first = long.write_sound(tmp_path / "data"), np.arange(4)
+    still = "augment.stretch=0", "augment.channel_shift=0"
+    data, in_order = prepared(path, *still), prepared(path, *still, "augment.shuffle=false")
+    assert not np.array_equal(data.train.labels_of(first, 1), in_order.train.labels_of(first, 1))
+    assert np.array_equal(data.train.labels_of(first), in_order.train.labels_of(first))
+    lag, words = data.encoder.lag, 0
+    crops = zip(data.train.features(first, 1), data.train.labels_of(first, 1), strict=True)
+    for levels, labels in crops:
+        edges = np.flatnonzero(np.diff(labels)) + 1
+        for start, stop in pairwise(edges[1:]):
+            if labels[start] < 2:
+                pitch = levels[start - lag : stop - lag].argmax(axis=1)
+                heard = "up" if pitch[-1] > pitch[0] else "down"
+                assert (heard, stop - start) == (data.class_names[labels[start]], 30)
+                words += 1
+    assert words > 20
+
+
 def test_events_are_matched_one_to_one():
     true = [Span(t, t, label) for t, label in [(1, "a"), (2, "a"), (3, "b"), (4, "new"), (9, "b")]]
     found = [

@@ -76,7 +76,8 @@ STORED = {
 # What those of format 1 lack, with the values that leave their spikes as they were.
 TRAITS = {"point_seconds": None, "ranges": [], "least_swing": 0}
 IMPLIED = {
-    "population": TRAITS,
+    "population": TRAITS
+    | {"time_scales": [], "deviation": False, "mean_curve": [], "spread_curve": []},
     "bsa": TRAITS | {"channel_names": []},
     "camera": {"upright": False},
     "poisson": {"levels": None, "ink": False},

@@ -11,7 +11,7 @@ from strsbp.cli import export
 from strsbp.inference.firmware.folder import source_of
 from tests.data import logs, long
 from tests.own_data import write_own_data
-from tests.runs import run_here, write_order_task
+from tests.runs import run_here, write_order_task, write_spectra
 
 pytestmark = pytest.mark.skipif(not shutil.which("make"), reason="needs make and a C compiler")
 WARNINGS = ["-Wall", "-Wextra", "-pedantic", "-Werror"]
@@ -50,6 +50,7 @@ MODELS = {
         "*.csv",
         ["model=64-R32", "compress.density=0.2", "epochs=30", *SPIKING],
     ),
+    "curves": (lambda root: write_spectra(root.with_suffix(".npz")), None, ["model=32"]),
     "spikes": (write_spikes, None, ["model=32", "compress.bits=4"]),
     "camera": (lambda root: write_own_data("events", root), None, ["model=4C3-P2-16"]),
     "images": (
