@@ -7,6 +7,7 @@ import pytest
 from strsbp import InputError
 from strsbp.cli.composition import compose
 from strsbp.data.tracks.crops import frames_along
+from strsbp.data.tracks.files import read_label_track
 from strsbp.tasks.along_time.matching import match
 from strsbp.tasks.along_time.spans import Span
 from strsbp.training.setup.completion import complete
@@ -86,6 +87,25 @@ def test_another_rate_keeps_its_labels_in_place(tmp_path):
     (truth,) = prepared(root).test.truths
     edges = [span.end * truth.step_seconds for span in truth.spans]
     assert edges == pytest.approx([10, 20, 30, 40, 50, 60], abs=0.03)
+
+
+@pytest.mark.parametrize(
+    "line", ["0,5\t1,25\ta b", "5e-01 1.250E+00 a b", "0.5;1.25;a b", '0.5,1.25,"a b"']
+)
+def test_a_label_track_as_other_programs_write_it(tmp_path, line):
+    (tmp_path / "a.txt").write_text(f"Take 2\n{line}\n")
+    assert read_label_track(tmp_path / "a.txt") == [Span(0.5, 1.25, "a b")]
+
+
+@pytest.mark.parametrize("time", ["", "nan", "n/a"])
+def test_a_label_without_its_start_is_not_dropped(tmp_path, time):
+    (tmp_path / "a.txt").write_text(f"{time}\t1.25\tup\n2\t3\tdown\n")
+    with pytest.raises(InputError, match=r"line 1 of a\.txt"):
+        read_label_track(tmp_path / "a.txt")
+    table = long.write_sound(tmp_path / "data", manifest=True)
+    table.write_text(table.read_text().replace("0.wav,0.4,", f"0.wav,{time},"))
+    with pytest.raises(InputError, match="line 3 has the time"):
+        prepared(table)
 
 
 def test_bad_labels_and_files_are_named(tmp_path):

@@ -103,9 +103,9 @@ def read_manifests(manifests: Mapping[Path, Split], root: Path, dialect: Dialect
 
 
 def timed_rows(manifest: Path, dialect: Dialect) -> list[Row]:
-    """Those that say where in their file the label starts."""
+    """Those that say where in their file the label is."""
     rows, _ = _decoded_rows(manifest, dialect, Finder(manifest.absolute().parent))
-    return [row for row in rows if row.path and row.start]
+    return [row for row in rows if row.path and (row.start or row.end)]
 
 
 def _with_last_fold_tested(rows: list[Row]) -> tuple[list[Row], list[str]]:

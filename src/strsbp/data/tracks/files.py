@@ -25,7 +25,10 @@ LABEL_NAME = re.compile(
 )
 PERSON_NAME = re.compile(r"(subject|user)([ _]?id)?", re.I)
 _ANNOTATORS = ("atr", "qrs", "ecg", "ann", "ari", "man", "ref")
-_LABEL_LINE = re.compile(r"\s*(-?\d+(?:[.,]\d*)?)\s+(-?\d+(?:[.,]\d*)?)(?:\s+(.*))?")
+_TIME = r"(-?\d+(?:[.,]\d*)?(?:[eE][-+]?\d+)?)"
+_LABEL_LINE = re.compile(rf"\s*{_TIME}[\s;]+{_TIME}(?:[\s;]+(.*))?")
+_LINE_WITH_COMMAS = re.compile(r"\s*(-?\d+(?:\.\d*)?),\s*(-?\d+(?:\.\d*)?),(.*)")
+_DAMAGED_LINE = re.compile(rf"[^\t]*\t{_TIME}\t.*")
 
 
 def read_track(path: Path, label_columns: Sequence[str] = ()) -> Track:
@@ -84,10 +87,11 @@ def read_label_track(path: Path) -> list[Span]:
     """Audacity's: start, end and label. A line that begins with \\ holds frequencies."""
     spans: list[Span] = []
     for number, line in enumerate(decode_loosely(path.read_bytes()).splitlines(), 1):
-        if found := _LABEL_LINE.fullmatch(line.replace('"', "")):
+        bare = line.replace('"', "")
+        if found := _LABEL_LINE.fullmatch(bare) or _LINE_WITH_COMMAS.fullmatch(bare):
             start, end = sorted(float(time.replace(",", ".")) for time in found.group(1, 2))
             spans.append(Span(start, end, plain_text((found[3] or "").strip()) or "event"))
-        elif spans and line.strip(" \t\x1a") and line[0] not in "\\#":
+        elif (spans or _DAMAGED_LINE.fullmatch(bare)) and line.strip(" \t\x1a")[:1] not in "\\#":
             raise InputError(f"has no start, end and label on line {number} of {path.name}")
     return spans
 

@@ -1,5 +1,6 @@
 """Whether a path holds long recordings, and which files those are."""
 
+import math
 import re
 from collections import defaultdict
 from contextlib import suppress
@@ -131,12 +132,8 @@ def _from_manifest(table: Path, dialect: Dialect) -> list[Listed]:
 
 def _seconds(text: str, line: int, table: Path) -> float:
     """Also from 1:02.5."""
-    try:
-        return sum(
-            float(part) * 60**k
-            for k, part in enumerate(reversed(text.replace(",", ".").split(":")))
-        )
-    except ValueError:
-        raise InputError(
-            f"{table} line {line} has the time {text!r}. Give it in seconds."
-        ) from None
+    with suppress(ValueError):
+        parts = reversed(text.replace(",", ".").split(":"))
+        if math.isfinite(seconds := sum(float(part) * 60**k for k, part in enumerate(parts))):
+            return float(seconds)
+    raise InputError(f"{table} line {line} has the time {text!r}. Give it in seconds.")
