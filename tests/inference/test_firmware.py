@@ -112,6 +112,11 @@ def test_the_compiled_code_scores_as_python_does(exported, kind):
     assert figures["in_python"] == model.evaluate()[figures["measure"]]
     assert figures["in_python"] > 0.7 if figures["measure"] != "rmse" else figures["in_python"] < 1
     assert figures["in_c"] == pytest.approx(figures["in_python"], abs=0.02)
+    assert (
+        figures["same_answers"] is None
+        if kind in ("numbers", "values")
+        else figures["same_answers"] > 0.95
+    )
 
 
 @pytest.mark.parametrize("kind", MODELS)

@@ -52,6 +52,8 @@ def _report(figures: Mapping[str, Any], unit: str) -> str:
     scores = (
         f"{measure.text(figures['in_c'])} in C, and {measure.text(figures['in_python'])} in Python"
     )
+    if (same := figures["same_answers"]) is not None:
+        scores += f"; {same:.2%} of their answers agree"
     return "\n".join([*lines, f"Test {measure.name}: {scores}"])
 
 

@@ -6,17 +6,14 @@ import shlex
 import shutil
 import subprocess
 import tempfile
-from functools import reduce
-from operator import add
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from strsbp.data.formats.base import read_file
-from strsbp.data.pipeline.prepared import PreparedData
 from strsbp.data.samples import decode_file
-from strsbp.data.tracks.crops import TrackSet
 from strsbp.encoding.base import Encoder
 from strsbp.encoding.sensors.camera import CameraEncoder
 from strsbp.encoding.sensors.events import EventEncoder
@@ -26,8 +23,7 @@ from strsbp.errors import InputError
 from strsbp.inference.firmware.source import Source
 from strsbp.parallel import map_each
 from strsbp.tasks.along_time.spans import Span
-from strsbp.tasks.along_time.tasks import AlongTime
-from strsbp.tasks.base import Score, Task
+from strsbp.tasks.base import Task
 from strsbp.tasks.regression import Regression
 
 _EVENT = np.dtype([("time", "u4"), ("x", "u2"), ("y", "u2"), ("polarity", "u1")], align=True)
@@ -62,13 +58,8 @@ class CompiledModel:
                     f"{done.stderr[-300:] or error}"
                 ) from None
 
-    def score(self, data: PreparedData) -> Score:
-        """On the test set."""
-        task = self._task
-        if isinstance(task, AlongTime) and isinstance(data.test, TrackSet):
-            found = map_each(self.listen, data.test_sources)
-            return reduce(add, map(task.compare, found, data.test.truths))
-        return task.score(np.array(map_each(self.answer, data.test_sources)), data.test.labels)
+    def answers(self, sources: Sequence[Any]) -> list[Any]:
+        return map_each(self.listen if self._task.is_along_time else self.answer, sources)
 
     def answer(self, sample: Any) -> Any:
         """The class number, or standardised numbers, of a corpus's source."""

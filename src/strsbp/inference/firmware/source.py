@@ -68,7 +68,7 @@ def literal(value: Any) -> str:
         )
         return f'"{"".join(plain)}"'
     if isinstance(value, float | np.floating):
-        text = f"{float(np.float32(value)) if abs(value) > 1e-37 else 0.0:.9g}"
+        text = f"{float(np.float32(value)) if abs(float(value)) > 1e-37 else 0.0:.9g}"
         text += ".0f" if text.lstrip("-").isdigit() else "f"
         return f"({text})" if text[0] == "-" else text
     return str(int(value))
