@@ -2,13 +2,12 @@
 
 import io
 from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from functools import partial
 from typing import IO, Any
 
 import numpy as np
 
-from strsbp.data.formats.base import Format, Member, check_memory
+from strsbp.data.formats.base import Format, check_memory
 from strsbp.data.formats.event_columns import events_among
 from strsbp.data.formats.signals import signal_among
 from strsbp.data.formats.variables import (
@@ -17,7 +16,7 @@ from strsbp.data.formats.variables import (
     Variables,
     field_name,
     from_cells,
-    members_of,
+    open_set,
 )
 from strsbp.errors import InputError
 
@@ -78,18 +77,8 @@ def _variables(file: IO[bytes]) -> Variables:
         ) from None
 
 
-@contextmanager
-def open_set(path: Path) -> Iterator[dict[str, Member]]:
-    try:
-        with path.open("rb") as file:
-            variables = _variables(file)
-    except InputError as error:
-        raise InputError(f"it {error}.") from None
-    yield members_of(variables)
-
-
 FORMATS = [
     Format("signal", SUFFIXES, lambda data: signal_among(_variables(io.BytesIO(data))), True),
     Format("events", SUFFIXES, lambda data: events_among(_variables(io.BytesIO(data))), True),
-    Format("set", SUFFIXES, open_set),
+    Format("set", SUFFIXES, partial(open_set, _variables)),
 ]

@@ -5,13 +5,12 @@ import math
 import struct
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from functools import partial
 from typing import IO, Any
 
 import numpy as np
 
-from strsbp.data.formats.base import Format, Member, Signal, check_memory
+from strsbp.data.formats.base import Format, Signal, check_memory
 from strsbp.data.formats.event_columns import events_among
 from strsbp.data.formats.hdf5 import hdf5_variables
 from strsbp.data.formats.signals import signal_among
@@ -21,7 +20,7 @@ from strsbp.data.formats.variables import (
     Variables,
     field_name,
     from_cells,
-    members_of,
+    open_set,
 )
 from strsbp.encoding.sensors.camera import CameraEvents
 from strsbp.errors import InputError
@@ -37,16 +36,6 @@ def read_signal(content: bytes) -> Signal:
 
 def read_events(content: bytes) -> CameraEvents:
     return events_among(_variables(io.BytesIO(content)))
-
-
-@contextmanager
-def open_set(path: Path) -> Iterator[dict[str, Member]]:
-    try:
-        with path.open("rb") as file:
-            variables = _variables(file)
-    except InputError as error:
-        raise InputError(f"it {error}.") from None
-    yield members_of(variables)
 
 
 def _variables(file: IO[bytes]) -> Variables:
@@ -152,5 +141,5 @@ def _named(name: str, value: np.ndarray) -> Iterator[tuple[str, Any]]:
 FORMATS = [
     Format("signal", (".mat",), read_signal),
     Format("events", (".mat",), read_events, is_last_resort=True),
-    Format("set", (".mat",), open_set),
+    Format("set", (".mat",), partial(open_set, _variables)),
 ]

@@ -1,11 +1,15 @@
 """The named contents of a .mat or HDF5 file."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
+from typing import IO, Any
 
 import numpy as np
 
 from strsbp.data.formats.base import Loaded, Member, Unreadable
+from strsbp.errors import InputError
 
 MAX_BYTES = 2**31  # Unpacked.
 
@@ -47,3 +51,13 @@ def members_of(variables: Variables) -> dict[str, Member]:
         )
 
     return {name: member(name, value) for name, value in variables.items()}
+
+
+@contextmanager
+def open_set(read: Callable[[IO[bytes]], Variables], path: Path) -> Iterator[dict[str, Member]]:
+    try:
+        with path.open("rb") as file:
+            variables = read(file)
+    except InputError as error:
+        raise InputError(f"it {error}.") from None
+    yield members_of(variables)
