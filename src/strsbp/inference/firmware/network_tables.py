@@ -10,7 +10,7 @@ from strsbp.encoding.trains.delays import with_clock
 from strsbp.errors import InputError
 from strsbp.inference.firmware.source import Code, Source
 from strsbp.packed import PackedSpikes, words_for
-from strsbp.snn.economy.rounding import in_integers
+from strsbp.snn.economy.rounding import in_integers, largest_level
 from strsbp.snn.layers import Integrator, Layer, Leaky
 from strsbp.snn.limits import LEAKY_TAUS
 from strsbp.snn.network import Network
@@ -18,11 +18,13 @@ from strsbp.snn.network import Network
 _ONE = 2**16  # A decay of 1.
 _ROOM = 2**30  # Half of what 32 bits hold, which leaves room for rounding.
 _LARGEST_UNIT, _SMALLEST_UNIT = 2**12, 4
-_NO_SYNAPSES = "{ROWS, NULL, NULL, NULL, 0, 0, 0, 0, 0, 0}"
+# A few weights are far larger than the rest. So each input's have a factor of their own.
+_SCALE_BITS = 4
+_NO_SYNAPSES = "{ROWS, NULL, NULL, NULL, NULL, 0, 0, 0, 0, 0, 0}"
 
 
 def add_network(source: Source, network: Network, encoder: Encoder, bits: int) -> None:
-    whole, copies = in_integers(network, bits), getattr(encoder, "delays", (0,))
+    whole, copies = in_integers(network, bits + _SCALE_BITS), getattr(encoder, "delays", (0,))
     clock, tables = getattr(encoder, "clock", 0), _Tables(source, whole, bits)
     layers, first, words = [], 0, 0
     for k, layer in enumerate(whole.spiking_layers):
@@ -87,14 +89,17 @@ def _words(bits: int) -> int:
 
 
 def _reach(layer: Layer) -> float:
-    """The most that one step can add to a neuron, if all its inputs of one sign fire."""
+    """The most that one step can add to a neuron, if all its inputs of one sign fire.
+
+    Rounding to an input's factor can at most double a weight.
+    """
     weights = layer.weight.numpy(force=True)
     weights = (
         weights.reshape(1, -1) if layer.kind == "pooling" else weights.reshape(len(weights), -1)
     )
     if (loops := layer.recurrent_matrix()) is not None:
         weights = np.hstack([weights, loops.numpy(force=True)])
-    return max(float(np.maximum(sign * weights, 0).sum(axis=1).max()) for sign in (1, -1))
+    return 2 * max(float(np.maximum(sign * weights, 0).sum(axis=1).max()) for sign in (1, -1))
 
 
 def _unit(most: float, layer: Layer) -> int:
@@ -162,33 +167,36 @@ class _Tables:
             *layer.plan.output_shape[1:],
         )
         if layer.kind == "pooling":
-            return _synapses("POOLING", "NULL", "NULL", "NULL", *sizes)
-        return _synapses(
-            *self._packed("FILTERS", name, weights.transpose(1, 2, 3, 0)), "NULL", "NULL", *sizes
-        )
+            return _synapses("POOLING", *["NULL"] * 4, *sizes)
+        filters, scales = self._scaled(name, weights.transpose(1, 2, 3, 0))
+        return _synapses(*self._packed("FILTERS", name, filters), scales, "NULL", "NULL", *sizes)
 
     def dense(self, name: str, weights: np.ndarray) -> str:
         """Of `[outputs, inputs]`, in whichever form is smaller."""
-        source, (inputs, targets) = self._source, np.nonzero(weights.T)
-        sparse = (
-            len(targets) * (1 + np.dtype(self.target).itemsize)
-            + weights.shape[1] * np.dtype(self.index).itemsize
-        )
+        source, (rows, scales) = self._source, self._scaled(name, weights.T)
+        inputs, targets = np.nonzero(rows)
+        sparse = len(targets) * (1 + np.dtype(self.target).itemsize)
+        sparse += len(rows) * np.dtype(self.index).itemsize
         sizes = len(weights), 0, 0, 0, 0, 0
-        if np.abs(weights).max() > 127:
-            raise InputError(
-                "model.inhibition is too strong for 8 bits beside the weights. Lower it."
-            )
         if sparse >= weights.size / (2 if self._bits <= 4 else 1):
-            return _synapses(*self._packed("ROWS", name, weights.T), "NULL", "NULL", *sizes)
-        starts = np.searchsorted(inputs, np.arange(weights.shape[1] + 1))
+            return _synapses(*self._packed("ROWS", name, rows), scales, "NULL", "NULL", *sizes)
+        starts = np.searchsorted(inputs, np.arange(len(rows) + 1))
         return _synapses(
             "SPARSE",
-            source.table(name, weights.T[inputs, targets], np.int8),
+            source.table(name, rows[inputs, targets], np.int8),
+            scales,
             source.table(f"{name}_starts", starts, self.index),
             source.table(f"{name}_targets", targets, self.target),
             *sizes,
         )
+
+    def _scaled(self, name: str, by_input: np.ndarray) -> tuple[np.ndarray, str]:
+        """The weights in as many bits as were asked for, and the table of their factors."""
+        largest = np.abs(by_input).max(axis=tuple(range(1, by_input.ndim)), keepdims=True)
+        scales = np.maximum(np.ceil(largest / largest_level(self._bits)), 1)
+        if scales.max() > 255:
+            raise InputError("model.inhibition is too strong beside the weights. Lower it.")
+        return np.rint(by_input / scales), self._source.table(f"{name}_scales", scales, np.uint8)
 
     def _packed(self, kind: str, name: str, weights: np.ndarray) -> tuple[str, str]:
         flat = weights.ravel().astype(np.int8)

@@ -6,6 +6,7 @@ enum { ROWS, ROWS_OF_4_BITS, SPARSE, FILTERS, FILTERS_OF_4_BITS, POOLING };
 typedef struct {
     uint8_t kind;
     const int8_t *weights;
+    const uint8_t *scales;  /* A factor for the weights of each input, or of each input map. */
     const Index *starts;    /* SPARSE: each input's first synapse, and one more. */
     const Target *targets;  /* SPARSE: each synapse's neuron. */
     int32_t outputs;

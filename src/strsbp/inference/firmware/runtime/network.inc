@@ -20,6 +20,7 @@ static void deliver_to_map(const Synapses *table, int32_t input, int32_t unit, i
             sums[map * area + y / size * table->out_width + x / size] += unit;
         return;
     }
+    unit *= table->scales[map];
     for (int32_t down = 0; down < size && down <= y; down++)
         for (int32_t across = 0; across < size && across <= x; across++) {
             const int32_t first = ((map * size + down) * size + across) * maps;
@@ -32,16 +33,19 @@ static void deliver_to_map(const Synapses *table, int32_t input, int32_t unit, i
 
 static void deliver(const Synapses *table, int32_t input, int32_t unit, int32_t *sums) {
     const int32_t count = table->outputs;
+    if (table->window) {
+        deliver_to_map(table, input, unit, sums);
+        return;
+    }
+    unit *= table->scales[input];
     if (table->kind == ROWS) {
         const int8_t *row = table->weights + input * count;
         for (const int32_t *end = sums + count; sums < end;) *sums++ += *row++ * unit;
     } else if (table->kind == ROWS_OF_4_BITS) {
         for (int32_t k = 0; k < count; k++) sums[k] += weight_at(table, input * count + k) * unit;
-    } else if (table->kind == SPARSE) {
+    } else {
         for (uint32_t k = table->starts[input]; k < table->starts[input + 1]; k++)
             sums[table->targets[k]] += table->weights[k] * unit;
-    } else {
-        deliver_to_map(table, input, unit, sums);
     }
 }
 
