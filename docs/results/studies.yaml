@@ -76,6 +76,43 @@ nmnist_cnn:
   label: N-MNIST, a subset
   overrides: dataset=$PANEL/NMNIST seed=0,1,2 baseline=cnn
 
+hapt:
+  table: recordings
+  label: HAPT
+  against: hapt_cnn
+  overrides: dataset=$PANEL/hapt seed=0,1,2
+hapt_cnn:
+  table: baseline
+  label: HAPT
+  overrides: dataset=$PANEL/hapt seed=0,1,2 baseline=cnn
+mitbih:
+  table: recordings
+  label: MIT-BIH
+  against: mitbih_cnn
+  overrides: dataset=$PANEL/mitbih seed=0,1,2
+mitbih_cnn:
+  table: baseline
+  label: MIT-BIH
+  overrides: dataset=$PANEL/mitbih seed=0,1,2 baseline=cnn
+spoken:
+  table: recordings
+  label: words
+  against: spoken_cnn
+  overrides: dataset=$PANEL/spoken seed=0,1,2
+spoken_cnn:
+  table: baseline
+  label: words
+  overrides: dataset=$PANEL/spoken seed=0,1,2 baseline=cnn
+qtdb:
+  table: recordings
+  label: QTDB
+  against: qtdb_cnn
+  overrides: dataset=$PANEL/qtdb.npz seed=0,1,2
+qtdb_cnn:
+  table: baseline
+  label: QTDB
+  overrides: dataset=$PANEL/qtdb.npz seed=0,1,2 baseline=cnn
+
 fashion_mnist_v2:
   table: tuned
   label: "`fashion_mnist_tuned_v2`"
