@@ -14,6 +14,7 @@ import re
 import statistics
 import subprocess
 import sys
+from functools import reduce
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -36,6 +37,7 @@ class Study(NamedTuple):
     overrides: str
     against: str | None = None
     logged: dict[int, float] | None = None
+    scores: dict[str, str] | None = None
 
     @property
     def results(self) -> list[dict[str, Any]]:
@@ -44,6 +46,15 @@ class Study(NamedTuple):
 
     def each(self, key: str) -> list[Any]:
         return [result[key] for result in self.results]
+
+    def spread(self, score: str) -> Spread:
+        """Of a figure on the test set, such as `of_any_class.f1` or `by_class.V.f1`."""
+        tests = (each["test"] | {"accuracy": each.get("test_accuracy")} for each in self.results)
+        return Spread.of([reduce(_part, score.split("."), test) for test in tests])
+
+    @property
+    def minutes(self) -> float:
+        return statistics.fmean(self.each("wall_seconds")) / 60
 
     @property
     def folder(self) -> Path:
@@ -81,6 +92,7 @@ def with_tables(page: str, studies: dict[str, Study]) -> str:
     done = [study for study in studies.values() if study.results]
     tables = {
         "defaults": _defaults([study for study in done if study.table == "defaults"], studies),
+        "recordings": _recordings([each for each in done if each.table == "recordings"], studies),
         "tuned": _tuned([study for study in done if study.table == "tuned"]),
         "curves": _curves([study for study in done if study.table == "curves"]),
         "claims": _claims([study for study in done if study.table == "claims"], studies),
@@ -106,13 +118,24 @@ def _defaults(studies: list[Study], by_name: dict[str, Study]) -> Rows:
     return rows
 
 
+def _recordings(studies: list[Study], by_name: dict[str, Study]) -> Rows:
+    rows = [["data set", "score", "defaults", "`baseline=cnn`", "minutes a seed"]]
+    for study in studies:
+        both = study, by_name[str(study.against)]
+        label, minutes = study.label, "; ".join(f"{each.minutes:.1f}" for each in both)
+        for title, score in (study.scores or {}).items():
+            rows.append([label, title, *(_percent(each.spread(score)) for each in both), minutes])
+            label = minutes = ""
+    return rows
+
+
 def _tuned(studies: list[Study]) -> Rows:
     rows = [["`experiment=`", "model", "seeds", "validation", "test", "paper", "minutes a seed"]]
     for study in studies:
         first = study.results[0]
         published = PAPER_FIGURES.get((first["dataset"], first["model"], first["rule"]))
         spreads = Spread.of(study.each("val_accuracy")), Spread.of(study.each("test_accuracy"))
-        minutes = f"{statistics.fmean(study.each('wall_seconds')) / 60:.0f}"
+        minutes = f"{study.minutes:.0f}"
         figures = map(_percent, (*spreads, published))
         rows.append([study.label, first["model"], str(len(study.results)), *figures, minutes])
     return rows
@@ -145,6 +168,10 @@ def _claims(studies: list[Study], by_name: dict[str, Study]) -> Rows:
         spreads = Spread.of(study.each("val_accuracy")), Spread.of(test)
         rows.append([study.label, weights, *map(_percent, spreads), *comparison])
     return rows
+
+
+def _part(figures: Any, name: str) -> Any:
+    return {f["name"]: f for f in figures}[name] if isinstance(figures, list) else figures[name]
 
 
 def _held_out(result: dict[str, Any]) -> str:

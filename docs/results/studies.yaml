@@ -80,6 +80,7 @@ hapt:
   table: recordings
   label: HAPT
   against: hapt_cnn
+  scores: {labelled points right: accuracy, balanced: balanced_accuracy}
   overrides: dataset=$PANEL/hapt seed=0,1,2
 hapt_cnn:
   table: baseline
@@ -89,6 +90,10 @@ mitbih:
   table: recordings
   label: MIT-BIH
   against: mitbih_cnn
+  scores:
+    F1 of beats: of_any_class.f1
+    F1 of ventricular beats (V): by_class.V.f1
+    F1 of atrial premature beats (A): by_class.A.f1
   overrides: dataset=$PANEL/mitbih seed=0,1,2
 mitbih_cnn:
   table: baseline
@@ -98,6 +103,7 @@ spoken:
   table: recordings
   label: words
   against: spoken_cnn
+  scores: {F1: f1}
   overrides: dataset=$PANEL/spoken seed=0,1,2
 spoken_cnn:
   table: baseline
@@ -107,6 +113,7 @@ qtdb:
   table: recordings
   label: QTDB
   against: qtdb_cnn
+  scores: {"steps right, with no lag": accuracy}
   overrides: dataset=$PANEL/qtdb.npz seed=0,1,2
 qtdb_cnn:
   table: baseline

@@ -14,7 +14,7 @@ COMMANDS = {
     "predict": "label recordings, images or arrays with a trained network",
     "listen": "find and label the words in a long recording or a live stream",
     "evaluate": "score a trained network on its test set or on other data",
-    "export": "write a trained network as a NIR graph",
+    "export": "write a trained network as C for small devices, or as a NIR graph",
     "report": "write a page and tables for a folder of runs",
     "dashboard": "save a W&B workspace for the runs of a project",
 }
