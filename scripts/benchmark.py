@@ -5,12 +5,24 @@ python scripts/benchmark.py [PART ...]
 """
 
 import argparse
+import os
+import sys
+from pathlib import Path
 
 from strsbp.cli.failures import reported
 from strsbp.parallel import available_cores
 
-PARTS = ("peers", "threads", "sizes", "kernels", "start-up", "listen", "long", "race")
+PARTS = ("peers", "threads", "sizes", "kernels", "start-up", "listen", "long", "small", "race")
 DATASETS = ("arabic_commands", "fsdd", "fashion_mnist", "mnist")
+# Numba, torch and its libraries each choose their instructions when they are first imported.
+AVX2_ONLY = {
+    "NUMBA_CPU_NAME": "haswell",
+    "NUMBA_CPU_FEATURES": "",
+    "ATEN_CPU_CAPABILITY": "avx2",
+    "MKL_ENABLE_INSTRUCTIONS": "AVX2",
+    "ONEDNN_MAX_CPU_ISA": "AVX2",
+    "OPENBLAS_CORETYPE": "Haswell",
+}
 
 
 def parse() -> argparse.Namespace:
@@ -20,6 +32,9 @@ def parse() -> argparse.Namespace:
     add("--datasets", nargs="+", choices=DATASETS, default=DATASETS, help="for peers")
     add("--device", choices=("cpu", "cuda"), default="cpu", help="for peers")
     add("--no-compile", action="store_true", help="run the peers without torch.compile")
+    add("--no-avx512", action="store_true", help="keep both sides to AVX2")
+    aeon = Path(sys.prefix, "aeon/bin/python")
+    add("--aeon", type=Path, default=aeon, metavar="PYTHON", help="one that has aeon, for small")
     add("--threads", type=int, default=available_cores(), help="on both sides")
     add("--rounds", type=int, default=3, help="each figure is the median of this many")
     add("--patience", type=float, default=300, help="the seconds that the peer gets in the race")
@@ -33,7 +48,18 @@ def parse() -> argparse.Namespace:
 
 
 def main(options: argparse.Namespace) -> None:
-    from benchmarking import against_peers, along_time, kernels, listening, race, scaling, start_up
+    if options.no_avx512:
+        os.environ.update(AVX2_ONLY)
+    from benchmarking import (
+        against_peers,
+        along_time,
+        kernels,
+        listening,
+        race,
+        scaling,
+        small_sets,
+        start_up,
+    )
     from benchmarking.workloads import WORKLOADS
 
     from strsbp.tracking import provenance
@@ -41,6 +67,8 @@ def main(options: argparse.Namespace) -> None:
     threads, rounds, compiling = options.threads, options.rounds, not options.no_compile
     print(provenance.hardware(), provenance.versions(), f"threads: {threads}", sep="\n")
     parts = options.parts or PARTS
+    if "small" in parts:  # First, since it may lack aeon.
+        small_sets.report(options.aeon, threads, rounds)
     for dataset in options.datasets if "peers" in parts else ():
         against_peers.compare(WORKLOADS[dataset], threads, rounds, options.device, compiling)
     if "threads" in parts:

@@ -74,6 +74,14 @@ def test_wandb_gets_each_epoch_with_histograms(jobs):
         assert ("*", "epoch") in [(m.glob_name, m.step_metric) for m in run.records["metric"]]
 
 
+def test_a_run_of_many_epochs_spaces_its_histograms_up_to_the_last(tmp_path, train, tiny):
+    train(*tiny, "model=20", "epochs=41", "logger=offline", f"run_dir={tmp_path}")
+    (run,) = offline_runs(tmp_path)
+    epochs = [row for row in run.history if "val_loss" in row]
+    assert len(epochs) == 41
+    assert [row["epoch"] for row in epochs if "histogram" in row.values()] == [*range(1, 42, 2)]
+
+
 def test_wandb_gets_the_result_its_pictures_and_the_checkpoint(jobs):
     for folder, result, run in jobs:
         for key in ("test_accuracy", "val_accuracy", "best_epoch", "parameters"):

@@ -1,7 +1,10 @@
 """One run: a fit with a folder, a console and W&B around it. Slow imports wait until needed."""
 
+import gc
 import time
 from collections.abc import Callable, Sequence
+from functools import cache
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from strsbp.errors import interrupts_kept
@@ -49,6 +52,17 @@ def run(
     return result
 
 
+@cache
+def _import_lightning() -> None:
+    """Modules never become garbage, so the collector is spared their many objects, at exit too."""
+    gc.disable()
+    try:
+        import_module("strsbp.training.fit")
+        gc.freeze()
+    finally:
+        gc.enable()
+
+
 def _train(
     config: dict[str, Any],
     data: "PreparedData",
@@ -58,6 +72,7 @@ def _train(
     started: float,
     in_multirun: bool,
 ) -> dict[str, Any]:
+    _import_lightning()
     from strsbp.tracking.wandb.log import WandbLog
     from strsbp.tracking.wandb.session import wandb_session
     from strsbp.training.callbacks.files import KeepFiles
