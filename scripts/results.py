@@ -89,7 +89,7 @@ def read_studies() -> dict[str, Study]:
 
 def with_tables(page: str, studies: dict[str, Study]) -> str:
     """The page with a fresh table after each `<!-- table: NAME -->`."""
-    done = [study for study in studies.values() if study.results]
+    done = [s for s in studies.values() if s.results and studies[s.against or s.name].results]
     tables = {
         "defaults": _defaults([study for study in done if study.table == "defaults"], studies),
         "recordings": _recordings([each for each in done if each.table == "recordings"], studies),
