@@ -47,7 +47,7 @@ class Study(NamedTuple):
     def each(self, key: str) -> list[Any]:
         return [result[key] for result in self.results]
 
-    def spread(self, score: str) -> Spread:
+    def spread(self, score: str) -> Spread | None:
         """Of a figure on the test set, such as `of_any_class.f1` or `by_class.V.f1`."""
         tests = (each["test"] | {"accuracy": each.get("test_accuracy")} for each in self.results)
         return Spread.of([reduce(_part, score.split("."), test) for test in tests])

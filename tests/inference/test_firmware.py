@@ -59,7 +59,7 @@ MODELS = {
         ["model=2C5-P2-16", "compress.bits=4"],
     ),
     "numbers": (write_heights, None, ["model=32"]),
-    "beats": (long.write_wfdb, None, ["model=32-32"]),
+    "beats": (long.write_wfdb, None, ["model=32-32", "epochs=30"]),
     "stretches": (long.write_tables, "*.csv", ["model=32-32", "epochs=30"]),
     "words": (long.write_sound, "*.wav", ["model=32-32", "epochs=30"]),
     "values": (write_paces, None, ["model=32", "dataset.task=values", "epochs=30"]),

@@ -52,6 +52,5 @@ def without_added(settings: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in settings.items() if (key, value) not in usual}
 
 
-def whole_encoder(stored: Mapping[str, Any]) -> dict[str, Any]:
-    """A run's or a checkpoint's encoder, with nothing left to be derived anew."""
-    return {**(_WITHOUT_VIEWS if stored.get("name") == "population" else {}), **stored}
+def added_to_encoder(name: str) -> Mapping[str, Any]:
+    return _WITHOUT_VIEWS if name == "population" else {}

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from strsbp.auto import AUTO
-from strsbp.compat.added_settings import with_added, without_added
+from strsbp.compat.added_settings import added_to_encoder, with_added, without_added
 
 PATH_SETTINGS = ("run_dir", "data_dir", "cache_dir", "dataset.path")
 _DISPLAY_SETTINGS = ("trainer.progress", "logger", "dataset.label")  # They cannot change a result.
@@ -72,6 +72,12 @@ def differences(stored: Mapping[str, Any], given: Mapping[str, Any]) -> list[str
         for key in {"setup": None} | old | new  # It explains the others, and so comes first.
         if old.get(key) != new.get(key) and key not in derived
     ]
+
+
+def settled_by(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """What a run that resumes must take over, so that it derives nothing anew."""
+    encoder = stored["encoder"]
+    return {**stored, "encoder": {**added_to_encoder(encoder["name"]), **encoder}}
 
 
 def _without(config: Mapping[str, Any], *left_out: str) -> dict[str, Any]:

@@ -39,6 +39,11 @@ class Checkpoint:
     training: dict[str, Any] | None = None  # What resuming needs, and prediction does not.
     task: dict[str, Any] | None = None  # See `task_from_settings`.
 
+    @property
+    def whole_encoder(self) -> dict[str, Any]:
+        """With the defaults of the settings that were not stored."""
+        return encoder_from_settings(self.encoder).settings()
+
     def build_network(self, **options: Any) -> Network:
         """`options` are further arguments of `Network.from_spec`, such as `backend`."""
         network = self.build_model(**options)

@@ -62,10 +62,12 @@ def _tally(network: Model, samples: TrackSet, index: int) -> Tally:
     truth, frames, steps = samples.truths[index], samples.frames[index], samples.encoder.steps
     labels, sizes = torch.from_numpy(samples.task.labels(truth)), [0]
     labels, losses = labels if labels.is_floating_point() else labels.long(), []
-    counts: list[list[np.ndarray]] = []
+    spikes: list[np.ndarray] = []
 
     def watch(activity: Activity) -> None:
-        counts.append([train.counts[0].numpy(force=True) for train in activity.trains])
+        # Summed as they come: an array kept from each piece would keep the heap from being reused.
+        counts = [train.counts[0].numpy(force=True).astype(float) for train in activity.trains]
+        spikes[:] = map(add, spikes, counts) if spikes else counts
 
     def outputs() -> Iterator[np.ndarray]:
         for piece in outputs_along(network, samples.encoder, [frames], watch):
@@ -76,6 +78,5 @@ def _tally(network: Model, samples: TrackSet, index: int) -> Tally:
                 yield piece
 
     score, crops = samples.task.judge(outputs(), truth), (len(frames) + samples.encoder.lag) / steps
-    spikes = [np.array(layer, np.float64).sum(axis=0) for layer in zip(*counts, strict=True)]
     silences = [crops * float(np.sum(layer == 0)) for layer in spikes]
     return Tally(score, steps, sum(losses) / steps, spikes, silences, crops)

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from strsbp.auto import AUTO, filled
-from strsbp.compat.added_settings import whole_encoder
 from strsbp.data.folders import default_cache_dir, default_data_dir
 from strsbp.errors import InputError
 from strsbp.tasks.measures import RMSE
+from strsbp.tracking.identity import settled_by
 from strsbp.tracking.run_folder import RunFolder
 from strsbp.training.settings import RunSettings, read_settings
 from strsbp.training.setup.derivation import Config, derive
@@ -127,17 +127,13 @@ def _check_timing(settings: RunSettings, is_along_time: bool) -> None:
 def _inherited(config: Config, earlier: Earlier) -> Config:
     """With what the resumed run, or the checkpoint that it starts from, has settled."""
     if earlier.config:
-        return filled(
-            config, earlier.config | {"encoder": whole_encoder(earlier.config["encoder"])}
-        )
+        return filled(config, settled_by(earlier.config))
     if config["baseline"] or not config["init_from"] or not earlier.origin:
         return config
     trained = earlier.origin.checkpoint
     model = {key: trained.network[key] for key in _FROM_CHECKPOINT if key in trained.network}
     fits = config["encoder"]["name"] in (AUTO, trained.encoder["name"])
-    return filled(
-        config, {"model": model, "encoder": whole_encoder(trained.encoder) if fits else {}}
-    )
+    return filled(config, {"model": model, "encoder": trained.whole_encoder if fits else {}})
 
 
 def _kept_tuning(settings: RunSettings, earlier: Earlier) -> dict[str, Any]:
@@ -145,7 +141,7 @@ def _kept_tuning(settings: RunSettings, earlier: Earlier) -> dict[str, Any]:
     if not settings.init_from:
         return {}
     checkpoint = earlier.origin.checkpoint if earlier.origin else earlier.resumed
-    trained, own = whole_encoder(checkpoint.encoder) if checkpoint else {}, settings.encoder
+    trained, own = checkpoint.whole_encoder if checkpoint else {}, settings.encoder
     if trained.get("name") == own.get("name") == "signal_stream" and all(
         trained[k] == own.get(k) for k in ("neurons", "merge", "drift")
     ):
