@@ -7,7 +7,7 @@ from strsbp.kernels.numba.credit import step_back
 from strsbp.kernels.numba.delivery import add_rows
 from strsbp.kernels.numba.events import Bits, last_step
 from strsbp.kernels.numba.fanout import Fanout
-from strsbp.kernels.numba.lanes import LANES, load, load_up_to, splat, store, total
+from strsbp.kernels.numba.lanes import LANES, load, load_up_to, multiply_add, splat, store, total
 from strsbp.kernels.numba.state import Constants, flushed, new_state
 
 
@@ -79,7 +79,12 @@ def leaky_products(
 ) -> None:
     """`Backend.leaky_products`."""
     samples, steps, width = errors.shape
-    credit, delays = new_state(-(-width // LANES)), np.zeros(input_errors.shape[2], np.int64)
+    count, words = input_errors.shape[2], -(-width // LANES)
+    # A readout's rows are short. Padded to whole blocks, no store runs into the next row's load.
+    credit, stride = new_state(words), words * LANES
+    sums, weights = new_state(count * words), new_state(count * words)
+    for j in range(count):
+        weights[j * stride : j * stride + width] = fanout.weights[j * width : (j + 1) * width]
     for sample in range(samples):
         credit[:] = 0
         for t in range(steps - 1, -1, -1):
@@ -88,7 +93,15 @@ def leaky_products(
                 store(
                     credit, slot, flushed(kept + load_up_to(errors[sample, t], slot, width - slot))
                 )
-            _pass_to_inputs(fanout, inputs, sample, t, credit, delays, weight_product, input_errors)
+            for k in range(inputs.starts[sample, t], inputs.starts[sample, t + 1]):
+                j, passed = inputs.firing[k], splat(0)
+                for slot in range(0, width, LANES):
+                    block, row = load(credit, slot), j * stride + slot
+                    store(sums, row, load(sums, row) + block)
+                    passed = multiply_add(block, load(weights, row), passed)
+                input_errors[sample, t, j] = total(passed)
+    for j in range(count):
+        weight_product[j * width : (j + 1) * width] += sums[j * stride : j * stride + width]
 
 
 @inlined
@@ -109,7 +122,9 @@ def _pass_to_inputs(
         for k in range(first, stop if len(weight_product) else first):
             row = inputs.firing[k] * width + slot  # Beyond the row's end, this adds zeros.
             store(weight_product, row, load(weight_product, row) + block)
-        for k in range(first, stop if len(input_errors) else first):
-            j = inputs.firing[k]
-            passed = total(block * load_up_to(fanout.weights, j * width + slot, width - slot))
-            input_errors[sample, t - delays[j], j] += passed
+    for k in range(first, stop if len(input_errors) else first):
+        j, passed = inputs.firing[k], splat(0)
+        for slot in range(0, width, LANES):
+            weights = load_up_to(fanout.weights, j * width + slot, width - slot)
+            passed = multiply_add(load(credit, slot), weights, passed)
+        input_errors[sample, t - delays[j], j] += total(passed)
