@@ -35,7 +35,9 @@ def train_here(folder, *overrides, **options):
 
 def run_here(folder, *overrides, figures=False, **options):
     """With only these overrides. Drawing takes longer than a tiny run's training."""
-    with nullcontext() if figures else mock.patch("strsbp.training.outcome.figures.draw_figures"):
+    # A Mock would keep its arguments, and so the network.
+    undrawn = mock.patch("strsbp.training.outcome.figures.draw_figures", lambda *_, **__: None)
+    with nullcontext() if figures else undrawn:
         return admit_to(folder, as_typed(list(overrides))).run_in(folder, **options)
 
 
