@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from strsbp.compiled import compiled, inlined
+from strsbp.compiled import compiled
 from strsbp.kernels.numba.credit import step_back
 from strsbp.kernels.numba.delivery import add_rows
-from strsbp.kernels.numba.events import Bits, last_step
+from strsbp.kernels.numba.events import Bits, last_step, times_by_neuron
 from strsbp.kernels.numba.fanout import Fanout
 from strsbp.kernels.numba.lanes import LANES, load, load_up_to, multiply_add, splat, store, total
 from strsbp.kernels.numba.state import Constants, flushed, new_state
@@ -25,13 +25,15 @@ def spike_products(
     input_errors: np.ndarray,
 ) -> None:
     """`Backend.spike_products`. It adds to the last three, of which an empty one is not wanted."""
-    samples, _, size = own.bits.shape
+    samples, steps, size = own.bits.shape
     seed, q, credit, words = new_state(size), new_state(size), new_state(size), np.arange(size)
+    history = new_state(size * steps)  # The credit, by block and then by step.
     _, _, firsts, table, loop_weights = loops
     for sample in range(samples):
         train, starts = own.bits[sample], own.starts[sample]
         q[:] = credit[:] = 0
-        for t in range(last_step(starts), 0, -1):
+        last = last_step(starts)
+        for t in range(last, 0, -1):
             for k in range(starts[t], starts[t + 1]):
                 i = own.firing[k]
                 error = errors[sample, t, i]
@@ -41,9 +43,48 @@ def spike_products(
                         loop_product[synapse] += credit[table[synapse, 0]]
                 seed[i] = error / neuron.threshold
             step_back(neuron, train, t, words, seed, q, credit)
-            _pass_to_inputs(
-                fanout, inputs, sample, t - 1, credit, delays, weight_product, input_errors
-            )
+            for word in range(size):
+                store(history, (word * steps + t - 1) * LANES, load(credit, word * LANES))
+        arrivals = times_by_neuron(inputs, sample, last)
+        passed = _weigh_arrivals(
+            fanout, arrivals, history, steps, weight_product, len(input_errors) > 0
+        )
+        times, begins, stops = arrivals
+        for j in range(len(begins) if len(input_errors) else 0):
+            for k in range(begins[j], stops[j]):
+                input_errors[sample, times[k] - delays[j], j] += passed[k]
+
+
+@compiled
+def _weigh_arrivals(
+    fanout: Fanout,
+    arrivals: tuple[np.ndarray, np.ndarray, np.ndarray],
+    history: np.ndarray,
+    steps: int,
+    weight_product: np.ndarray,
+    for_inputs: bool,
+) -> np.ndarray:
+    """Each input spike adds its step's credit to its row, and gets its weights times that credit.
+
+    Input by input, a row's block stays in the registers.
+    """
+    (times, firsts, stops), width = arrivals, fanout.width
+    passed = np.zeros(len(times), np.float32)
+    for slot in range(0, width, LANES):
+        credits = history[slot * steps :]
+        for j in range(len(stops)):
+            row, sums = j * width + slot, splat(0)
+            if for_inputs:
+                weights = load_up_to(fanout.weights, row, width - slot)
+                for k in range(firsts[j], stops[j]):
+                    credit = load(credits, times[k] * LANES)
+                    sums += credit
+                    passed[k] += total(credit * weights)
+            else:
+                sums = add_rows(sums, credits, LANES, 0, times, firsts[j], stops[j])
+            # Beyond the row's end, this adds zeros.
+            store(weight_product, row, load(weight_product, row) + sums)
+    return passed
 
 
 @compiled
@@ -102,29 +143,3 @@ def leaky_products(
                 input_errors[sample, t, j] = total(passed)
     for j in range(count):
         weight_product[j * width : (j + 1) * width] += sums[j * stride : j * stride + width]
-
-
-@inlined
-def _pass_to_inputs(
-    fanout: Fanout,
-    inputs: Bits,
-    sample: int,
-    t: int,
-    credit: np.ndarray,
-    delays: np.ndarray,
-    weight_product: np.ndarray,
-    input_errors: np.ndarray,
-) -> None:
-    """Each spike that arrives at `t` adds `credit` to its row, and gets its weights times it."""
-    width, first, stop = fanout.width, inputs.starts[sample, t], inputs.starts[sample, t + 1]
-    for slot in range(0, width, LANES):
-        block = load(credit, slot)
-        for k in range(first, stop if len(weight_product) else first):
-            row = inputs.firing[k] * width + slot  # Beyond the row's end, this adds zeros.
-            store(weight_product, row, load(weight_product, row) + block)
-    for k in range(first, stop if len(input_errors) else first):
-        j, passed = inputs.firing[k], splat(0)
-        for slot in range(0, width, LANES):
-            weights = load_up_to(fanout.weights, j * width + slot, width - slot)
-            passed = multiply_add(load(credit, slot), weights, passed)
-        input_errors[sample, t - delays[j], j] += total(passed)
