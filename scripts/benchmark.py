@@ -22,6 +22,8 @@ AVX2_ONLY = {
     "MKL_ENABLE_INSTRUCTIONS": "AVX2",
     "ONEDNN_MAX_CPU_ISA": "AVX2",
     "OPENBLAS_CORETYPE": "Haswell",
+    # Code that torch.compile kept from a run with wider vectors would compute wrongly.
+    "TORCHINDUCTOR_CACHE_DIR": str(Path(__file__).parents[1] / "runs/compiled_for_avx2"),
 }
 
 

@@ -37,7 +37,7 @@ def race(threads: int, rounds: int, patience: float, compiling: bool) -> None:
     }
     mine = median(times["strsbp, defaults"])
     rows = [
-        [name, *map(_shown, (median(each), min(each), max(each))), f"{median(each) / mine:.1f}×"]
+        [name, *map(_shown, (median(each), min(each), max(each))), _ratio(median(each), mine)]
         for name, each in times.items()
     ]
     title = f"Arabic words: seconds of training to {GOAL:.0%} on validation, {rounds} seeds"
@@ -72,6 +72,10 @@ def search(threads: int, patience: float, compiling: bool) -> None:
 
 def _shown(seconds: float) -> str:
     return f"{seconds:.2f}" if seconds < math.inf else "not reached"
+
+
+def _ratio(seconds: float, mine: float) -> str:
+    return f"{seconds / mine:.1f}×" if max(seconds, mine) < math.inf else ""
 
 
 def _each_seed(
