@@ -184,9 +184,9 @@ def with_blocks(corpus: Corpus, needs_test_set: bool) -> Corpus:
                 names.append(f"{name} from {first * track.step:.6g} s" if is_cut else name)
                 tracks.append(track.part(first, stop))
         corpus.notes.append(
-            f"There are too few recordings to hold some out, so "
-            f"{some([n for n, f in zip(corpus.names, free, strict=True) if f])} "
-            f"is cut into {_BLOCKS} blocks of time with gaps between them."
+            f"There are too few recordings to hold some out, so each is cut into {_BLOCKS} blocks "
+            "of time with gaps between them: "
+            f"{some([n for n, f in zip(corpus.names, free, strict=True) if f])}."
         )
         corpus.names, corpus.sources, corpus.splits, corpus.speakers = (
             names,
