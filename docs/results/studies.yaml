@@ -123,7 +123,7 @@ qtdb_cnn:
 fashion_mnist_v2:
   table: tuned
   label: "`fashion_mnist_tuned_v2`"
-  overrides: experiment=fashion_mnist_tuned_v2 seed=0,1,2
+  overrides: experiment=fashion_mnist_tuned_v2 seed=0,1,2,3,4
 mnist_v2:
   table: tuned
   label: "`mnist_tuned_v2`"
