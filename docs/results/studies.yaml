@@ -127,7 +127,7 @@ fashion_mnist_v2:
 mnist_v2:
   table: tuned
   label: "`mnist_tuned_v2`"
-  overrides: experiment=mnist_tuned_v2 seed=0,1,2
+  overrides: experiment=mnist_tuned_v2 seed=0,1,2,3,4
 fsdd_v2:
   table: tuned
   label: "`fsdd_tuned_v2`"
