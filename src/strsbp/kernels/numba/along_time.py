@@ -24,7 +24,7 @@ def spike_products(
     loop_product: np.ndarray,
     input_errors: np.ndarray,
 ) -> None:
-    """`Backend.spike_products`. It adds to the last three, of which an empty one is not wanted."""
+    """`Backend.spike_products`. It adds to the last three. Only the last two may be empty."""
     samples, steps, size = own.bits.shape
     seed, q, credit, words = new_state(size), new_state(size), new_state(size), np.arange(size)
     history = new_state(size * steps)  # The credit, by block and then by step.
