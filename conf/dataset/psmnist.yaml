@@ -13,3 +13,8 @@ dataset:
 
 neuron:
   name: resonator
+
+# Without dropout, the network learns its training set by heart.
+augment:
+  dropout: 0.15
+epochs: 10

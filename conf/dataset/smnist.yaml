@@ -13,3 +13,7 @@ dataset:
 
 neuron:
   name: resonator
+
+augment:
+  dropout: 0.1
+epochs: 6

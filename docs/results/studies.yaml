@@ -125,11 +125,11 @@ qtdb_cnn:
 psmnist:
   table: benchmarks
   label: psMNIST
-  overrides: dataset=psmnist augment.dropout=0.1 seed=0
+  overrides: dataset=psmnist seed=0,1,2
 smnist:
   table: benchmarks
   label: sMNIST
-  overrides: dataset=smnist epochs=4 seed=0
+  overrides: dataset=smnist seed=0,1,2
 qtdb_resonators:
   table: benchmarks
   label: QTDB
