@@ -9,7 +9,7 @@ from strsbp.cli.composition import compose
 from strsbp.data.pipeline.spike_sets import SpikeSet
 from strsbp.tasks.measures import Measure
 from strsbp.training.callbacks import introduction
-from strsbp.training.loop import module
+from strsbp.training.loop import optimization
 from strsbp.training.loop.history import best_row
 from strsbp.training.loop.optimization import boosted, lr_factor
 from strsbp.training.setup.completion import complete
@@ -136,7 +136,7 @@ def test_a_layer_that_cannot_learn_is_named_at_the_start(tmp_path, capsys, thres
 def test_a_non_finite_weight_stops_the_run_and_keeps_the_last_good_checkpoint(
     tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(module, "lr_factor", lambda _, epoch, __: 1e40 if epoch >= 2 else 1)
+    monkeypatch.setattr(optimization, "lr_factor", lambda _, epoch, __: 1e40 if epoch >= 2 else 1)
     with pytest.raises(InputError, match=r"finite in epoch 3\. Lower lr"):
         train_here(tmp_path)
     assert len(metrics(tmp_path)) == 2

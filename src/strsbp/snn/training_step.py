@@ -24,6 +24,7 @@ def gradient_setter(
 ) -> GradientSetter:
     circuits = [backend.prepared(rule.for_training(circuit)) for circuit in circuits]
     weights = [*weights_of(circuits), *readout.parameters()]
+    is_shared = backend.single_threaded and rule.uses_backend
 
     def carry(
         spikes: Tensor | PackedSpikes, error_of: ErrorOf, start: int, stop: int
@@ -36,7 +37,6 @@ def gradient_setter(
 
     def set_gradients(spikes: Tensor | PackedSpikes, error_of: ErrorOf) -> Activity:
         work = partial(carry, spikes, error_of)
-        is_shared = backend.single_threaded and rule.uses_backend
         shards = map_ranges(work, len(spikes)) if is_shared else [work(0, len(spikes))]
         activities, gradients = zip(*shards, strict=True)
         for weight, gradient in zip(weights, summed(gradients), strict=True):

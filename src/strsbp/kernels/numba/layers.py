@@ -46,13 +46,16 @@ class Wiring(NamedTuple):
     def simulate(self, inputs: Arrivals) -> Arrivals:
         neuron, fanout, loops, shape = self
         neurons, labels = math.prod(shape), slot_labels(shape)
-        kinds = 2 if self.is_linear and neuron.floor < 1 else 1  # Spikes, and near misses.
-        bits = np.zeros((kinds, *inputs.spikes.bits.shape[:2], words_for(neurons)), np.uint64)
+        size = *inputs.spikes.bits.shape[:2], words_for(neurons)
         if self.is_linear:
+            kinds = 2 if neuron.floor < 1 else 1  # Spikes, and near misses.
+            bits = np.zeros((kinds, *size), np.uint64)
             linear.scan(neuron, fanout, loops, inputs, labels, 0, NO_VALUES.reshape(0, 0), bits)
-        elif fanout.kind == ROWS and not len(loops.weights):
-            lif.dense_scan(neuron, fanout, inputs.spikes, bits[0])
+            trains = [listed(each, labels, neurons) for each in bits]
+            return Arrivals(trains[0], trains[-1], NO_VALUES)
+        bits = np.zeros(size, np.uint64)
+        if fanout.kind == ROWS and not len(loops.weights):
+            lif.dense_scan(neuron, fanout, inputs.spikes, bits)
         else:
-            lif.scan(neuron, fanout, loops, inputs.spikes, labels, 1, NO_VALUES, bits[0])
-        trains = [listed(each, labels, neurons) for each in bits]
-        return Arrivals(trains[0], trains[-1], NO_VALUES)
+            lif.scan(neuron, fanout, loops, inputs.spikes, labels, 1, NO_VALUES, bits)
+        return as_arrivals(listed(bits, labels, neurons))

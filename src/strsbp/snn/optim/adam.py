@@ -62,11 +62,11 @@ def _decays(mean_squares: Any, strength: float, exp: Any) -> Any:
     return strength * STEEPNESS / WEIGHT_SCALE * growth
 
 
-@torch.no_grad()
 def regularized_gradient(weight: Tensor, strength: float) -> Tensor:
     gradient = torch.zeros_like(weight) if weight.grad is None else weight.grad
     if not strength:
         return gradient
+    weight = weight.detach()
     mean_squares = weight.square().mean(tuple(range(1, weight.ndim)), keepdim=True)
     return gradient.addcmul(weight, _decays(mean_squares, strength, torch.exp))
 

@@ -59,7 +59,7 @@ def _update(weight: Tensor, group: dict[str, Any], state: dict[str, Any]) -> Non
     if weight.ndim == 1:
         side = math.isqrt(len(weight))
         weight, by_output = weight.view(side, side).t(), by_output.view(side, side).t()
-    by_input = by_output.flatten(1).t()
+    by_input = (by_output if weight.ndim == 2 else by_output.flatten(1)).t()
     gradient = _in_blocks(by_input)
     if not state:
         blocks, size, _ = gradient.shape
@@ -75,10 +75,12 @@ def _update(weight: Tensor, group: dict[str, Any], state: dict[str, Any]) -> Non
         state["root"] = _inverse_root(state["covariance"])
     momentum = group.get("momentum", MOMENTUM)
     mean = state["mean"].lerp_(gradient, 1 - momentum)
-    whitened = _product(state["root"], gradient.lerp(mean, momentum))
-    direction = whitened.flatten(0, 1)[: len(by_input)]
-    size = torch.linalg.vector_norm(direction) / direction.numel() ** 0.5
-    weight.addcdiv_(direction.t().reshape(weight.shape), size + 1e-20, value=-group["lr"])
+    whitened = _product(state["root"], gradient.lerp(mean, momentum)).contiguous()
+    # Transposed and without the padding. In one call, since each costs a small step 0.5%.
+    direction = whitened.as_strided(by_input.shape[::-1], (1, by_input.shape[1]))
+    size = torch.linalg.vector_norm(direction).div_(direction.numel() ** 0.5).add_(1e-20)
+    shaped = direction if weight.ndim == 2 else direction.reshape(weight.shape)
+    weight.addcdiv_(shaped, size, value=-group["lr"])
 
 
 def _product(left: Tensor, right: Tensor | None = None) -> Tensor:
@@ -92,10 +94,11 @@ def _product(left: Tensor, right: Tensor | None = None) -> Tensor:
 
 def _in_blocks(rows: Tensor) -> Tensor:
     """`[blocks, rows a block, columns]`, filled up with zeros."""
-    blocks = -(-len(rows) // WIDEST_BLOCK)
-    if missing := -len(rows) % blocks:
+    count, columns = rows.shape
+    blocks = -(-count // WIDEST_BLOCK)
+    if missing := -count % blocks:
         rows = functional.pad(rows, (0, 0, 0, missing))
-    return rows.unflatten(0, (blocks, -1))
+    return rows.view(blocks, -1, columns)
 
 
 def _inverse_root(covariance: Tensor) -> Tensor:

@@ -53,7 +53,7 @@ class Leaky(Readout):
         import torch
 
         layer = self.layer
-        of_traces = error.repeat(1, 1, len(TAUS)).mul_(layer.gain * (1 - layer.decays))
+        of_traces = torch.cat([error] * len(TAUS), 2).mul_(layer.gain * (1 - layer.decays))
         of_weight, passed = backend.leaky_products(layer.circuit(), last, layer.decays, of_traces)
         return [of_weight, error.sum((0, 1))], torch.as_tensor(passed)
 

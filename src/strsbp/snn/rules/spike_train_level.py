@@ -136,8 +136,8 @@ class SpikeTrainRule(Rule):
         for_input = any(wanted[_EACH * len(circuits) :])
         gradients: WeightGradients = [None] * len(wanted)
         g, own = backend.view(error), shard.trains[1:]
-        # On a GPU, asking would wait for the device.
-        if circuits[0].spike_cost is None and error.is_cpu and not g.any():
+        # A margin often leaves counts without an error. On a GPU, asking would wait for it.
+        if circuits[0].spike_cost is None and g.ndim == 2 and error.is_cpu and not g.any():
             return gradients
         if circuits[-1].is_readout:
             own[-1] = _with_stand_ins(circuits[-1], own[-1], g)

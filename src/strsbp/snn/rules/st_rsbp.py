@@ -43,10 +43,11 @@ class StRsbp(SpikeTrainRule):
 
     def layer_gradients(self, layer: Visit, g: Array) -> Gradients:
         backend, circuit = layer.backend, layer.circuit
-        omega, delta = self._omega(layer, g), g / circuit.neuron.threshold
+        delta = g / circuit.neuron.threshold
         if circuit.recurrence is None:
-            return layer.gradients(delta / omega)
+            return layer.gradients(delta if self.unit_omega else delta / self._omega(layer))
 
+        omega = g * 0 + 1 if self.unit_omega else self._omega(layer)
         pattern, u = circuit.recurrence
         spsp, slopes = backend.recurrent_spsp(circuit, layer.own, self.silent_slope)
         theta = slopes * (backend.view(u) / circuit.neuron.threshold)
@@ -59,9 +60,7 @@ class StRsbp(SpikeTrainRule):
         recurrent = (z[:, backend.view(pattern.post)] * spsp).sum(0)
         return layer.gradients(z)._replace(recurrent=torch.as_tensor(recurrent))
 
-    def _omega(self, layer: Visit, like: Array) -> Array:
-        if self.unit_omega:
-            return like * 0 + 1
+    def _omega(self, layer: Visit) -> Array:
         backend, circuit, own = layer.backend, layer.circuit, layer.own
         h = _count_slopes(own.steps, circuit.neuron, circuit.weight.device, circuit.weight.dtype)
         drive = backend.count_drive(circuit, layer.inputs, own)

@@ -29,9 +29,9 @@ from strsbp.snn.passes.simulation import joined_activity, steps_in
 from strsbp.snn.precision import full_precision
 from strsbp.training.loop.compression import Compression
 from strsbp.training.loop.optimization import (
+    Schedule,
     boosted,
     exposed_to_loops,
-    lr_factor,
     normalize_gradients,
     optimizer_for,
 )
@@ -94,8 +94,10 @@ class SpikingModule(LightningModule):
         self.epochs_done = epochs_done
 
     def on_train_epoch_start(self) -> None:
-        self._samples_done = self._steps_done = 0
-        self.lr = self._set_lr()
+        self._schedule = Schedule(
+            self.optimizer, self.settings, self.epochs_done, self._train_samples
+        )
+        self.lr = self._schedule.lr
         if isinstance(self.network, Baseline):  # So that a resumed run draws the same dropout.
             keys = [self.settings.seed, self.epochs_done, self.global_rank]
             generator = _generator_of(self.device)
@@ -130,7 +132,8 @@ class SpikingModule(LightningModule):
 
     def _optimize(self, chunk: Chunk, targets: Tensor) -> Iterator[Activity]:
         """One step for each batch of the chunk."""
-        sample_weights = self.sample_weights[chunk.indices]
+        axes = 2 if self.task.is_along_time else 1  # Of a sample's outputs.
+        sample_weights = self.sample_weights[chunk.indices].view(-1, *[1] * axes)
         if self._compression:
             self._compression.refit()
         spikes = self.network.checked(chunk.spikes)
@@ -148,10 +151,8 @@ class SpikingModule(LightningModule):
                 step()
             for weight in self._trained:
                 weight.grad = None
-            self._samples_done += batch_size
-            self._set_lr()
-            self._steps_done += 1
-            if self._steps_done % _STEPS_BETWEEN_HOLDS == 0:
+            self._schedule.advance(batch_size)
+            if self._schedule.steps % _STEPS_BETWEEN_HOLDS == 0:
                 self._hold_rates()
 
     def _hold_rates(self) -> None:
@@ -171,7 +172,7 @@ class SpikingModule(LightningModule):
         if decay := self.settings.optim.weight_decay:
             for layer in self.network.layers:
                 for weight in filter(attrgetter("requires_grad"), layer.synapses()):
-                    weight.mul_(max(1 - self._lr_now * decay, 0))
+                    weight.mul_(max(1 - self._schedule.lr * decay, 0))
 
     def _spike_costs(self, spikes: Tensor | PackedSpikes) -> list[Tensor]:
         prices = self.settings.loss.spike_penalty, self.settings.loss.synaptic_penalty
@@ -180,24 +181,14 @@ class SpikingModule(LightningModule):
         samples = min(self.settings.batch_size * self.trainer.world_size, self._train_samples)
         return spike_costs(self.network, *prices, samples * steps_in(spikes))
 
-    def _set_lr(self) -> float:
-        settings = self.settings
-        progress = self.epochs_done + self._samples_done / self._train_samples
-        lr = self._lr_now = settings.lr * lr_factor(
-            settings.optim.schedule, progress, settings.epochs
-        )
-        for group in self.optimizer.param_groups:
-            group["lr"] = lr * group["factor"]
-        return lr
-
     def _error(
         self, targets: Tensor, weights: Tensor, batch: slice, size: int, outputs: Tensor, own: slice
     ) -> Tensor:
         """∂(the batch's weighted mean loss)/∂outputs, for the samples `own` within the batch."""
         first = batch.start + (own.start or 0)
-        rows = slice(first, first + len(outputs))
+        rows = slice(first, first + outputs.shape[0])
         error = self.loss.gradient(outputs, targets[rows])
-        error.mul_(weights[rows].view(-1, *[1] * (error.ndim - 1)))
+        error.mul_(weights[rows])
         return error.div_(size) if size > 1 else error
 
     def on_validation_epoch_start(self) -> None:

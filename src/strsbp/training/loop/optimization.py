@@ -80,6 +80,29 @@ def normalize_gradients(weights: Iterable[Tensor]) -> None:
             gradient.nan_to_num_(0)
 
 
+class Schedule:
+    """The learning rate through one epoch of so many samples. It sets the optimiser's."""
+
+    def __init__(
+        self, optimizer: torch.optim.Optimizer, settings: Settings, epochs_done: int, samples: int
+    ) -> None:
+        self._optimizer, self._settings = optimizer, settings
+        self._epochs_done, self._samples = epochs_done, samples
+        self.steps = self._samples_done = 0
+        self._set_lr()
+
+    def advance(self, samples: int) -> None:
+        self.steps += 1
+        self._samples_done += samples
+        self._set_lr()
+
+    def _set_lr(self) -> None:
+        settings, progress = self._settings, self._epochs_done + self._samples_done / self._samples
+        self.lr = settings.lr * lr_factor(settings.optim.schedule, progress, settings.epochs)
+        for group in self._optimizer.param_groups:
+            group["lr"] = self.lr * group["factor"]
+
+
 def lr_factor(schedule: str, progress: float, epochs: int) -> float:
     """The share of `lr` to use after `progress` epochs, which need not be whole."""
     epoch, done = int(progress), progress / epochs
