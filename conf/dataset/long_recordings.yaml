@@ -13,7 +13,8 @@ dataset:
   test_speakers: []  # These people become the test set.
   val_speakers: []  # These become the validation set.
   label_column: auto  # A table's column of labels, or several of numbers.
-  labels: auto  # Merge and drop labels, as in [E:V,Q:].
+  label_source: auto  # If there are several: column, track, annotations, rhythms, folders, …
+  labels: auto  # Merge and drop labels, as in [E:V,Q:]. aami gives the classes of heart beats.
   tolerance: auto  # Seconds between an event and its detection.
   channels: auto  # The columns to use, by name or by number from 1, as in [ax,ay].
   channels_first: false  # true if arrays are [channels, time].

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -23,6 +23,14 @@ class Span(NamedTuple):
         return self._replace(start=self.start * factor + shift, end=self.end * factor + shift)
 
 
+class Group(NamedTuple):
+    """Whose a sample or a stretch of time is, and which split or fold it was given to."""
+
+    speaker: str = ""
+    split: str = ""
+    fold: str = ""
+
+
 class Recording(NamedTuple):
     """A cut sample or a long recording. Without a clock, a time point counts as a second."""
 
@@ -30,22 +38,25 @@ class Recording(NamedTuple):
     values: np.ndarray  # As stored. A table's and sound's are `[time, channels]`.
     names: tuple[str, ...] = ()  # If the file has a header.
     is_table: bool = False
-    words: Mapping[str, Sequence[str]] = {}  # A table's columns of text or labels, by name.
-    units: Mapping[str, str] = {}  # By name, where the format states them.
+    words: Mapping[str, Any] = {}  # A table's columns of text or labels, by name.
+    units: tuple[str, ...] = ()  # Each channel's, if the file states any.
     is_sound: bool = False  # Then full scale is ±1.
 
     # The time axis.
     lines: np.ndarray | None = None  # Each time point's, in a text file.
-    times: np.ndarray | None = None  # Each one's seconds, if the file has a clock.
+    origin: float = 0  # The seconds that the file's clock shows at the first time point.
+    times: np.ndarray | None = None  # Each one's seconds since then, if the file has a clock.
     step: float | None = None  # In place of those, the seconds between even time points.
-    is_unit_guessed: bool = False  # Then `times` may be off by a power of 1,000.
+    is_unit_guessed: bool = False  # Then the clock may be off by a power of 1,000.
+    is_dated: bool = False  # The clock shows Unix time or the time of day.
 
     # The labels along it.
-    spans: Sequence[Span] = ()  # In seconds.
+    spans: Sequence[Span] = ()  # In seconds since the first time point.
     numbers: np.ndarray | None = None  # `[time, targets]`
     by_point: np.ndarray | None = None  # Each time point's, until they are `spans` or `numbers`.
     is_dense: bool = False  # They came for each time point.
-    person: str = ""
+    groups: Sequence[tuple[Span, Group]] = ()  # Of each row of a table of labels.
+    is_labelled: bool = False  # Then no span means that nothing happened.
 
     notes: tuple[str, ...] = ()  # Each continues a sentence that begins with the file's name.
 
@@ -81,6 +92,10 @@ class Recording(NamedTuple):
     def noting(self, note: str) -> Self:
         return self._replace(notes=(*self.notes, note))
 
+    def with_channels(self, places: Sequence[int]) -> Self:
+        names, units = (tuple(own[k] for k in places if own) for own in (self.names, self.units))
+        return self._replace(values=self.values[:, list(places)], names=names, units=units)
+
     def part(self, first: int, stop: int) -> Self:
         """Those time points. A span goes with its middle, and is cut to fit."""
         start, end = first * self.point_seconds, stop * self.point_seconds
@@ -90,9 +105,12 @@ class Recording(NamedTuple):
             if start <= span.middle < end
             or min(span.end, end) - max(span.start, start) > (end - start) / 20
         ]
-        numbers = None if self.numbers is None else self.numbers[first:stop]
-        values = self.values[first:stop]
-        return self._replace(values=values, lines=None, spans=inside, numbers=numbers)
+        along = {name: getattr(self, name) for name in ("values", "lines", "numbers", "by_point")}
+        cut = {name: own[first:stop] for name, own in along.items() if own is not None}
+        if self.times is not None:
+            start = float(self.times[first])
+            cut["times"] = self.times[first:stop] - start
+        return self._replace(origin=self.origin + start, spans=inside, **cut)
 
 
 def runs_in(values: np.ndarray) -> Iterator[tuple[int, int]]:

@@ -7,7 +7,6 @@ import pytest
 from scipy.io import savemat
 
 import strsbp
-from strsbp.data.corpus.manifest import Dialect
 from strsbp.data.formats import read_as
 from strsbp.data.readers.detection import detect
 from strsbp.data.readers.own_files import EventFolder
@@ -78,7 +77,7 @@ FILES = {
 def test_each_format_is_found_and_gives_the_same_events(tmp_path, name):
     suffix = name.partition(".")[2]
     write_classes(tmp_path, lambda *own: FILES[name](*bar(*own)), suffix, takes=2)
-    assert detect(tmp_path, Dialect()).reader == "event_folder"
+    assert detect(tmp_path, {}).reader == "event_folder"
     events = read_as("events", FILES[name](*bar(1, 0)), f".{suffix}")
     assert np.array_equal(events[:4], bar(1, 0))
     with pytest.raises(strsbp.InputError):
@@ -89,7 +88,7 @@ def test_a_log_of_whole_numbers_and_remarks_beside_events_are_not_events(tmp_pat
     def content(*own):
         return log(swing(*own), "t,x,y,p", lambda k, v: f"{k},{cells((v[:2] + 2) // 0.1)},{k % 2}")
 
-    assert detect(write_classes(tmp_path / "a", content), Dialect()).reader == "arrays"
+    assert detect(write_classes(tmp_path / "a", content), {}).reader == "arrays"
     root = write_classes(tmp_path / "b", lambda *own: npy(*bar(*own)), "npy")
     (root / "slow" / "notes.txt").write_text("Recorded on Monday.")
     assert len(EventFolder(name="e", path=root).read(root, False).sources) == 16

@@ -6,7 +6,7 @@ import pytest
 
 from strsbp import InputError
 from strsbp.cli.composition import compose
-from strsbp.data.recordings.files import read_label_track
+from strsbp.data.recordings.label_files import read_label_track
 from strsbp.recording import Span
 from strsbp.tasks.scores.matches import match
 from strsbp.training.setup.completion import complete

@@ -7,7 +7,8 @@ import soundfile
 
 import strsbp
 from strsbp.cli import evaluate, listen, prepare, report
-from strsbp.data.recordings.files import read_label_track, read_recording
+from strsbp.data.recordings.label_files import read_label_track
+from strsbp.data.recordings.wfdb_records import marks_and_rhythms
 from strsbp.recording import Span
 from strsbp.tasks.scores.matches import match
 from tests.data import long
@@ -94,7 +95,10 @@ def test_events_are_learned_and_listening_gives_evaluates_scores(
         listen.main([str(folder / "run"), str(path), "--json", "--labels", str(tmp_path / "a.txt")])
         printed = capsys.readouterr()
         found = [Span(**each) for each in json.loads(printed.out)]
-        true = [span for span in read_recording(path).spans if span.label != "~"]
+        if name == "ecg":
+            true, _ = marks_and_rhythms(path, "atr", (), 60)
+        else:
+            true = read_label_track(path.with_suffix(".txt"))
         tolerance = model.task.tolerance * model.encoder.seconds_a_step
         scores.append(match(found, true, model.class_names[:-1], tolerance, 1).counts)
     assert f"{model.lag:.3g} s" in printed.err and len(read_label_track(tmp_path / "a.txt")) == len(

@@ -214,7 +214,7 @@ def test_events_give_stretches_and_their_pauses_nothing(kind):
         shares = [steps_and_channels(sample.values)[1].mean() for sample in samples]
         return np.c_[1 - np.array(shares), shares]
 
-    track = windows.track_of(source, encoder, 1000, "the events")
+    (track,) = windows.tracks_of(source, encoder, 1000, "the events")
     found = list(windows.detections(track, encoder, by_channel, Labeller(["a", "b"], None)))
     assert [each.label for each in found] == ["a", "b"]
     times = [(each.start, each.end) for each in found]

@@ -48,9 +48,10 @@ class Admitted(NamedTuple):
     def run_in(self, path: Path, **options: Any) -> dict[str, Any]:
         if self.remark:
             console.warn(*self.remark)
-        lacking = readings.keys_it_lacks(RunFolder(path).stored_config())
+        lacking = readings.keys_it_lacks(stored := RunFolder(path).stored_config())
         folder = RunFolder(path, unwritten=lacking)
-        read = partial(self._read_as_before, folder) if lacking else read_data
+        may_be_older = lacking or readings.is_along_time(stored)
+        read = partial(self._read_as_before, folder) if may_be_older else read_data
         return run(self.config, folder, read=read, **options)
 
     def _read_as_before(self, folder: RunFolder, settings: RunSettings) -> Any:

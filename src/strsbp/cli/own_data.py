@@ -6,7 +6,6 @@ import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-import yaml
 from hydra.core.config_store import ConfigStore
 
 from strsbp.configs import DERIVED
@@ -67,8 +66,11 @@ def _exists(word: str) -> bool:
     return os.path.exists(os.path.expanduser(word))  # noqa: PTH110, PTH111 (Path's may raise)
 
 
+def _as_list(value: str) -> list[str]:
+    return [_unquoted(item.strip()) for item in value.strip("[]").split(",")]
+
+
 def _registered(path: str, settings: Mapping[str, str]) -> str:
-    from strsbp.data.corpus.manifest import Dialect
     from strsbp.data.listing import plain_text
     from strsbp.data.readers.detection import KINDS, detect
 
@@ -77,13 +79,11 @@ def _registered(path: str, settings: Mapping[str, str]) -> str:
     readers = [*(reader for reader, _ in KINDS.values()), "long_recordings"]
     if (reader := settings.get("name")) is None:
         told = {
-            key: yaml.load(value, yaml.BaseLoader) if value.startswith("[") else value
+            key: _as_list(value) if value.startswith("[") else value
             for key, value in settings.items()
             if value not in ("auto", "null", "false")
         }
-        reader, account = detect(
-            Path(path).expanduser(), Dialect.of(told), "channels_first" in told
-        )
+        reader, account = detect(Path(path).expanduser(), told)
         console.say(f"{plain_text(path)} holds {account}")
     elif reader not in readers:
         raise InputError(

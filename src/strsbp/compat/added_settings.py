@@ -50,6 +50,7 @@ _AFTER_3D33A7B = {
     "optim.neuron_lr_factor": 1,
     "optim.weight_decay": 0,
     "augment.mixing": 0,
+    "dataset.label_source": AUTO,
 }
 _ADDED = _AFTER_1BB6BBE | _AFTER_44A44B5 | _AFTER_3D33A7B
 

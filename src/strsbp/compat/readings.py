@@ -1,7 +1,8 @@
 """Runs of earlier releases go on with their data as those read and encoded it.
 
 `1bb6bbe` had only the paper's set-up, and took folders and arrays literally. Up to `44a44b5`,
-tables were not resampled, and events were not turned upright.
+tables were not resampled, and events were not turned upright. `3d33a7b` closed the pauses of long
+recordings, and gave each file one person and split.
 """
 
 from collections.abc import Callable, Container, Mapping
@@ -21,6 +22,11 @@ _READ_LITERALLY = (
 
 def is_of_1bb6bbe(config: Mapping[str, Any]) -> bool:
     return "setup" not in config
+
+
+def is_along_time(stored: Mapping[str, Any] | None) -> bool:
+    """Then only its data's fingerprint tells how it was read."""
+    return bool(stored and stored.get("dataset", {}).get("name") == "long_recordings")
 
 
 def keys_it_lacks(stored: Mapping[str, Any] | None) -> set[str]:
@@ -61,7 +67,7 @@ def as_it_was_read(
     """
     dataset = dict(config["dataset"])
     changes: list[dict[str, Any]] = [{"resample": False}] if "resample" in known else []
-    if config.get("setup", PAPER) == PAPER and "literal" in known:
+    if "literal" in known and (config.get("setup", PAPER) == PAPER or is_along_time(config)):
         changes += [{"literal": True}, *(change | {"literal": True} for change in changes)]
     for change in [{}, *changes] if changes else []:
         with suppress(InputError):

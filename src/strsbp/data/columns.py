@@ -5,7 +5,7 @@ one of these and another in the next: `y` is a sample's label, but a sensor's ax
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from strsbp.errors import InputError
 
@@ -41,6 +41,27 @@ _NAMES = {
     "end": (("end",), ("endtime",), ("offset",), ("stop",), ("ends",), ("end(s)",)),
 }
 ROLES = tuple(_NAMES)
+_MARKS, _NUMBER = "event|marker|annotation", r"(id|idx|no\.?|nr|num|number|code|name|index)?"
+_LIKE_A_LABEL = re.compile(
+    f"[a-z]*({_LABELS}|stage|{_MARKS})s?{_NUMBER}|(state|trigger|condition|groundtruth){_NUMBER}"
+)
+_OF_GROUPS = {
+    "speaker": f"({_PEOPLE}|subj|speaker|participant|patient|person|volunteer){_NUMBER}|pid",
+    "split": "(data)?(split|set|subset|partition)",
+    "fold": f"(cv|k)?fold{_NUMBER}",
+    "take": f"(session|trial|recording|record|run|take|experiment|file){_NUMBER}|id",
+}
+_SECONDS = "(time)?(in)?(m?s|m?secs?|(milli)?seconds)?"
+_OF_LABEL_TABLES = {
+    "start": (f"(event|recording)?(start|begin|onset|from){_SECONDS}|t(ime)?(start|0|min)", "time"),
+    "end": (f"(event)?(end|stop|offset|to|until){_SECONDS}|t(ime)?(end|stop|1|max)",),
+    "duration": (f"(duration|dur|length|delta){_SECONDS}",),
+    "label": (
+        "(event)?labels?",
+        "trialtype|annotations?|(event)?class(name)?|category|species|(sleep)?stage|activity",
+        "(event|call|sound)?(type|name)|event|description|text|word|tags?|behaviou?r|value|code",
+    ),
+}
 
 
 def find_columns(
@@ -91,15 +112,38 @@ def is_never_a_channel(title: str) -> bool:
     return bool(re.fullmatch(f"({_LABELS}|{_PEOPLE}){_ID}", title, re.I))
 
 
-def names_labels(title: str) -> bool:
-    """Among time points, if the column is no channel."""
-    return bool(
-        re.fullmatch(f"({_LABELS}|state|stage|event|marker|annotation)s?{_ID}", title, re.I)
-    )
+def label_rank(title: str) -> int:
+    """Among time points: 2 for a label's usual name, 1 for one that may be a label's, or 0."""
+    if re.fullmatch(f"({_LABELS}|state|stage|{_MARKS})s?{_ID}", title, re.I):
+        return 2
+    return int(bool(_LIKE_A_LABEL.fullmatch(_plain(title))))
 
 
-def names_people(title: str) -> bool:
-    return bool(re.fullmatch(f"({_PEOPLE}){_ID}", title, re.I))
+def names_marks(title: str) -> bool:
+    """In such a column of numbers, 0 is no label."""
+    return bool(re.search(f"{_MARKS}|trigger|stim", title, re.I))
+
+
+def group_role(title: str) -> str | None:
+    """Among time points: a field of `Group`, or "take" for what only numbers the recordings."""
+    plain = _plain(title)
+    return next((role for role, names in _OF_GROUPS.items() if re.fullmatch(names, plain)), None)
+
+
+def in_label_table(header: Sequence[str]) -> dict[str, int]:
+    """The place of each role in a table whose rows are stretches of one recording's time."""
+    titles = [_plain(re.sub(r"[(\[].*", "", cell)) for cell in header]
+    places = {role: k for k in reversed(range(len(header))) if (role := group_role(header[k]))}
+    for role, ranks in _OF_LABEL_TABLES.items():
+        found = (k for names in ranks for k, own in enumerate(titles) if re.fullmatch(names, own))
+        if (place := next(found, None)) is not None:
+            places[role] = place
+    return places
+
+
+def describes_a_selection(title: str) -> bool:
+    """Raven's columns of text that are no labels."""
+    return bool(re.search(r"view|file|path|date|time|channel|comment|note|annotator", title, re.I))
 
 
 def place_of(target: str, header: list[str], where: str) -> int:

@@ -49,19 +49,24 @@ def corpus_along_time(
 
 def outputs_by_point(trained: Classifier, sample: np.ndarray, rate: int | None) -> np.ndarray:
     """`[points, names]` of probabilities, or of numbers."""
-    from strsbp.model.listening.continuous import stream_of
+    from strsbp.model.listening.continuous import streams_of
     from strsbp.model.streaming import outputs_along
 
     encoder, task = trained.encoder, trained.task
     assert isinstance(encoder, StreamEncoder) and isinstance(task, AlongTime)
-    with naming("A sample of X"):
-        stream = stream_of(sample, encoder, rate, 1, "A sample of X")
-        pieces = list(stream.pieces)
-    frames = encoder.frames_along(pieces, 1 / stream.point_seconds)
-    rows = np.concatenate(list(task.by_step(outputs_along(trained.network, encoder, frames))))
-    points = np.arange(sum(map(len, pieces)))
     points_a_step = (encoder.seconds_a_step or 0) * rate if rate else encoder.merge
-    return rows[np.minimum((points / points_a_step).astype(int), len(rows) - 1)]
+    by_point = np.empty((0, len(task.names)))
+    with naming("A sample of X"):
+        for stream in streams_of(sample, encoder, rate, 1, "A sample of X"):
+            pieces = list(stream.pieces)
+            frames = encoder.frames_along(pieces, 1 / stream.point_seconds)
+            outputs = outputs_along(trained.network, encoder, frames)
+            rows = np.concatenate(list(task.by_step(outputs)))
+            # A gap before it gets its first answer.
+            gap = round(stream.clock.shows(0) / stream.point_seconds) - len(by_point)
+            steps = (np.arange(-gap, sum(map(len, pieces))) / points_a_step).astype(int)
+            by_point = np.vstack([by_point, rows[steps.clip(0, len(rows) - 1)]], dtype=rows.dtype)
+    return by_point
 
 
 def as_given(rows: list[np.ndarray]) -> Any:

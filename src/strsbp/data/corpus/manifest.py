@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeVar
 
 from strsbp.data.columns import ROLES, find_columns, place_of
 from strsbp.data.corpus import Corpus, Entry, Problem, Split
@@ -18,6 +18,7 @@ from strsbp.data.corpus.targets import SEPARATOR
 from strsbp.data.formats.text import beginning, decode
 from strsbp.data.listing import plain_text, relative_name
 from strsbp.errors import InputError
+from strsbp.recording import Group
 from strsbp.text import natural_order
 
 MAX_BYTES = 256 * 2**20
@@ -44,6 +45,9 @@ class Row(NamedTuple):
     fold: str
     start: str
     end: str
+
+
+Folded = TypeVar("Folded", Row, Group)
 
 
 class Dialect(NamedTuple):
@@ -82,7 +86,7 @@ def read_manifests(manifests: Mapping[Path, Split], root: Path, dialect: Dialect
         rows, remarks = _decoded_rows(manifest, dialect, finder)
         if not rows:
             raise InputError(f"{manifest} has no rows below its header.")
-        rows, fold_note = _with_last_fold_tested(rows) if len(manifests) == 1 else (rows, [])
+        rows, fold_note = with_last_fold_tested(rows) if len(manifests) == 1 else (rows, [])
         notes += remarks + fold_note
         for row in rows:
             if fault := _row_fault(row):
@@ -103,12 +107,13 @@ def read_manifests(manifests: Mapping[Path, Split], root: Path, dialect: Dialect
 
 
 def timed_rows(manifest: Path, dialect: Dialect) -> list[Row]:
-    """Those that say where in their file the label is."""
+    """Those that say where in their file the label is, or that it has none."""
     rows, _ = _decoded_rows(manifest, dialect, Finder(manifest.absolute().parent))
-    return [row for row in rows if row.path and (row.start or row.end)]
+    rows = [row for row in rows if row.path and (row.start or row.end or not row.label)]
+    return rows if any(row.start or row.end for row in rows) else []
 
 
-def _with_last_fold_tested(rows: list[Row]) -> tuple[list[Row], list[str]]:
+def with_last_fold_tested(rows: list[Folded]) -> tuple[list[Folded], list[str]]:
     """Clips of one recording share a fold, so a random split would flatter the network."""
     folds = sorted({row.fold for row in rows} - {""}, key=natural_order)
     if len(folds) < 2 or any(row.split for row in rows):

@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
-from itertools import compress
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -67,6 +66,7 @@ class Corpus:
     splits: np.ndarray  # The `Split` that the corpus itself gives each sample.
     speakers: np.ndarray | None = None
     folds: np.ndarray | None = None  # The corpus's own. Then its test set is only the last of them.
+    takes: np.ndarray | None = None  # The parts of one long recording have one number.
     targets: np.ndarray | None = None  # For regression: `[samples, targets]`.
     target_names: list[str] = field(default_factory=list)
     is_continuous: bool = False  # The data itself says that its labels are numbers.
@@ -78,6 +78,7 @@ class Corpus:
     encoder_values: dict[str, Any] = field(default_factory=dict)
     problems: list[Problem] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  # Reasons to doubt a score on it.
     noise_folders: list[Path] = field(default_factory=list)  # Of background recordings.
     idle: dict[str, str] = field(default_factory=dict)  # Settings that cannot act on it, and why.
     is_tabled: bool = False  # Its samples and labels are from a manifest.
@@ -108,13 +109,14 @@ class Corpus:
         )
 
     def keep(self, wanted: np.ndarray) -> None:
-        """Only the samples that are true in `wanted`."""
-        self.names = list(compress(self.names, wanted))
-        self.sources = list(compress(self.sources, wanted))
+        """Only the samples that are true in `wanted`, or whose places it lists."""
+        places = np.flatnonzero(wanted) if wanted.dtype == bool else wanted
+        self.names, self.sources = ([own[k] for k in places] for own in (self.names, self.sources))
         self.labels, self.splits = self.labels[wanted], self.splits[wanted]
         self.speakers = None if self.speakers is None else self.speakers[wanted]
         self.targets = None if self.targets is None else self.targets[wanted]
         self.folds = None if self.folds is None else self.folds[wanted]
+        self.takes = None if self.takes is None else self.takes[wanted]
 
     def order_classes(self, order: Sequence[str]) -> None:
         """Number the classes as the corpus itself does. Those that `order` lacks come last."""

@@ -1,10 +1,11 @@
 """Loading a corpus whose samples are files of signals, as one set of like channels."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from functools import partial
+from itertools import zip_longest
 from statistics import median_high
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from strsbp.recording import Recording
 from strsbp.text import some
 
 WITHOUT_TABLES = {"dataset.time_column dataset.channels dataset.resample": "no table was read"}
+T = TypeVar("T")
 Signals = dict[int, Recording]  # By their place in the corpus.
 
 
@@ -34,8 +36,16 @@ class Layout(NamedTuple):
 
 def load_signal_files(corpus: Corpus, layout: Layout) -> tuple[list[np.ndarray], dict[str, Any]]:
     """Each file's `[time, channels]`, and what an encoder keeps. Bad files leave the corpus."""
-    signals, traits = made_alike(corpus, dict(_loaded(corpus, layout.channels_first)), layout)
-    signals = _each(corpus, signals, _checked)
+    signals = with_like_channels(corpus, dict(_loaded(corpus, layout.channels_first)), layout)
+    signals = changed(corpus, signals, repair.filled)
+    step = common_step(signals.values(), layout)
+    signals = changed(corpus, signals, partial(repair.resampled, step=step))
+    noted = ((corpus.names[k], note) for k, each in signals.items() for note in each.notes)
+    corpus.notes += gathered(noted)
+    traits = traits_of(signals.values(), step)
+    if table := next((each for each in signals.values() if each.is_table), None):
+        corpus.notes.append(channels_note(traits, table.values.shape[1]))
+    signals = changed(corpus, signals, _checked)
     if signals:
         longest = max((each.values.shape for each in signals.values()), key=lambda shape: shape[0])
         corpus.notes += layout_notes(longest, layout.channels_first) + _label_notes(corpus, signals)
@@ -43,30 +53,44 @@ def load_signal_files(corpus: Corpus, layout: Layout) -> tuple[list[np.ndarray],
     return [each.values for each in signals.values()], traits
 
 
-def made_alike(corpus: Corpus, signals: Signals, layout: Layout) -> tuple[Signals, dict[str, Any]]:
-    """With the same channels at the same rate, and no gaps. `corpus` gets notes and problems."""
+def with_like_channels(corpus: Corpus, signals: Signals, layout: Layout) -> Signals:
+    """In the same order and units. `corpus` gets notes and problems."""
     if tables := [each for each in signals.values() if each.is_table]:
         signals = _with_chosen_channels(corpus, signals, tables, layout)
     else:
         corpus.idle |= WITHOUT_TABLES
     shape = _commonest([each.values.shape[1:] for each in signals.values()])
-    signals = _each(corpus, _each(corpus, signals, partial(_of_shape, shape)), repair.filled)
-    steps = [step for each in signals.values() if (step := repair.usual_step(each))]
-    are_alike = not steps or 2 * len(set(steps)) < len(steps)
-    step = _commonest(steps) if are_alike else median_high(steps)
-    if layout.resample is False:
-        step = None
-    signals = _each(corpus, signals, partial(repair.resampled, step=step))
-    noted = ((corpus.names[k], note) for k, each in signals.items() for note in each.notes)
-    corpus.notes += gathered(noted)
-    names = _commonest([each.names for each in signals.values()]) or ()
-    if tables and signals:
-        units = tables[0].units
-        shown = [f"{name} ({units[name]})" if units.get(name) else name for name in names]
-        listed = some(shown, 12) if names else f"{shape[0]}, without names"
-        corpus.notes.append(f"Channels: {listed}" + (f", at {1 / step:.4g} Hz." if step else "."))
-    distinct = names if len(set(names)) == len(names) else ()
-    return signals, {"channel_names": distinct, "point_seconds": step}
+    signals = changed(corpus, signals, partial(_of_shape, shape))
+    return changed(
+        corpus, signals, partial(channels.in_units, wanted=_usual_units(signals.values()))
+    )
+
+
+def common_step(signals: Iterable[Recording], layout: Layout) -> float | None:
+    """The seconds between time points that all are to have."""
+    steps = [step for each in signals if (step := repair.usual_step(each))]
+    if layout.resample is False or not steps:
+        return None
+    return _commonest(steps) if 2 * len(set(steps)) < len(steps) else median_high(steps)
+
+
+def traits_of(signals: Collection[Recording], step: float | None) -> dict[str, Any]:
+    """What an encoder keeps, so that it can be given new files."""
+    names = _commonest([each.names for each in signals]) or ()
+    return {"channel_names": names, "channel_units": _usual_units(signals), "point_seconds": step}
+
+
+def channels_note(traits: Mapping[str, Any], count: int) -> str:
+    names, step = traits["channel_names"], traits["point_seconds"]
+    pairs = zip_longest(names, traits["channel_units"])
+    shown = [f"{name} ({unit})" if unit and unit not in name else name for name, unit in pairs]
+    listed = some(shown, 12) if names else f"{count}, without names"
+    return f"Channels: {listed}" + (f", at {1 / step:.4g} Hz." if step else ".")
+
+
+def _usual_units(signals: Iterable[Recording]) -> tuple[str, ...]:
+    by_channel = zip(*(each.units for each in signals if any(each.units)), strict=True)
+    return tuple(_commonest(list(filter(None, own))) or "" for own in by_channel)
 
 
 def _with_chosen_channels(
@@ -95,17 +119,18 @@ def _with_chosen_channels(
         note = "has other channels than most, which stand in for theirs"
         return channels.with_only(found, signal.noting(note))
 
-    return _each(corpus, signals, picked)
+    return changed(corpus, signals, picked)
 
 
-def _each(corpus: Corpus, signals: Signals, change: Callable[[Recording], Recording]) -> Signals:
-    changed = {}
+def changed(corpus: Corpus, signals: Signals, change: Callable[[Recording], T]) -> dict[int, T]:
+    """Each one that can be. The others become problems of the corpus."""
+    results = {}
     for index, signal in signals.items():
         try:
-            changed[index] = change(signal)
+            results[index] = change(signal)
         except InputError as error:
             corpus.problems.append(Problem(corpus.names[index], str(error)))
-    return changed
+    return results
 
 
 def _of_shape(shape: tuple[int, ...], signal: Recording) -> Recording:
@@ -132,7 +157,7 @@ def _label_notes(corpus: Corpus, signals: Signals) -> list[str]:
         if any(
             set(column) & set(corpus.class_names) - {corpus.class_names[corpus.labels[k]]}
             for name, column in each.words.items()
-            if not columns.names_people(name)
+            if columns.group_role(name) != "speaker"
         )
     )
 

@@ -69,15 +69,17 @@ class Unreadable(Loaded):
         self.fault = fault
 
 
-def read_file(path: Path) -> bytes:
+def read_file(path: Path, limit: float = MAX_FILE_BYTES) -> bytes:
     try:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):
             raise InputError("is not a file")
         if status.st_size == 0:
             raise InputError("is empty")
+        if status.st_size > limit:
+            raise InputError(f"is larger than the limit of {limit / 2**20:.0f} MB a sample")
         if status.st_size > MAX_FILE_BYTES:
-            raise InputError(f"is larger than the limit of {MAX_FILE_BYTES >> 20} MB a sample")
+            check_memory("it", status.st_size)
         return path.read_bytes()
     except FileNotFoundError:
         raise InputError("does not exist") from None

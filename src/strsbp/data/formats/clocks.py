@@ -1,7 +1,13 @@
 """Telling a column that counts time from one that measures, and reading its seconds."""
 
+import math
 import re
+import unicodedata
 from collections.abc import Sequence
+from contextlib import suppress
+from datetime import date
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +32,19 @@ _UNITS = {
 _TIME_OF_DAY = re.compile(r"([\d./-]+[ T]+)?(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?.*")
 _MOSTLY, _DAY = 0.9, 86_400
 _UNIX_TIMES = 1e9, 4e9
+
+
+class Clock(NamedTuple):
+    """As the fields of a `Recording`."""
+
+    times: np.ndarray | None
+    origin: float
+    is_unit_guessed: bool = False
+    is_dated: bool = False
+
+
+def names_time(name: str) -> bool:
+    return bool(_TIME.fullmatch(name))
 
 
 def is_named_as_clock(name: str, column: np.ndarray) -> bool:
@@ -58,34 +77,71 @@ def steady_step(column: np.ndarray) -> float | None:
     return step if _unix_unit(known[0]) or 0 < off_line < 0.02 * np.ptp(known) else None
 
 
-def seconds_of_numbers(name: str, column: np.ndarray) -> tuple[np.ndarray, bool] | None:
-    """And whether their unit is a guess. None for a mere count of rows."""
+def clock_of_numbers(name: str, column: np.ndarray) -> Clock | None:
+    """None for a mere count of rows. One that gains 1 a row has no `times`: it tells no rate."""
     rises, known = _rises(column), column[np.isfinite(column)]
     if _COUNTER.fullmatch(name) or not (rises > 0).any():
         return None
-    words = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-zµμ]+", name)
-    stated = (u for text, u in _UNITS.items() for word in words if re.fullmatch(text, word, re.I))
-    if unit := next(stated, None) or _unix_unit(known[0]):
-        return (column - known[0]) * unit, False
+    first, unix_unit = float(known[0]), _unix_unit(known[len(known) // 2])
+    if unit := stated_unit(name) or unix_unit:
+        return Clock((column - first) * unit, first * unit, False, unit == unix_unit)
     step, is_whole = float(np.median(rises[rises > 0])), not (known % 1).any()
     if step == 1 and is_whole:
-        return None
+        skips = (rises != 1).any()
+        return Clock(column - first if skips else None, first, skips) if names_time(name) else None
     unit = 1 if step < 1 else 1e-3 if step <= 1e3 else 1e-6 if step <= 1e6 else 1e-9
-    return (column - known[0]) * unit, True
+    return Clock((column - first) * unit, first * unit, True)
 
 
-def seconds_of_text(column: Sequence[str]) -> np.ndarray | None:
+def stated_unit(name: str) -> float | None:
+    """In seconds, as in `time (ms)`."""
+    words = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-zµμ]+", name)
+    stated = (u for text, u in _UNITS.items() for word in words if re.fullmatch(text, word, re.I))
+    return next(stated, None)
+
+
+def clock_of_text(column: Sequence[str]) -> Clock | None:
     """Of times of day, with or without a date. None for any other text."""
     if not _TIME_OF_DAY.fullmatch(column[len(column) // 2]):
         return None
-    seconds = np.full(len(column), np.nan)
+    seconds, days = np.full((2, len(column)), np.nan)
     for k, found in enumerate(map(_TIME_OF_DAY.fullmatch, column)):
         if found:
-            within = float((found[4] or "0").replace(",", "."))
-            seconds[k] = 3600 * int(found[2]) + 60 * int(found[3]) + within
+            seconds[k], days[k] = _since_midnight(found), _day(found[1])
     known = np.isfinite(seconds)
-    seconds[known] = np.unwrap(seconds[known], period=_DAY)
-    return seconds - seconds[known][0] if np.ptp(seconds[known]) else None
+    if np.isfinite(days[known]).all():
+        seconds += _DAY * (days - days[known][0])
+    else:
+        seconds[known] = np.unwrap(seconds[known], period=_DAY)
+    first = float(seconds[known][0])
+    return Clock(seconds - first, first, False, True) if np.ptp(seconds[known]) else None
+
+
+def seconds_in(text: str) -> float | None:
+    """One time as people type it: 1,5 or 1 234.5 s, 1:02.5, or a date with its time of day."""
+    text = unicodedata.normalize("NFKC", text).replace("\u2212", "-").strip()
+    if (found := _TIME_OF_DAY.fullmatch(text)) and found[1]:
+        return _since_midnight(found)
+    text = re.sub(r"(?<=\d)[ '’](?=\d{3}(?!\d))| ?s(ec)?$", "", text)
+    if "," in text and "." in text:  # The later one is the decimal mark.
+        text = text.replace(min(",.", key=text.rindex), "")
+    with suppress(ValueError):
+        parts = reversed(text.replace(",", ".").split(":"))
+        if math.isfinite(seconds := sum(float(part) * 60**k for k, part in enumerate(parts))):
+            return float(seconds)
+    return None
+
+
+def _since_midnight(found: re.Match[str]) -> float:
+    return 3600 * int(found[2]) + 60 * int(found[3]) + float((found[4] or "0").replace(",", "."))
+
+
+@lru_cache(maxsize=64)
+def _day(text: str | None) -> float:
+    """Only of ISO's dates. In others, day and month cannot be told apart."""
+    with suppress(ValueError):
+        return date.fromisoformat((text or "").strip(" T").replace("/", "-")).toordinal()
+    return math.nan
 
 
 def _rises(column: np.ndarray) -> np.ndarray:

@@ -5,19 +5,20 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
-from itertools import islice
+from itertools import islice, pairwise
 from statistics import median_low
 
 import numpy as np
 
 from strsbp.data import columns
+from strsbp.data.formats import clocks, units
 from strsbp.data.formats.base import Format, check_count
-from strsbp.data.formats.clocks import seconds_of_text
 from strsbp.data.formats.text import decode_loosely
 from strsbp.errors import InputError
 from strsbp.recording import Recording
 
 MAX_BYTES = 64 * 2**20
+_HEAD_BYTES = 2**16
 _ENDS = 1000  # The lines at either end of a long table in which titles and footers are looked for.
 _DELIMITERS = "\t;|, "  # In the order of trust: a comma may be a decimal mark, a space padding.
 _MISSING = ("", "na", "n/a", "#n/a", "null", "none", "?", "-")
@@ -38,19 +39,26 @@ Row = tuple[int, list[str]]  # A line's number, and its cells.
 
 
 def read_table(content: bytes, labels: Sequence[str] = ()) -> Recording:
-    if len(content) > MAX_BYTES:
-        raise InputError(f"is over the limit of {MAX_BYTES >> 20} MB for a table")
+    check_size(len(content))
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError("is a workbook or an archive; save it as CSV")
-    names, rows = table_of(decode_loosely(content))
+    names, rows = table_of(text := decode_loosely(content))
     if len(rows) == 1 and not names:  # One channel, written along a line.
         rows = [(rows[0][0], [cell]) for cell in rows[0][1] if cell]
     whole = _whole_rows(rows)
     if not whole:
         raise InputError("holds no numbers")
-    table = signal_of(names, whole, labels)
+    table = signal_of(names, whole, labels, _units_above(text, rows[0][0]) if names else ())
     note = "has cut lines or lines without values, which are left out"
     return table.noting(note) if len(whole) < len(rows) else table
+
+
+def check_size(size: int) -> None:
+    if size > MAX_BYTES:
+        raise InputError(
+            f"has {size / 1e6:,.0f} MB, which is over the size limit of {MAX_BYTES >> 20} MB for a "
+            "table; cut it into several files, or save it as EDF or .npz"
+        )
 
 
 def table_of(text: str) -> tuple[list[str], list[Row]]:
@@ -64,14 +72,20 @@ def table_of(text: str) -> tuple[list[str], list[Row]]:
     return _header_and_rows([(k, cells) for k, line in lines if (cells := _cells(line, delimiter))])
 
 
-def signal_of(names: list[str], rows: list[Row], labels: Sequence[str] = ()) -> Recording:
-    """The columns named in `labels` stay text, as do those with a label's usual names."""
+def signal_of(
+    names: list[str], rows: list[Row], labels: Sequence[str] = (), stated: Sequence[str] = ()
+) -> Recording:
+    """The columns named in `labels` stay text, as do those with a label's usual names.
+
+    `stated` is a row of units.
+    """
     numbers, width = [k for k, _ in rows], max(len(cells) for _, cells in rows)
     check_count(width * len(rows), "values")
     width = max(width, len(names))
     padded = (cells + [""] * (width - len(cells)) for _, cells in rows)
     titles = names + [""] * (width - len(names))
     kept, words = [], {}
+    unit_of = dict(zip(titles, stated, strict=False))
     for place, (title, column) in enumerate(zip(titles, zip(*padded, strict=True), strict=True)):
         name = title or ("index" if names and not place else f"column {place + 1}")
         if not any(column) and not title:
@@ -85,9 +99,18 @@ def signal_of(names: list[str], rows: list[Row], labels: Sequence[str] = ()) -> 
         raise InputError("holds no column of numbers")
     comma = _has_decimal_commas([cell for _, column in kept for cell in column])
     values = np.column_stack([_numbers(name, column, numbers, comma) for name, column in kept])
-    seconds = next((s for s in map(seconds_of_text, words.values()) if s is not None), None)
+    clock = next(filter(None, map(clocks.clock_of_text, words.values())), None)
     channels = tuple(name for name, _ in kept if names)
-    return Recording(values, channels, True, words, lines=np.array(numbers), times=seconds)
+    own = tuple(units.in_name(name)[1] or unit_of.get(name, "") for name in channels)
+    table = Recording(values, channels, True, words, own, lines=np.array(numbers))
+    return table._replace(**clock._asdict()) if clock else table
+
+
+def _units_above(text: str, first_row: int) -> list[str]:
+    line = "".join(text[:_HEAD_BYTES].splitlines()[first_row - 2 : first_row - 1])
+    cells = [cell.strip(' "') for cell in re.split(r"[\t;|,]", line)]
+    cells = cells if len(cells) > 1 else line.split()
+    return cells if all(map(_UNIT.fullmatch, cells)) else []
 
 
 def _monitor_log(lines: list[tuple[int, str]]) -> tuple[list[str], list[Row]] | None:
@@ -196,9 +219,27 @@ def _header_and_rows(table: list[Row]) -> tuple[list[str], list[Row]]:
     rows = [row for row in whole if first <= row[0] <= last]
     if _is_numbered_header(rows):
         return [cell and f"channel {cell}" for cell in rows[0][1]], rows[1:]
-    header = _header_among([cells for _, cells in table[: data[0]]], width)
+    above = [cells for _, cells in table[: data[0]]]
+    header = _header_among(above, width)
     rows = [(k, cells) for k, cells in rows if cells != header and not _is_remark(cells)]
+    if above and _has_row_names(rows, header or above[-1], is_short=not header):
+        header = ["", *(header or above[-1])]
     return [cell.lstrip("#% ") for cell in header], rows
+
+
+def _has_row_names(rows: list[Row], header: list[str], is_short: bool) -> bool:
+    """R numbers its rows, and gives those numbers no name."""
+    top = [cells for _, cells in rows[:200]]
+    if len(header) < 2 or not all(len(cells) > 1 and cells[0].isdecimal() for cells in top):
+        return False
+    if len(top) < 2 or median_low(int(b[0]) - int(a[0]) for a, b in pairwise(top)) != 1:
+        return False
+    if is_short:
+        return max(map(len, top)) == len(header) + 1
+    # Where the last cells are blank, only a clock below the wrong name shows it.
+    times = np.array([clocks.seconds_in(cells[1]) for cells in top], float)
+    is_late = clocks.names_time(header[0]) and clocks.counts_time(times)
+    return is_late and any(len(cells) > len(header) for _, cells in rows)
 
 
 def _header_among(lines: list[list[str]], width: int) -> list[str]:

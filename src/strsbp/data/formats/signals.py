@@ -1,6 +1,6 @@
 """What an array of numbers `[time, ...]` holds, whichever file it came from."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,17 @@ def without_nan_padding(values: np.ndarray) -> np.ndarray:
         return values
     filled = np.flatnonzero(~np.isnan(values).reshape(len(values), -1).all(axis=1))
     return values[: filled[-1] + 1] if len(filled) else values
+
+
+def at_the_fastest_rate(columns: Sequence[np.ndarray]) -> np.ndarray:
+    """`[time, channels]`, of channels that last equally long."""
+    count = max(map(len, columns))
+    values = np.empty((count, len(columns)), np.result_type(*columns))
+    for k, own in enumerate(columns):
+        if len(own) < count:
+            own = np.interp(np.arange(count) / count, np.arange(len(own)) / len(own), own)
+        values[:, k] = own
+    return values
 
 
 def signal_among(variables: Mapping[str, Any]) -> Recording:

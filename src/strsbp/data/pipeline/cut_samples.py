@@ -11,18 +11,23 @@ from strsbp.data.corpus import Corpus
 from strsbp.data.corpus.targets import with_task
 from strsbp.data.pipeline.spike_sets import SpikeSet
 from strsbp.data.readers.base import Reader
+from strsbp.data.splitting.division import Division, divide
+from strsbp.data.splitting.folds import Fold
 from strsbp.encoding.base import Encoder, Sample
 from strsbp.tasks.base import TASKS, Labels, Task
 
 
 class CutSamples:
     def __init__(self, corpus: Corpus, reader: Reader, to_split: bool) -> None:
-        self.corpus = with_task(corpus, reader.task)
+        self.corpus, self._reader = with_task(corpus, reader.task), reader
         self.has_classes = self.corpus.targets is None
         self._kind = TASKS[reader.task or ("classification" if self.has_classes else "regression")]
 
-    def survey(self, training: np.ndarray) -> dict[str, Any]:
-        """What the encoder should know of the labels."""
+    def divide(self, fold: Fold | None) -> Division:
+        return divide(self.corpus, self._reader, fold)
+
+    def survey(self, training: np.ndarray, trained: Encoder | None) -> dict[str, Any]:
+        """What a new encoder should know of the labels, unless there is a `trained` one."""
         return {"has_classes": self.has_classes}
 
     def usual_augmentation(self) -> dict[str, Any]:

@@ -21,7 +21,7 @@ from strsbp.data.pipeline.noisy_copies import COPIES, Noise, NoiseSettings
 from strsbp.data.pipeline.prepared import Measurements, PreparedData
 from strsbp.data.readers import reader_from_config
 from strsbp.data.readers.base import Reader
-from strsbp.data.splitting.division import USED_SPLITS, divide
+from strsbp.data.splitting.division import USED_SPLITS
 from strsbp.data.splitting.folds import Fold
 from strsbp.data.splitting.screening import screen
 from strsbp.encoding.base import ENCODERS, Encoder, Sample
@@ -75,11 +75,11 @@ def prepare_corpus(
         corpus = with_spikes_as_signals(corpus)
     layout = layout_of(replace(corpus, notes=list(corpus.notes)), reader)
     corpus, cache_dir = layout.corpus, cache_dir.expanduser()
-    division = divide(corpus, reader, fold)
+    division = layout.divide(fold)
     used = np.flatnonzero(division.splits != Split.UNASSIGNED)
     if not len(used):
         refuse_unless_skipped(corpus.problems, reader.skip_bad, cache_dir)
-    about = layout.survey(division.indices(Split.TRAIN))
+    about = layout.survey(division.indices(Split.TRAIN), fitted_encoder)
     fitted = fitted_encoder or fit_encoder(encoder, corpus, division.indices(Split.TRAIN), **about)
     _check_fit(fitted, corpus)
     augmentation = None if fitted_encoder else _augmentation(augment, fitted, layout)
@@ -132,6 +132,7 @@ def prepare_corpus(
         fingerprint=fingerprint,
         notes=notes_on(corpus, samples, skipped, fitted),
         description=description_of(corpus, division, skipped, measurements.cropped, fitted),
+        warnings=corpus.warnings,
         measurements=measurements,
         train_sources=[corpus.sources[index] for index in parts[0]],
         test_sources=[corpus.sources[index] for index in parts[2]],

@@ -29,6 +29,7 @@ class PreparedData:
     test: SpikeSet
     fingerprint: str  # Of content, labels and splits. Paths and the encoder play no part.
     notes: list[str]  # Worth printing at the start of a run.
+    warnings: list[str]  # Reasons to doubt a score on it.
     description: dict[str, Any]  # JSON primitives, for the run's record.
     measurements: Measurements
     train_sources: list[Any]  # The file or the array behind each training sample.

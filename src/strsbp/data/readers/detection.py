@@ -1,10 +1,10 @@
 """Which reader a user's file or folder needs."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from strsbp.data.corpus import Split
 from strsbp.data.corpus.folders import LAYOUT, read_folders
@@ -37,11 +37,13 @@ class Found(NamedTuple):
     account: str
 
 
-def detect(path: Path, dialect: Dialect, channels_first: bool = False) -> Found:
+def detect(path: Path, told: Mapping[str, Any]) -> Found:
+    """`told` are the `dataset` settings that the user has given."""
+    dialect, channels_first = Dialect.of(told), "channels_first" in told
     if trains := spike_train_sets(path):
         return Found("arrays", f"spike trains in TI46's layout, in {census(trains[0].files)}")
     whole = whole_set_at(path)
-    is_long = not whole and holds_long_recordings(path, dialect)
+    is_long = not whole and ("label_source" in told or holds_long_recordings(path, dialect))
     if is_long or (whole and _has_steps_labelled(*whole, channels_first)):
         return Found(LongRecordings.names[0], "long recordings, with labels along time")
     if whole:

@@ -1,25 +1,26 @@
 """Whether a path holds long recordings, and which files those are."""
 
-import math
 import re
 from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from strsbp.data.columns import names_labels
+from strsbp.data.columns import label_rank
 from strsbp.data.corpus.finding import Finder
 from strsbp.data.corpus.manifest import Dialect, Row, is_manifest, timed_rows
 from strsbp.data.corpus.model import Split, split_named
 from strsbp.data.formats import edf, formats_of
-from strsbp.data.formats.base import read_file
+from strsbp.data.formats.clocks import seconds_in
 from strsbp.data.formats.signal_table import table_of
 from strsbp.data.formats.text import beginning
 from strsbp.data.listing import files_below, plain_text, relative_name
-from strsbp.data.recordings import files
+from strsbp.data.recordings import files, label_files, wfdb_records
+from strsbp.data.recordings.neighbours import label_files_of
 from strsbp.encoding.examples import spread
 from strsbp.errors import InputError
-from strsbp.recording import Span
+from strsbp.recording import Group, Span
 
 _PERSON = re.compile(
     r"(?<![a-z])(?:user|subject|subj|sub|person|participant|patient|speaker)[-_ ]?0*(\d+)", re.I
@@ -32,51 +33,98 @@ class Listed(NamedTuple):
     path: Path
     split: Split = Split.UNASSIGNED
     person: str = ""
-    spans: list[Span] | None = None  # From a manifest.
+    rows: list[label_files.Row] | None = None  # From a manifest.
+    beside: Sequence[Path] = ()  # Files of labels, or for a WFDB record all of its name.
+    folder: str = ""  # Its class, if the set's folders look like classes.
 
 
 def listed(path: Path, dialect: Dialect) -> list[Listed]:
+    if path.is_dir():
+        root, everything = path, list(files_below(path, [""]))
+    else:
+        root, everything = path.parent, list(files_below(path.parent, [""], recursive=False))
+        everything = [each for each in everything if each.name[:2] == path.name[:2]]
+    chosen = everything if path.is_dir() else [path]
+    recordings, beside = _recordings_among(chosen, everything)
+    labels = {file for own in beside.values() for file in own}
+    tables = [each for each in chosen if each.parent == root and each not in labels]
+    if rows := _from_manifests(tables, dialect, is_named=not path.is_dir()):
+        return rows
     if not path.is_dir():
-        return _from_manifest(path, dialect) or [Listed(plain_text(path.name), path)]
-    found = list(files_below(path, [files.WFDB, *formats_of("sound"), *formats_of("signal")]))
-    for table in (each for each in found if each.parent == path and each.suffix.lower() == ".csv"):
-        if rows := _from_manifest(table, dialect):
-            return rows
-    tables, signals = [".csv", ".tsv"], formats_of("signal")
-    for suffixes in [files.WFDB], edf.SUFFIXES, formats_of("sound"), tables, signals:
-        if own := [each for each in found if each.suffix.lower() in suffixes]:
-            return [_placed(each, path) for each in own]
-    return []
+        return [Listed(plain_text(path.name), path, beside=beside.get(path, ()))]
+    classes = _class_folders({each.parent for each in recordings} - {root})
+    return [
+        _placed(each, root)._replace(
+            beside=beside.get(each, ()), folder=classes.get(each.parent, "")
+        )
+        for each in recordings
+    ]
 
 
 def holds_long_recordings(path: Path, dialect: Dialect) -> bool:
     """Files in class folders do not, unless labels lie beside them."""
     found = listed(path, dialect)
-    probed = [each.path for each in spread(found, _PROBED_FILES)]
-    if not found or found[0].spans is not None:
+    probed = spread(found, _PROBED_FILES)
+    if not found or found[0].rows is not None:
         return bool(found)
-    if any(file.suffix.lower() in files.TABLES and is_manifest(file, dialect) for file in probed):
+    tables = (each.path for each in probed if each.path.suffix.lower() in files.TABLES)
+    if any(is_manifest(file, dialect) for file in tables):
         return False
     folders = {each.path.parent for each in found}
-    are_parts = all(split_named(f.name) is not None or _PERSON.search(f.name) for f in folders)
-    is_flat = len(folders) == 1 or are_parts
-    if 2 * sum(_has_labels(file, dialect, is_flat) for file in probed) > len(probed):
+    is_flat = len(folders) == 1 or all(map(_is_a_part, folders))
+    if 2 * sum(_has_labels(each, dialect, is_flat) for each in probed) > len(probed):
+        return True
+    if is_flat and any(each.beside for each in found):
         return True
     is_a_file_a_class = path.is_dir() and folders == {path} and 1 < len(found) <= 50
     return is_a_file_a_class and all(each.path.suffix.lower() == ".csv" for each in found)
 
 
-def _has_labels(file: Path, dialect: Dialect, is_flat: bool) -> bool:
-    suffix = file.suffix.lower()
-    if suffix == files.WFDB or files.label_track_beside(file):
+def _recordings_among(
+    chosen: list[Path], everything: list[Path]
+) -> tuple[list[Path], dict[Path, list[Path]]]:
+    """Those of one kind, and the files beside each."""
+    if headers := [each for each in chosen if each.suffix.lower() == wfdb_records.SUFFIX]:
+        segments = {file for header in headers for file in wfdb_records.named_in(header)}
+        beside, by_stem = label_files_of(headers, everything), defaultdict(list)
+        for file in everything:
+            by_stem[file.with_suffix("")].append(file)
+        whole = [each for each in headers if each not in segments]
+        return whole, {h: [*beside.get(h, ()), *by_stem[h.with_suffix("")]] for h in whole}
+    kinds = edf.SUFFIXES, formats_of("sound"), (".csv", ".tsv"), formats_of("signal")
+    suffixes = {suffix for kind in kinds for suffix in kind}
+    beside = label_files_of(
+        [each for each in chosen if each.suffix.lower() in suffixes], everything
+    )
+    labels = {file for own in beside.values() for file in own}
+    for kind in kinds:
+        if own := [each for each in chosen if each.suffix.lower() in kind and each not in labels]:
+            return own, beside
+    return [], {}
+
+
+def _has_labels(file: Listed, dialect: Dialect, is_flat: bool) -> bool:
+    suffix = file.path.suffix.lower()
+    if file.beside or (suffix in edf.SUFFIXES and is_flat):
         return True
     with suppress(InputError):
         if suffix in edf.SUFFIXES:
-            return len(edf.read_edf(read_file(file)).spans) > (0 if is_flat else 3)
+            return len(edf.annotations_in(file.path.read_bytes())[0]) > 3
         if suffix in files.TABLES and is_flat:
-            names, _ = table_of(beginning(file, _PROBED_BYTES))
-            return bool(dialect.columns.get("label")) or any(map(names_labels, names))
+            names, _ = table_of(beginning(file.path, _PROBED_BYTES))
+            return bool(dialect.columns.get("label")) or any(map(label_rank, names))
     return False
+
+
+def _is_a_part(folder: Path) -> bool:
+    return split_named(folder.name) is not None or bool(_PERSON.search(folder.name))
+
+
+def _class_folders(folders: set[Path]) -> dict[Path, str]:
+    """None, if they are splits or people, or only numbered, as S001 and S002 are."""
+    if any(map(_is_a_part, folders)) or len({re.sub(r"\d", "", f.name) for f in folders}) < 2:
+        return {}
+    return {folder: plain_text(folder.name) for folder in folders}
 
 
 def _placed(file: Path, root: Path) -> Listed:
@@ -87,34 +135,40 @@ def _placed(file: Path, root: Path) -> Listed:
     return Listed(name, file, next(splits, Split.UNASSIGNED), person[1] if person else "")
 
 
-def _from_manifest(table: Path, dialect: Dialect) -> list[Listed]:
-    """Empty unless it has start and end, and names a file twice. Some sets of clips have those
+def _from_manifests(tables: Iterable[Path], dialect: Dialect, is_named: bool) -> list[Listed]:
+    """Empty unless they have start and end, and name a file twice. Some sets of clips have those
     columns too, for where each clip was cut from."""
-    if table.suffix.lower() not in files.TABLES or not is_manifest(table, dialect):
+    by_file: dict[Path, list[tuple[Row, Path]]] = defaultdict(list)
+    for table in tables:
+        is_table = table.suffix.lower() in (files.TABLES if is_named else (".csv", ".tsv"))
+        if not is_table or not is_manifest(table, dialect):
+            continue
+        split, finder = (
+            None if is_named else split_named(table.stem),
+            Finder(table.absolute().parent),
+        )
+        if split is None and any(len(own) > 1 for own in by_file.values()):
+            continue  # Only train.csv and test.csv belong together.
+        for row in timed_rows(table, dialect):
+            own = row if row.split or split is None else row._replace(split=split.name)
+            by_file[finder.find(row.path)].append((own, table))
+    if all(len(own) == 1 for own in by_file.values()):
         return []
-    rows, by_file = timed_rows(table, dialect), defaultdict(list)
-    for row in rows:
-        by_file[row.path].append(row)
-    if len(by_file) == len(rows):
-        return []
-    found, finder = [], Finder(table.absolute().parent)
-    for name, own in by_file.items():
-        spans = [_span(row, table) for row in own]
-        split = split_named(own[0].split)
-        place = plain_text(name), finder.find(name), Split.UNASSIGNED if split is None else split
-        found.append(Listed(*place, plain_text(own[0].speaker), [s for s in spans if s.label]))
-    return found
+    return [
+        Listed(plain_text(own[0][0].path), file, rows=[_labelled(*each) for each in own])
+        for file, own in by_file.items()
+    ]
 
 
-def _span(row: Row, table: Path) -> Span:
-    start, end = (_seconds(text, row.line, table) for text in (row.start, row.end or row.start))
-    return Span(start, end, plain_text(row.label))
+def _labelled(row: Row, table: Path) -> label_files.Row:
+    """One without times and label says that nothing happened in its file."""
+    start = end = 0.0
+    if row.start or row.end:
+        start, end = (_seconds(text, row.line, table) for text in (row.start, row.end or row.start))
+    return Span(start, end, row.label), Group(plain_text(row.speaker), row.split, row.fold)
 
 
 def _seconds(text: str, line: int, table: Path) -> float:
-    """Also from 1:02.5."""
-    with suppress(ValueError):
-        parts = reversed(text.replace(",", ".").split(":"))
-        if math.isfinite(seconds := sum(float(part) * 60**k for k, part in enumerate(parts))):
-            return float(seconds)
-    raise InputError(f"{table} line {line} has the time {text!r}. Give it in seconds.")
+    if (seconds := seconds_in(text)) is None:
+        raise InputError(f"{table} line {line} has the time {text!r}. Give it in seconds.")
+    return seconds

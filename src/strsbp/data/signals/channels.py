@@ -3,12 +3,13 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from functools import lru_cache
 from statistics import median
 from typing import NamedTuple
 
 import numpy as np
 
-from strsbp.data.formats import clocks
+from strsbp.data.formats import clocks, units
 from strsbp.errors import InputError
 from strsbp.recording import Recording
 from strsbp.text import some
@@ -25,16 +26,23 @@ class Choice(NamedTuple):
     clocks: list[str]
 
 
+@lru_cache(maxsize=4096)
 def key_of(name: str) -> str:
-    return re.sub(r"[\s_]", "", name).casefold()
+    return re.sub(r"[\s_]", "", units.in_name(name)[0]).casefold()
 
 
 def keys_of(signal: Recording) -> list[str]:
-    """Of its columns: their names in any letter case, or else their numbers."""
-    for keys in (list(map(key_of, signal.names)), list(signal.names)):
-        if keys and len(set(keys)) == len(keys):
-            return keys
-    return [str(k + 1) for k in range(signal.values.shape[1])]
+    """Of its columns: their names in any letter case and unit, or else their numbers.
+
+    Names that repeat are counted, so that they are matched in order.
+    """
+    keys, seen = list(map(key_of, signal.names)), Counter[str]()
+    spellings = Counter(map(key_of, set(signal.names)))
+    for k, name in enumerate(signal.names):
+        key = name if spellings[keys[k]] > 1 else keys[k]  # Such as t and T.
+        seen[key] += 1
+        keys[k] = key if seen[key] == 1 else f"{key}#{seen[key]}"
+    return keys or [str(k + 1) for k in range(signal.values.shape[1])]
 
 
 def chosen(tables: Sequence[Recording], time_column: bool | None = None) -> Choice:
@@ -69,14 +77,14 @@ def chosen(tables: Sequence[Recording], time_column: bool | None = None) -> Choi
 def named(wanted: Sequence[str | int], table: Recording, choice: Choice) -> Choice:
     """With `dataset.channels` in place of the channels that were found."""
     keys = keys_of(table)
-    by_name = dict(zip(map(key_of, table.names), keys, strict=False))
+    by_name = dict(zip(map(key_of, table.names[::-1]), keys[::-1], strict=False))
     known = {str(k + 1): key for k, key in enumerate(keys)} | by_name
     if missing := [str(name) for name in wanted if key_of(str(name)) not in known]:
         raise InputError(
             f"dataset.channels names {some(missing)}, but the columns of numbers are "
             f"{some(list(table.names or keys), 20)}."
         )
-    channels = [known[key_of(str(name))] for name in wanted]
+    channels = [str(name) if name in keys else known[key_of(str(name))] for name in wanted]
     return Choice(channels, [key for key in choice.clocks if key not in channels])
 
 
@@ -94,17 +102,34 @@ def with_only(choice: Choice, table: Recording, keys: Sequence[str] | None = Non
     places = {key: place for place, key in enumerate(keys or keys_of(table))}
     names = table.names or [""] * len(places)
     read = (
-        clocks.seconds_of_numbers(names[places[key]], table.values[:, places[key]])
+        clocks.clock_of_numbers(names[places[key]], table.values[:, places[key]])
         for key in choice.clocks
         if key in places
     )
-    stated = None if table.times is None else (table.times, False)
-    if found := list(filter(None, [stated, *read])):
-        seconds, is_guess = max(found, key=lambda c: (len(np.unique(np.asarray(c[0]))), not c[1]))
-        table = table._replace(times=seconds, is_unit_guessed=is_guess)
-    order = [places[key] for key in choice.channels]
-    kept = tuple(table.names[place] for place in order if table.names)
-    return table._replace(values=table.values[:, order], names=kept)
+    own = clocks.Clock(table.times, table.origin, table.is_unit_guessed, table.is_dated)
+    if found := list(filter(None, [None if table.times is None else own, *read])):
+        table = table._replace(**(max(found, key=_fineness) if found[1:] else found[0])._asdict())
+    return table.with_channels([places[key] for key in choice.channels])
+
+
+def in_units(signal: Recording, wanted: Sequence[str]) -> Recording:
+    """Where both units are stated."""
+    if len(signal.units) != len(wanted) or signal.units == tuple(wanted):
+        return signal
+    found = list(map(units.conversion, signal.units, wanted))
+    for unit, other, how in zip(signal.units, wanted, found, strict=True):
+        if how != (1, 0):
+            outcome = "is converted to" if how else "cannot be converted to"
+            note = f"has a channel in {unit}, which {outcome} {other}"
+            signal = signal if note in signal.notes else signal.noting(note)
+    if set(found) <= {None, (1, 0)}:
+        return signal
+    factors, offsets = np.transpose([how or (1, 0) for how in found])
+    return signal._replace(values=signal.values * factors + offsets, units=tuple(wanted))
+
+
+def _fineness(clock: clocks.Clock) -> tuple[int, bool]:
+    return 0 if clock.times is None else len(np.unique(clock.times)), not clock.is_unit_guessed
 
 
 def commonest_columns(tables: Sequence[Recording]) -> list[Recording]:

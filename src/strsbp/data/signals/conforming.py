@@ -13,10 +13,16 @@ from strsbp.text import some
 _MARGIN, _MOST_OUTSIDE, _FAINTEST = 0.25, 0.5, 0.2
 
 
-def as_in_training(
-    signal: Recording, encoder: Encoder, rate: float | None = None, *, resample: bool = True
-) -> Recording:
+def as_in_training(signal: Recording, encoder: Encoder, rate: float | None = None) -> Recording:
     """Its values are `[time, ...]` if they can be. `rate` is for a signal without a clock."""
+    signal = like_channels(signal, encoder, rate)
+    if not fits(signal, encoder):
+        return signal
+    return repair.resampled(repair.filled(signal), getattr(encoder, "point_seconds", None))
+
+
+def like_channels(signal: Recording, encoder: Encoder, rate: float | None = None) -> Recording:
+    """The first half of `as_in_training`: the encoder's channels, in its order and units."""
     values = signal.values
     if values.dtype.kind not in "biuf" or not values.size or not values.ndim:
         return signal
@@ -26,12 +32,15 @@ def as_in_training(
         signal = signal._replace(values=np.moveaxis(values, -1, 0), lines=None, times=None)
     if signal.is_table:
         signal = with_its_channels(signal, encoder)
-    if signal.values.shape[1:] != encoder.sample_shape:
-        return signal
     if rate and signal.times is None and not signal.step:
         signal = signal._replace(step=1 / rate)
-    step = getattr(encoder, "point_seconds", None) if resample else None
-    return repair.resampled(repair.filled(signal), step)
+    return signal
+
+
+def fits(signal: Recording, encoder: Encoder) -> bool:
+    values = signal.values
+    is_real = values.dtype.kind in "biuf" and bool(values.size)
+    return is_real and values.shape[1:] == encoder.sample_shape
 
 
 def labelled_as_in_training(recording: Recording, encoder: Encoder) -> Recording:
@@ -44,11 +53,17 @@ def labelled_as_in_training(recording: Recording, encoder: Encoder) -> Recording
         raise InputError(
             f"has {alike.values.shape[1]} channels, and the network takes {encoder.sample_shape[0]}"
         )
+    if table.numbers is None:
+        return alike
     rows = np.linspace(0, len(table.values) - 1, len(alike.values)).round().astype(int)
-    return alike._replace(numbers=None if table.numbers is None else table.numbers[rows])
+    return alike._replace(numbers=table.numbers[rows])
 
 
 def with_its_channels(table: Recording, encoder: Encoder) -> Recording:
+    return channels.in_units(_by_name(table, encoder), getattr(encoder, "channel_units", ()))
+
+
+def _by_name(table: Recording, encoder: Encoder) -> Recording:
     trained, keys = getattr(encoder, "channel_names", ()), channels.keys_of(table)
     found, count = channels.chosen([table]), encoder.sample_shape[0]
     wanted = channels.keys_of(Recording(table.values, trained)) if trained else []

@@ -34,7 +34,7 @@ def row_pieces(pipe: BinaryIO, encoder: Encoder) -> Iterator[Recording]:
         known, done = len(decode_loosely(head).splitlines()), done + text.count(b"\n")
         values = _held(table.values[is_new], last)
         if len(values):
-            seconds = None if table.times is None or last is not None else table.times
+            seconds = None if table.times is None else table.times[is_new]
             last = values[-1]
             turned = values.T if getattr(encoder, "channels_first", False) else values
             yield table._replace(values=turned, is_table=False, lines=None, times=seconds)

@@ -10,6 +10,7 @@ import numpy as np
 from strsbp.data.corpus import Corpus, Problem, Split
 from strsbp.data.corpus.problems import problem_list, refuse_unless_skipped
 from strsbp.data.splitting.division import Division
+from strsbp.data.splitting.overlap import shared_stretches
 from strsbp.encoding.base import Sample
 from strsbp.errors import InputError
 from strsbp.text import some
@@ -35,8 +36,8 @@ def screen(
     files = {k: sample for k, sample in samples.items() if isinstance(corpus.sources[k], Path)}
     faults = {**faults, **_copies(corpus, division, files)}
     if not files and not corpus.may_share_samples:
-        faults |= _leaks(corpus, division, samples)
-    corpus.notes += _alike_classes(corpus.class_names)
+        faults |= (_overlaps if corpus.is_along_time else _leaks)(corpus, division, samples)
+    corpus.notes += alike_classes(corpus.class_names)
     division.splits[list(faults)] = Split.UNASSIGNED
     problems = [*corpus.problems, *(Problem(corpus.names[k], why) for k, why in faults.items())]
     has_classes = corpus.targets is None and not corpus.is_along_time
@@ -102,7 +103,18 @@ def _leaks(corpus: Corpus, division: Division, samples: Mapping[int, Sample]) ->
     return {}
 
 
-def _alike_classes(names: list[str]) -> list[str]:
+def _overlaps(corpus: Corpus, division: Division, samples: Mapping[int, Sample]) -> dict[int, str]:
+    """Long recordings that are trained on, and that share a long stretch with the test set."""
+    tested, others = (
+        {k: corpus.sources[k] for k in samples if (division.splits[k] == Split.TEST) == is_tested}
+        for is_tested in (True, False)
+    )
+    leak = "is in both training and test: it has a long stretch of {}"
+    twins = shared_stretches(tested, others)
+    return {index: leak.format(corpus.names[twin]) for index, twin in twins.items()}
+
+
+def alike_classes(names: list[str]) -> list[str]:
     groups = defaultdict(list)
     for name in names:
         groups[re.sub(r"[\s_]+", " ", name).strip().casefold()].append(repr(name))

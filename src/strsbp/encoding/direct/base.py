@@ -16,6 +16,7 @@ from strsbp.errors import InputError
 
 _CONSTANT = 1e-12  # A deviation below this share of the mean is only rounding.
 _FINEST_IN_C = 1e-6  # Of the mean. Below it, float32 has few steps to a deviation.
+_DECADES_IN_C = 16  # Either way from 1, so that its square fits.
 
 
 class Standardising(FrameEncoder):
@@ -80,11 +81,7 @@ class Standardising(FrameEncoder):
 
     def add_rates_to_c(self, source: Source) -> None:
         means, deviations = self._moments
-        if (deviations < _FINEST_IN_C * np.abs(means)).any():
-            raise InputError(
-                "A channel varies too little beside its level for float32. Take its offset off, "
-                "and train again."
-            )
+        require_float32(means, deviations)
         source.constants |= {"DIRECT": True, "MAX_VALUE": float(MAX_VALUE)}
         source.table("input_means", means)
         source.table("input_deviations", deviations)
@@ -108,6 +105,17 @@ class Standardising(FrameEncoder):
         if {len(self.means), len(self.deviations)} not in ({0}, {self.undelayed_channels}):
             raise ValueError("encoder.means and encoder.deviations need a value for each input.")
         return self
+
+
+def require_float32(means: np.ndarray, deviations: np.ndarray) -> None:
+    """For C."""
+    if (deviations < _FINEST_IN_C * np.abs(means)).any():
+        raise InputError(
+            "A channel varies too little beside its level for float32. Take its offset off, "
+            "and train again."
+        )
+    if (np.abs(np.log10(deviations)) > _DECADES_IN_C).any():
+        raise InputError("A channel's scale is beyond float32. Change its unit, and train again.")
 
 
 def limited(values: np.ndarray) -> np.ndarray:

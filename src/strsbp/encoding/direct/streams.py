@@ -22,7 +22,7 @@ _FOR_SIGNALS = "it is for analogue signals"
 class DirectSignalStream(Standardising, SignalFrames):
     """Each value of a frame is one input. Spikes stay 0 and 1."""
 
-    tuning = ("means", "deviations", "scales")
+    tuning = ("means", "deviations", "scales", "offsets", "wild")
     tuned_for = ("merge", "drift")
 
     name: Literal["direct_signal_stream"] = "direct_signal_stream"

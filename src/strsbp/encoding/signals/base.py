@@ -20,6 +20,7 @@ class SignalEncoder(Encoder):
 
     channels_first: bool = False  # The data set's own arrays are `[channels, time]`.
     channel_names: tuple[str, ...] = ()  # From the files' header, if they had one.
+    channel_units: tuple[str, ...] = ()  # Likewise.
     point_seconds: PositiveFloat | None = None  # Between time points, if the files had a clock.
     ranges: tuple[tuple[float, float], ...] = ()  # Each channel's lowest and highest value.
     least_swing: float = 0

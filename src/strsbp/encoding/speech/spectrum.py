@@ -78,7 +78,7 @@ class SpectrumEncoder(FrameEncoder):
         if not {"bands", "max_frequency"} <= others.data.keys():  # They have their own errors.
             return filters
         bands, highest = others.data["bands"], others.data["max_frequency"]
-        filters, bins = filters or _filters(bands, highest), hop_and_window(highest)[1] // 2 + 1
+        filters, bins = filters or mel_filters(bands, highest), hop_and_window(highest)[1] // 2 + 1
         if len(filters) != bands or any(first + len(own) > bins for first, own in filters):
             raise ValueError("they do not fit the bands")
         return filters
@@ -91,12 +91,14 @@ def hop_and_window(highest: int | None) -> tuple[int, int]:
 
 
 @cache
-def _filters(bands: int, highest: int | None) -> Filters:
-    """Triangles of equal area on Slaney's mel scale."""
+def mel_filters(
+    bands: int, highest: int | None, low: float = LOWEST_FREQUENCY, high: float | None = None
+) -> Filters:
+    """Triangles of equal area on Slaney's mel scale, from `low` to `high` or else `highest` Hz."""
     from librosa.filters import mel
 
     hop, window = hop_and_window(highest)
-    span: dict[str, Any] = {"fmin": LOWEST_FREQUENCY, "fmax": highest or FULL_BAND}
+    span: dict[str, Any] = {"fmin": low, "fmax": high or highest or FULL_BAND}
     with warnings.catch_warnings(action="ignore"):  # A band between two bins only stays silent.
         bank = mel(sr=hop / FRAME_SECONDS, n_fft=window, n_mels=bands, dtype=np.float64, **span)
     return tuple(

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from typing import Literal, Self
 
 import numpy as np
-from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
+from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
 from strsbp.c_source import Source
 from strsbp.compiled import compiled
+from strsbp.encoding.direct.base import require_float32
 from strsbp.encoding.examples import Examples, Values
 from strsbp.encoding.randomness import random_signed
 from strsbp.encoding.signals.base import SignalEncoder
@@ -21,6 +22,7 @@ from strsbp.registry import register
 FEWEST_FOR_POWER = 6  # Points a step, from which a mean would hide the swings within it.
 SCALE_PERIODS = 16  # The running scale is this many times slower than the running mean.
 _PROBED_POINTS, _MOST_SPIKE_COPIES = 2_000_000, 12
+_WILD, _FARTHEST = 30, 1e9  # In spreads.
 LEAST_SCALE = 0.1  # Of the training data's, so that a silent stretch is not blown up.
 
 
@@ -35,7 +37,8 @@ class SignalFrames(SignalEncoder, StreamEncoder):
     many points a step, the mean distance from that mean and from the point before follow.
 
     With `drift` steps, a running mean over as many is taken off, and the rest is divided by its
-    running spread, which starts from `scales`. Without `scales`, the channels are spike counts.
+    running spread, which starts from `scales`. A step that is over `wild` spreads from that mean
+    moves neither. Without `scales`, the channels are spike counts.
     """
 
     reads = "signal_stream"
@@ -45,6 +48,8 @@ class SignalFrames(SignalEncoder, StreamEncoder):
     channels: PositiveInt
     drift: NonNegativeInt = 0
     scales: tuple[float, ...] = ()
+    wild: PositiveFloat = 1000
+    offsets: tuple[float, ...] = ()  # They are taken off first, if float32 cannot hold the signal.
 
     @classmethod
     def _timed(cls, settings: Values, examples: Examples, are_spikes: bool) -> Self:
@@ -61,8 +66,10 @@ class SignalFrames(SignalEncoder, StreamEncoder):
         """With its `scales`, and the frames that it then makes of the signals' starts."""
         probed = [each[: max(_PROBED_POINTS // len(signals), 100 * self.merge)] for each in signals]
         spreads = np.median([values.std(axis=0) for values in probed], axis=0)
-        scales = np.where(spreads > 0, spreads, 1).astype(float).tolist()
-        scaled = self.parse(self.settings() | {"scales": scales}, "encoder")
+        found = {"scales": np.where(spreads > 0, spreads, 1).astype(float).tolist(), "wild": _WILD}
+        if signals[0].dtype == np.float64:
+            found["offsets"] = np.median([np.median(own, axis=0) for own in probed], 0).tolist()
+        scaled = self.parse(self.settings() | found, "encoder")
         frames = np.concatenate([scaled.front()(values) for values in probed]).astype(np.float64)
         if not len(frames):
             raise InputError(
@@ -73,6 +80,11 @@ class SignalFrames(SignalEncoder, StreamEncoder):
     @property
     def sample_shape(self) -> tuple[int, ...]:
         return (self.channels,)
+
+    @property
+    def precision(self) -> type:
+        """In which it takes the signal."""
+        return np.float64 if self.offsets else np.float32
 
     @property
     def frame_width(self) -> int:
@@ -92,10 +104,14 @@ class SignalFrames(SignalEncoder, StreamEncoder):
         features = self.frame_width // self.channels if self.scales else 0
         source.constants |= {"NEURONS": 0, "FEATURES": features, "DRIFT": self.drift}
         source.constants |= {"SCALE_PERIODS": SCALE_PERIODS, "LEAST_SCALE": LEAST_SCALE}
+        source.constants |= {"WILD": float(self.wild), "HAS_OFFSETS": bool(self.offsets)}
+        if self.offsets:
+            require_float32(np.array(self.offsets), np.array(self.scales))
+            source.table("offsets", self.offsets)
         if self.scales:
             self._add_code_to_c(source)
             source.table("scales", self.scales)
-            source.keep("float", running=4 * self.channels)
+            source.keep("float", running=5 * self.channels)
         block = self.merge * self.channels
         source.keep("float", frame=self.frame_width, block=block, last_point=self.channels)
         source.include("signal_stream")
@@ -117,13 +133,14 @@ class SignalFrames(SignalEncoder, StreamEncoder):
         blocks, scales = in_blocks(self.merge), np.array(self.scales, np.float64)
         if not self.scales:
             return lambda points: blocks(points).sum(axis=1, dtype=np.float32).clip(0, 1)
-        state = np.zeros((5, self.channels))
+        state = np.zeros((6, self.channels))
 
         def frames_of(points: np.ndarray) -> np.ndarray:
             whole = np.ascontiguousarray(blocks(points), np.float64)
+            whole = whole - self.offsets if self.offsets else whole
             frames = np.empty((len(whole), self.frame_width), np.float32)
-            _frames(whole, self.drift, scales, state, frames)
-            return frames
+            _frames(whole, self.drift, float(self.wild), scales, state, frames)
+            return frames.clip(-_FARTHEST, _FARTHEST, out=frames)
 
         return frames_of
 
@@ -132,6 +149,8 @@ class SignalFrames(SignalEncoder, StreamEncoder):
         """The compiled code trusts their shape."""
         if self.scales and not (len(self.scales) == self.channels and min(self.scales) > 0):
             raise ValueError("encoder.scales does not fit the channels.")
+        if len(self.offsets) not in (0, len(self.scales)):
+            raise ValueError("encoder.offsets does not fit the channels.")
         return self
 
 
@@ -139,7 +158,7 @@ class SignalFrames(SignalEncoder, StreamEncoder):
 class SignalStream(SignalFrames, TunedEncoder):
     """Each value of a frame feeds `neurons` inputs. Without `centres`, spikes stay spikes."""
 
-    tuning = ("centres", "scales")
+    tuning = ("centres", "scales", "offsets", "wild")
     tuned_for = ("neurons", "merge", "drift")
 
     name: Literal["signal_stream"] = "signal_stream"
@@ -197,11 +216,16 @@ class SignalStream(SignalFrames, TunedEncoder):
 
 @compiled
 def _frames(
-    blocks: np.ndarray, drift: int, scales: np.ndarray, state: np.ndarray, frames: np.ndarray
+    blocks: np.ndarray,
+    drift: int,
+    wild: float,
+    scales: np.ndarray,
+    state: np.ndarray,
+    frames: np.ndarray,
 ) -> None:
     steps, merge, channels = blocks.shape
     for c in range(channels):
-        seen, level, variance, last_value, last_point = state[:, c]
+        seen, level, variance, last_value, last_point, wild_steps = state[:, c]
         for t in range(steps):
             block = blocks[t, :, c]
             mean = block.sum() / merge
@@ -209,9 +233,16 @@ def _frames(
                 level, variance, last_point = mean, scales[c] ** 2, block[0]
             value, scale = mean, scales[c]
             if drift:
-                level += (mean - level) / min(seen + 1, drift)
+                is_wild = abs(mean - level) > wild * max(np.sqrt(variance), scale)
+                wild_steps = wild_steps + 1 if is_wild else 0
+                if wild_steps > drift:  # The signal itself has moved, or grown.
+                    variance = max(variance, (mean - level - last_value) ** 2)
+                    level, wild_steps = mean, 0
+                if not is_wild:
+                    level += (mean - level) / min(seen + 1, drift)
                 value -= level
-                variance += (value**2 - variance) / min(seen + drift, SCALE_PERIODS * drift)
+                if not is_wild:
+                    variance += (value**2 - variance) / min(seen + drift, SCALE_PERIODS * drift)
                 scale = np.sqrt(variance + (LEAST_SCALE * scales[c]) ** 2)
             frames[t, c] = value / scale
             frames[t, channels + c] = (value - last_value) / scale if seen else 0
@@ -225,7 +256,7 @@ def _frames(
                 frames[t, 3 * channels + c] = change / merge / scale
             seen, last_value = seen + 1, value
         state[0, c], state[1, c], state[2, c] = seen, level, variance
-        state[3, c], state[4, c] = last_value, last_point
+        state[3, c], state[4, c], state[5, c] = last_value, last_point, wild_steps
 
 
 @compiled

@@ -1,5 +1,6 @@
 """A stream of sound as mel bands, each at its level below the loudest of the last seconds."""
 
+import math
 from collections.abc import Iterable, Iterator
 from typing import Any, Literal, Self
 
@@ -17,7 +18,9 @@ from strsbp.encoding.speech.spectrum import (
     RANGE_DB,
     SpectrumEncoder,
     hop_and_window,
+    mel_filters,
 )
+from strsbp.encoding.streams.band import band_of_events
 from strsbp.encoding.streams.base import Front, StreamEncoder, in_blocks
 from strsbp.encoding.trains.frames import STILL, Variation
 from strsbp.registry import register
@@ -25,6 +28,7 @@ from strsbp.registry import register
 PEAK_FALL_DB, MEAN_SECONDS = 40, 3  # A second; the time over which a band's own mean is taken.
 QUIETEST_PEAK_DB = -50  # Of full scale, so that a silent room is not blown up.
 MEAN_SHARE = 0.5
+_LOUDEST = 2**31  # Times full scale. From a wilder value, the peak would take long to fall.
 
 
 @register
@@ -40,13 +44,19 @@ class SoundStream(SpectrumEncoder, StreamEncoder):
     name: Literal["sound_stream"] = "sound_stream"
     clock: Literal[0] = 0
     bands: int = Field(default=32, ge=4, le=128)
-    max_frequency: int = Field(default=FULL_BAND, ge=500, le=FULL_BAND)
+    max_frequency: int = Field(default=FULL_BAND, ge=500, le=32 * FULL_BAND)
 
     @classmethod
     def fitted(cls, settings: Values, examples: Examples) -> Self:
         settings = cls.with_usual_timing(settings, examples, FRAME_SECONDS)
         highest = min(min(round(each.rate) for each in examples.sources) // 2, FULL_BAND)
-        return cls.parse({"max_frequency": highest} | settings, "encoder").with_copies(settings)
+        if band := band_of_events(examples.sources):  # C needs a power of two.
+            highest = FULL_BAND * 2 ** math.ceil(math.log2(band[1] / FULL_BAND))
+        encoder = cls.parse({"max_frequency": highest} | settings, "encoder")
+        if band and encoder.max_frequency == highest and "filters" not in settings:
+            filters = mel_filters(encoder.bands, highest, *band)
+            encoder = cls.parse(encoder.settings() | {"filters": filters}, "encoder")
+        return encoder.with_copies(settings)
 
     @property
     def points_a_frame(self) -> int:
@@ -60,6 +70,7 @@ class SoundStream(SpectrumEncoder, StreamEncoder):
         return self.seconds_a_step
 
     def frames_along(self, pieces: Iterable[np.ndarray], rate: float) -> Iterator[np.ndarray]:
+        pieces = (np.nan_to_num(piece).clip(-_LOUDEST, _LOUDEST) for piece in pieces)
         if round(rate) != self.sample_rate:
             pieces = _resampled(pieces, round(rate), self.sample_rate)
         return super().frames_along(pieces, self.sample_rate)

@@ -123,7 +123,8 @@ def _reader_for(path: Path, encoder: Encoder, task: Task, dataset: Mapping[str, 
             f"or one of {', '.join(_data_set_names())}."
         )
     if task.is_along_time:
-        kept = {k: dataset[k] for k in ("labels", "label_column", "channels_first") if k in dataset}
+        keys = "labels", "label_column", "label_source", "channels_first"
+        kept = {key: dataset[key] for key in keys if key in dataset}
         return reader_from_config(dict(name="long_recordings", path=path, task=task.name, **kept))
     # Targets that came from named columns are looked for under those names.
     is_named = not task.has_classes and not re.fullmatch(r"target( 0)?", task.names[0])

@@ -34,13 +34,13 @@ def listen(
             if task.is_along_time:
                 from strsbp.model.listening import continuous
 
-                stream = continuous.stream_of(source, encoder, rate, channels, name)
-                yield from continuous.detections(trained.network, encoder, task, stream, threshold)
+                for own in continuous.streams_of(source, encoder, rate, channels, name):
+                    yield from continuous.detections(trained.network, encoder, task, own, threshold)
             elif encoder.reads == "sound":
                 pieces = sound.pieces_of(source, rate, channels)
                 yield from sound.detections(pieces, encoder, probabilities_of, labeller)
             else:
-                track = windows.track_of(source, encoder, rate, name)
-                yield from windows.detections(track, encoder, probabilities_of, labeller)
+                for track in windows.tracks_of(source, encoder, rate, name):
+                    yield from windows.detections(track, encoder, probabilities_of, labeller)
 
     return found()

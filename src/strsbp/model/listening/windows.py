@@ -12,11 +12,11 @@ import numpy as np
 
 from strsbp.data.formats import read_as
 from strsbp.data.formats.base import read_file
-from strsbp.data.formats.signals import without_nan_padding
 from strsbp.data.listing import with_home
 from strsbp.data.modalities import Signal, modality_of
 from strsbp.data.samples import encode_decoded
-from strsbp.data.signals.conforming import as_in_training, unlike_training
+from strsbp.data.signals import pauses
+from strsbp.data.signals.conforming import fits, like_channels, unlike_training
 from strsbp.encoding.base import Encoder, Sample
 from strsbp.encoding.trains import sparse
 from strsbp.errors import InputError, warn_of
@@ -35,6 +35,7 @@ class Track(NamedTuple):
     span: float  # Of one sample.
     seconds: float
     cut: Callable[[float, float], Any]  # What the encoder takes, or None where nothing happens.
+    origin: float = 0  # The seconds at which it starts.
 
 
 def detections(
@@ -64,7 +65,8 @@ def detections(
             if not known or track.cut(start, end) is None:
                 yield None
             else:
-                yield labeller(start * track.seconds, end * track.seconds, np.mean(known, axis=0))
+                start, end = (track.origin + edge * track.seconds for edge in (start, end))
+                yield labeller(start, end, np.mean(known, axis=0))
 
     for _, group in groupby(by_cell(), lambda cell: cell and (cell.label,)):
         if alike := [cell for cell in group if cell]:
@@ -72,8 +74,8 @@ def detections(
             yield Detection(alike[0].start, alike[-1].end, alike[0].label, score)
 
 
-def track_of(source: Any, encoder: Any, rate: float | None, name: str) -> Track:
-    """A file or an array. Without a clock or `rate`, a time point counts as a second."""
+def tracks_of(source: Any, encoder: Any, rate: float | None, name: str) -> list[Track]:
+    """A file or an array, between its pauses. Without a clock or `rate`, a point is a second."""
     if hasattr(source, "read"):
         raise InputError("can only carry sound; give the signal or the events as a file")
     modality = modality_of(encoder)
@@ -83,7 +85,7 @@ def track_of(source: Any, encoder: Any, rate: float | None, name: str) -> Track:
     else:
         data = Recording(as_array(source))
     if isinstance(modality, Signal):
-        return _signal_track(data, modality, rate, name)
+        return _signal_tracks(data, modality, rate, name)
     events = modality.from_array(data.values) if isinstance(data, Recording) else data
     seconds, part = encoder.on_a_timeline(events, partial(warn_of, name))
     if not np.all(np.isfinite(seconds) & (seconds >= 0)):
@@ -96,21 +98,31 @@ def track_of(source: Any, encoder: Any, rate: float | None, name: str) -> Track:
         return part(order[own], times[own] - start) if own.stop > own.start else None
 
     length = float(np.nextafter(times.max(initial=0), math.inf))
-    return Track(length, encoder.steps * encoder.seconds_a_step, 1, cut)
+    return [Track(length, encoder.steps * encoder.seconds_a_step, 1, cut)]
 
 
-def _signal_track(given: Recording, modality: Signal, rate: float | None, name: str) -> Track:
+def _signal_tracks(
+    given: Recording, modality: Signal, rate: float | None, name: str
+) -> list[Track]:
+    """`rate` goes before a table's clock."""
     if given.values.dtype.kind not in "biuf":
         raise InputError("does not hold an array of real numbers")
-    encoder, are_spikes = modality.encoder, modality.values == "spikes"
-    signal = as_in_training(given, encoder, rate)
-    values = modality.time_first(modality.as_stored(signal.values))
-    warn_of(name, (*signal.notes, *unlike_training(values, encoder)))
-    step = getattr(encoder, "point_seconds", None)
-    if step and (signal.times is not None or signal.step):
-        rate = rate * len(values) / len(given.values) if rate and given.is_table else 1 / step
-    values = without_nan_padding(values)
-    values = sparse.checked_counts(values) if are_spikes else values
+    encoder = modality.encoder
+    signal = like_channels(given, encoder, rate)
+    signal = signal._replace(times=None, step=1 / rate, origin=0) if rate else signal
+    if not fits(signal, encoder):
+        modality.time_first(modality.as_stored(signal.values))  # It says what the shape should be.
+    parts = [signal]
+    if signal.values.ndim == 2:
+        parts = pauses.unbroken(signal, getattr(encoder, "point_seconds", None))
+    notes = (note for part in parts for note in part.notes)
+    warn_of(name, dict.fromkeys([*notes, *unlike_training(parts[0].values, encoder)]))
+    return [_signal_track(part, modality) for part in parts]
+
+
+def _signal_track(signal: Recording, modality: Signal) -> Track:
+    are_spikes = modality.values == "spikes"
+    values = sparse.checked_counts(signal.values) if are_spikes else signal.values
 
     def cut(start: float, end: float) -> np.ndarray | None:
         part = values[int(start) : max(int(end), int(start) + 1)]
@@ -118,4 +130,5 @@ def _signal_track(given: Recording, modality: Signal, rate: float | None, name: 
             return sparse.from_counts(part) if part.any() else None
         return part
 
-    return Track(len(values), max(encoder.points_a_sample, OVERLAP), 1 / (rate or 1), cut)
+    span = max(modality.encoder.points_a_sample, OVERLAP)
+    return Track(len(values), span, signal.point_seconds, cut, signal.origin)

@@ -16,6 +16,7 @@ from strsbp.tasks.along_time.labelling import Labelling
 from strsbp.tasks.along_time.spans import UNLABELLED, Run, joined_runs, raster
 from strsbp.tasks.base import Values
 from strsbp.tasks.measures import F1
+from strsbp.tasks.scores import heartbeats
 from strsbp.tasks.scores.matches import Matches, match
 from strsbp.text import counted
 
@@ -39,15 +40,21 @@ class Events(ClassesAlongTime):
     are_points: bool
     spacing: float  # Events whose middles are nearer than this are one.
     tolerance: float  # How far from an event the middle of its detection may be.
+    convention: str = ""  # The name of its field's own way of scoring, if there is one.
 
     @classmethod
     def derived(cls, labelling: Labelling, encoder: StreamEncoder) -> Self:
         step, length = encoder.seconds_a_step or encoder.merge, labelling.length
         wide, apart, near = (0.14, 0.3, 0.2) if labelling.are_points else (MIDDLE_SHARE, 0.5, 0.1)
         width, spacing = max(length * wide / step, 3), min(0.8 * labelling.closest, length * apart)
-        tolerance = labelling.tolerance or _round(max(length * near, 2 * step))
+        usual = (
+            heartbeats.TOLERANCE
+            if labelling.are_heartbeats
+            else _round(max(length * near, 2 * step))
+        )
+        lengths = spacing / step, (labelling.tolerance or usual) / step
         names = [*labelling.names, NOTHING]
-        return cls(names, width, labelling.are_points, spacing / step, tolerance / step)
+        return cls(names, width, labelling.are_points, *lengths, labelling.convention)
 
     @property
     def wait(self) -> int:
@@ -63,8 +70,9 @@ class Events(ClassesAlongTime):
         return {**super().defaults(labels), "loss": loss}
 
     def labels(self, truth: Truth) -> np.ndarray:
-        least, middles = self.width if self.are_points else 1, []
+        middles = []
         for span in truth.spans:
+            least = self.width if self.are_points or span.start == span.end else 1
             half = max(MIDDLE_SHARE * (span.end - span.start), least) / 2
             middles.append(Span(span.middle - half, span.middle + half, span.label))
         return raster(middles, self.names, int(np.ceil(truth.steps)), rest=len(self.names) - 1)
@@ -90,7 +98,8 @@ class Events(ClassesAlongTime):
 
     def compare(self, spans: Iterable[Span], truth: Truth) -> Matches:
         hours = truth.steps * truth.step_seconds / 3600
-        return match(list(spans), truth.spans, self.names[:-1], self.tolerance, hours)
+        how = self.tolerance, hours, self.convention, truth.step_seconds
+        return match(list(spans), truth.spans, self.names[:-1], *how)
 
     def score(self, answers: np.ndarray, labels: np.ndarray) -> Matches:  # type: ignore[override]
         """Of training crops, each step counts as an event of its own."""

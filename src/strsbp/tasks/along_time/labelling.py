@@ -1,5 +1,6 @@
 """What the labels of long recordings are like. docs/recordings.md gives the reasons."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -10,10 +11,15 @@ from strsbp.encoding.speech.spectrum import FRAME_SECONDS
 from strsbp.encoding.streams.base import STEPS_A_LABEL
 from strsbp.errors import InputError
 from strsbp.recording import Recording
+from strsbp.tasks.scores.heartbeats import AAMI_CLASSES, Heartbeats
+from strsbp.tasks.scores.sound_events import SoundEvents
 from strsbp.text import natural_order
 
 _LONGEST_EVENT = 6  # seconds
 _PROBED_POINTS = 200_000
+_FEW = 0.1
+_BEAT = re.compile(r"beat|qrs|r.?peak|normal|ectopic|ventricular|^(pvc|pac|s?veb)$", re.I)
+_SLOWEST_BEAT = 3  # seconds
 
 
 class Labelling(NamedTuple):
@@ -27,6 +33,8 @@ class Labelling(NamedTuple):
     closest: float = 0  # Between the middles of two events, but for a few.
     numbers: np.ndarray | None = None  # `[time points, targets]`, where they are known.
     tolerance: float | None = None  # `dataset.tolerance`
+    are_heartbeats: bool = False
+    convention: str = ""  # Of scoring, if the field has one.
 
 
 def labelling_of(
@@ -41,7 +49,12 @@ def labelling_of(
         return Labelling(asked or "values", names, length, 0.4, numbers=numbers[known])
     if not (spans := [span for each in recordings for span in each.spans]):
         raise InputError("The training recordings have no labels. Check dataset.labels.")
+    recordings = [each for each in recordings if each.spans]
     names = sorted({span.label for span in spans}, key=natural_order)
+    lasting = [span for span in spans if span.end > span.start]
+    covered = sum(span.end - span.start for span in lasting) / sum(e.seconds for e in recordings)
+    if len(lasting) >= _FEW * len(spans) or covered >= 2 * _FEW:
+        spans = lasting  # Their lengths count, whatever marks without one lie between them.
     lengths = np.array([span.end - span.start for span in spans])
     gaps = np.concatenate([np.diff([span.middle for span in each.spans]) for each in recordings])
     usual, gaps = float(np.median(lengths)), gaps if len(gaps) else np.array([first.seconds])
@@ -49,13 +62,26 @@ def labelling_of(
     closest = float(np.quantile(gaps, 0.002))
     if usual <= 2 * step and share < 0.2 and asked != "stretches":
         length = min(float(np.median(gaps)), STEPS_A_LABEL * _holds_for(recordings))
-        return Labelling(asked or "events", names, length, 0.4, True, closest)
+        points = Labelling(asked or "events", names, length, 0.4, True, closest)
+        return _of_heartbeats(points) if first.step and not first.is_sound else points
     is_brief = usual <= _LONGEST_EVENT or usual <= 100 * step
     are_apart = share < 0.25 if first.is_dense else share < 0.5 or first.is_sound
-    task = asked or ("events" if len(names) == 1 or (is_brief and are_apart) else "stretches")
-    by_class = [np.median([s.end - s.start for s in spans if s.label == name]) for name in names]
+    timed = sorted({span.label for span in spans}, key=natural_order)
+    task = asked or ("events" if len(timed) == 1 or (is_brief and are_apart) else "stretches")
+    by_class = [np.median([s.end - s.start for s in spans if s.label == name]) for name in timed]
     length = max(float(np.quantile(by_class, 0.25)), step)
-    return Labelling(task, names, length, 0.6 if task == "events" else 0.8, False, closest)
+    if task != "events":  # A label without a length is no stretch.
+        return Labelling(task, timed, length, 0.8, False, closest)
+    convention = SoundEvents.name if first.is_sound else ""
+    return Labelling(task, names, length, 0.6, False, closest, convention=convention)
+
+
+def _of_heartbeats(points: Labelling) -> Labelling:
+    """They are known by WFDB's symbols or by their names, and by their pace."""
+    are_symbols = {*points.names} <= {*AAMI_CLASSES} and {*points.names} & {*"NV"}
+    if not (are_symbols or all(map(_BEAT.search, points.names))) or points.length > _SLOWEST_BEAT:
+        return points
+    return points._replace(are_heartbeats=True, convention=Heartbeats.name if are_symbols else "")
 
 
 def _holds_for(recordings: Sequence[Recording], numbers: bool = False) -> float:

@@ -1,15 +1,20 @@
 """Scoring detections by event."""
 
 from bisect import bisect_left
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from strsbp.recording import Span
 from strsbp.tasks.scores.base import Figures, Score, Table, table_of
+from strsbp.tasks.scores.conventions import rates, rates_in_words
+from strsbp.tasks.scores.heartbeats import Heartbeats
+from strsbp.tasks.scores.sound_events import SoundEvents
 
+CONVENTIONS = {each.name: each for each in (Heartbeats, SoundEvents)}
 _FEWEST_FOUND = 0.3
 
 
@@ -21,9 +26,11 @@ class Matches(Score):
     names: Sequence[str]
     counts: np.ndarray
     hours: float
+    by_convention: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     def __add__(self, other: "Matches") -> "Matches":
-        return Matches(self.names, self.counts + other.counts, self.hours + other.hours)
+        theirs = {name: own + other.by_convention[name] for name, own in self.by_convention.items()}
+        return Matches(self.names, self.counts + other.counts, self.hours + other.hours, theirs)
 
     @property
     def samples(self) -> int:
@@ -33,23 +40,24 @@ class Matches(Score):
     def value(self) -> float:
         """F1, in which a detection must have the right class."""
         found = self.counts[:, :-1]
-        return _rates(found[:-2].trace(), found.sum(), self.samples)["f1"] or 0
+        return rates(found[:-2].trace(), found.sum(), self.samples)["f1"] or 0
 
     def figures(self) -> dict[str, Any]:
         counts, found = self.counts, self.counts[:, :-1].sum()
         false_alarms = int(counts[-2].sum())
         sizes, named = counts.sum(1).tolist(), counts.sum(0)
         classes = [
-            {"name": name, "events": sizes[k], **_rates(counts[k, k], named[k], sizes[k])}
+            {"name": name, "events": sizes[k], **rates(counts[k, k], named[k], sizes[k])}
             for k, name in enumerate(self.names)
         ]
-        return _rates(counts[:-2, :-1].trace(), found, self.samples) | {
+        return rates(counts[:-2, :-1].trace(), found, self.samples) | {
             "events": self.samples,
-            "of_any_class": _rates(found - false_alarms, found, self.samples),
+            "of_any_class": rates(found - false_alarms, found, self.samples),
             "false_alarms_an_hour": false_alarms / self.hours if self.hours else None,
             "hours": self.hours,
             "by_class": classes,
             "matches": counts.tolist(),
+            **{name: CONVENTIONS[name].figures(own) for name, own in self.by_convention.items()},
         }
 
     def warnings(self, advice: str, balanced: bool) -> list[str]:
@@ -62,14 +70,16 @@ class Matches(Score):
 
     @classmethod
     def details(cls, figures: Figures) -> list[str]:
-        def line(rates: Figures) -> str:
-            names = {"f1": "F1", "precision": "precision", "recall": "recall"}
-            return ", ".join(f"{names[key]} {rates[key] or 0:.2%}" for key in names)
-
         alarms = f"{figures['false_alarms_an_hour'] or 0:.3g} false alarms an hour"
         classes = [each for each in figures["by_class"] if each["events"]]
-        by_class = [f"  {each['name']} ({each['events']:,}): {line(each)}" for each in classes]
-        return [f"Of any class: {line(figures['of_any_class'])}; {alarms}", *by_class]
+        by_class = [
+            f"  {each['name']} ({each['events']:,}): {rates_in_words(each)}" for each in classes
+        ]
+        theirs = (
+            own.details(figures[name]) for name, own in CONVENTIONS.items() if name in figures
+        )
+        found = f"Of any class: {rates_in_words(figures['of_any_class'])}; {alarms}"
+        return [found, *by_class, *chain.from_iterable(theirs)]
 
     @classmethod
     def tables(cls, figures: Figures, names: list[str]) -> dict[str, Table]:
@@ -82,6 +92,8 @@ def match(
     names: Sequence[str],
     tolerance: float,
     hours: float,
+    convention: str = "",
+    step_seconds: float = 1,
 ) -> Matches:
     """One to one, the nearest first. `tolerance` is from a detection's middle to the event."""
     found = sorted(found, key=lambda span: span.middle)
@@ -103,12 +115,7 @@ def match(
         counts[numbers.get(event.label, -1), named] += 1
     for j in unmatched:
         counts[-2, numbers[found[j].label]] += 1
-    return Matches(names, counts, hours)
-
-
-def _rates(right: int, found: int, true: int) -> dict[str, Any]:
-    return {
-        "precision": float(right / found) if found else None,
-        "recall": float(right / true) if true else None,
-        "f1": float(2 * right / (found + true)) if found + true else None,
-    }
+    if not convention:
+        return Matches(names, counts, hours)
+    theirs = CONVENTIONS[convention].counts(found, true, partners, step_seconds)
+    return Matches(names, counts, hours, {convention: theirs})

@@ -50,6 +50,7 @@ class Fitting:
         data = data.as_features() if settings.baseline else data
         self.data, self.settings, self.resumed, self.rank = data, settings, resumed, rank
         self.remarks = Remarks()
+        self.remarks.warnings += data.warnings
         with threads_set(self.threads):
             self.device = place(settings, data, self.remarks, rank)
             self.backend = building.check_feasible(settings, data, self.device, self.remarks)

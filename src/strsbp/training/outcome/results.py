@@ -29,6 +29,7 @@ def result_of(fitting: Fitting, settings: RunSettings, test: Tally | None) -> di
     train_seconds = sum(row["train_seconds"] for row in rows)
     gpu = torch.cuda.get_device_name(fitting.device) if fitting.device.type == "cuda" else None
     network, key = fitting.network, data.task.measure.key
+    verdict = warnings_about(test, settings, layer_names(network)) if test else []
     return {
         "format": FORMAT,
         "dataset": data.name,
@@ -51,7 +52,7 @@ def result_of(fitting: Fitting, settings: RunSettings, test: Tally | None) -> di
         "test_accuracy": None,
         f"val_{key}": best.get(f"val_{key}"),
         f"test_{key}": test.score.value if test else None,
-        "warnings": warnings_about(test, settings, layer_names(network)) if test else [],
+        "warnings": [*data.warnings, *verdict],
         "paper_protocol": _by_paper_protocol(rows) if settings.paper_protocol else None,
         "train_samples_per_second": len(data.train) * len(rows) / train_seconds,
         "train_seconds": train_seconds,
