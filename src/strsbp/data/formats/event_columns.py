@@ -22,6 +22,12 @@ _NAMES = {
 }
 
 
+class RefusedEventsError(InputError):
+    """The file seems to hold events, and so must not be refused as a bad signal instead."""
+
+    events: CameraEvents | None = None  # If they could be read.
+
+
 @contextmanager
 def as_a_file(content: bytes, suffix: str) -> Iterator[Path]:
     """For the libraries that read events from files only."""
@@ -45,7 +51,24 @@ def events_among(variables: Mapping[str, Any]) -> CameraEvents:
     arrays = {k: v for k, v in variables.items() if isinstance(v, np.ndarray) and v.size > 1}
     if len(arrays) == 1:
         return events_from_array(*arrays.values())
+    tables = [v for k, v in arrays.items() if is_table_of_events(k, v.dtype, v.shape)]
+    if len(tables) == 1 and "p" not in roles_among(arrays):
+        return events_from_array(*tables)
     return events_from_columns(arrays or variables)
+
+
+def is_table_of_events(name: str, dtype: np.dtype, shape: tuple[int, ...]) -> bool:
+    """Among other arrays, its fields or its name must say so."""
+    if dtype.names:
+        return {"t", "x"} <= roles_among(dtype.names).keys()
+    return name.lower() == "events" and len(shape) == 2 and 4 in shape
+
+
+def roles_among(names: Iterable[str]) -> dict[str, str]:
+    """The name that stands for each of t, x, y and p, if one does."""
+    lowered = {re.sub(r"\s*[(\[].*", "", name).lower(): name for name in names}
+    aliases = ((role, name) for role, own in _NAMES.items() for name in own)
+    return {role: lowered[name] for role, name in aliases if name in lowered}
 
 
 def events_from_array(array: np.ndarray) -> CameraEvents:
@@ -76,9 +99,7 @@ def events_from_columns(
     sensor: tuple[int, int] | None = None,
 ) -> CameraEvents:
     """Without y the sensor is one row, and without p all events have one polarity."""
-    lowered = {re.sub(r"\s*[(\[].*", "", name).lower(): values for name, values in columns.items()}
-    aliases = ((role, name) for role, names in _NAMES.items() for name in names)
-    found = {role: np.ravel(lowered[name]) for role, name in aliases if name in lowered}
+    found = {role: np.ravel(columns[name]) for role, name in roles_among(columns).items()}
     if not {"t", "x"} <= found.keys():
         raise InputError(f"holds {', '.join(columns) or 'nothing'}; events need t, x, y and p")
     t, x, y, p = (found.get(role, np.zeros(len(found["t"]), np.uint8)) for role in "txyp")
@@ -87,13 +108,21 @@ def events_from_columns(
         raise InputError("has columns t, x, y and p of unequal lengths")
     if not all(each.dtype.kind in "biuf" and np.isfinite(each).all() for each in (t, x, y, p)):
         raise InputError("has events that are not numbers")
-    if any(((v < 0) | (v.astype(float) >= MAX_SIDE) | (v % 1 != 0)).any() for v in (x, y)):
+    if any(((v < 0) | (v % 1 != 0)).any() for v in (x, y)):
         raise InputError(f"has an x or y that is not a whole pixel from 0 to {MAX_SIDE - 1}")
+    width, height = (int(v.max(initial=0)) + 1 for v in (x, y))
     wide, notes = _unwrapped(t.astype(np.float64 if t.dtype.kind == "f" else np.int64))
     if not (kept := _in_time(wide)).all():
         wide, x, y, p = (column[kept] for column in (wide, x, y, p))
         notes += ("has a few time stamps far from all the others, whose events are left out",)
     since = (wide - (wide.min() if len(t) else 0)).astype(np.float64)
+    if max(width, height) > MAX_SIDE:
+        error = RefusedEventsError(
+            f"has events over {width:,} × {height:,} pixels, and the limit is {MAX_SIDE:,} a side; "
+            "crop them, or divide x and y by a whole number"
+        )
+        error.events = CameraEvents(since, x, y, p > 0)
+        raise error
     x, y = x.astype(np.int32), y.astype(np.int32)
     return CameraEvents(since, x, y, p > 0, tick, sensor, notes=notes)
 

@@ -1,4 +1,4 @@
-"""Events as lines of text, and in Prophesee's .dat and .raw."""
+"""Events as lines of text, and telling a file of events from a signal."""
 
 import io
 import re
@@ -10,17 +10,14 @@ import numpy as np
 from strsbp.data.formats import load
 from strsbp.data.formats.base import Format
 from strsbp.data.formats.event_columns import (
-    MAX_SIDE,
-    as_a_file,
+    RefusedEventsError,
     events_from_array,
     events_from_columns,
-    joined_packets,
 )
 from strsbp.data.formats.signal_table import MAX_BYTES, read_table
 from strsbp.encoding.sensors.camera import CameraEvents
-from strsbp.errors import InputError, import_extra
+from strsbp.errors import InputError
 
-_TICK = 1e-6
 _PLAIN_LINE = re.compile(rb"[-\d.]+([ ,])[-\d.]+\1[-\d.]+\1[-\d.]+\r?\n")
 
 
@@ -42,40 +39,33 @@ def read_text(content: bytes) -> CameraEvents:
     return events_from_columns(named)
 
 
-def read_prophesee(content: bytes, suffix: str) -> CameraEvents:
-    if not content.startswith(b"%"):
-        raise InputError(
-            f"is not Prophesee's {suffix}: it has no header of lines that begin with %"
-        )
-    faery, unstated = import_extra("faery", "prophesee"), (MAX_SIDE,) * 2
-    if suffix == ".dat":  # Older cameras give this layout the type 0, which faery refuses.
-        content = re.sub(rb"\A((?:%.*\n)+)\x00(?=\x08)", rb"\1\014", content, count=1)
-    with as_a_file(content, suffix) as path:
-        stream = faery.events_stream_from_file(path, dimensions_fallback=unstated)
-        events, sensor = joined_packets(stream), tuple(stream.dimensions())
-    columns = {name: events[name] for name in ("t", "x", "y", "on")}
-    return events_from_columns(columns, _TICK, None if sensor == unstated else sensor)
-
-
 def holds_events(file: Path) -> bool:
     """For a format that may hold a signal too, whose rows would be evenly spaced in time."""
     if file.suffix.lower() in (".edf", ".bdf"):
         return False
+    is_array = file.suffix.lower() in (".npy", ".npz")
     try:
         events = load("events", file)
+    except RefusedEventsError as error:  # A signal's values may be too high for pixels too.
+        if error.events is None or not _is_a_signal_too(file):
+            return True
+        events, is_array = error.events, False
     except InputError:
         return False
     if len(np.unique(events.t)) <= 2:  # Four channels of spikes.
         return False
-    if file.suffix.lower() in (".npy", ".npz"):
+    if is_array:
         return True
     gaps = np.diff(events.t)
     is_even = np.mean(np.abs(gaps - np.median(gaps)) < 0.3 * np.median(gaps)) > 0.8
     return bool(not is_even and events.y.any() and events.p.any())
 
 
-FORMATS = [
-    Format("events", (".txt", ".csv", ".tsv"), read_text, is_last_resort=True),
-    Format("events", (".dat",), lambda content: read_prophesee(content, ".dat"), True),
-    Format("events", (".raw",), lambda content: read_prophesee(content, ".raw"), True),
-]
+def _is_a_signal_too(file: Path) -> bool:
+    try:
+        return load("signal", file).values.dtype.kind in "biuf"
+    except InputError:
+        return False
+
+
+FORMATS = [Format("events", (".txt", ".csv", ".tsv"), read_text, is_last_resort=True)]

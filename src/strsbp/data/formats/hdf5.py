@@ -1,11 +1,13 @@
 """HDF5, which MATLAB's version 7.3 is too: one sample's signal or events, or a whole set."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import IO, Any
 
 import numpy as np
 
 from strsbp.data.formats.base import check_memory
+from strsbp.data.formats.event_columns import RefusedEventsError, is_table_of_events, roles_among
 from strsbp.data.formats.variables import (
     MAX_BYTES,
     MatlabObject,
@@ -15,12 +17,13 @@ from strsbp.data.formats.variables import (
     from_cells,
 )
 from strsbp.errors import InputError, damage_reported
+from strsbp.text import some
 
 SUFFIXES = (".h5", ".hdf5")
 _DEEPEST = 8
 
 
-def hdf5_variables(file: IO[bytes], by_column: bool) -> Variables:
+def hdf5_variables(file: IO[bytes], by_column: bool, only_events: bool = False) -> Variables:
     """Links and data that lie in other files are not followed."""
     import h5py
 
@@ -57,14 +60,46 @@ def hdf5_variables(file: IO[bytes], by_column: bool) -> Variables:
 
     variables: Variables = {}
     with h5py.File(file, "r") as root:
+        if only_events and (nodes := _events_in(root)):
+            return {name: read(node) for name, node in nodes.items()}
         for name, value in walk(root, "", 0):
             variables[f"{name} ({len(variables)})" if name in variables else name] = value
     return variables
 
 
-def _variables(file: IO[bytes]) -> Variables:
+def _events_in(root: Any) -> dict[str, Any]:
+    """The one table of events, or one group's columns. Other groups may have a t and an x too."""
+    import h5py
+
+    found: dict[str, dict[str, Any]] = {}
+    ranks: dict[str, tuple[bool, bool]] = {}  # Whether it is called events, and has polarities.
+    groups: dict[str, dict[str, Any]] = {}
+
+    def visit(path: str, node: Any) -> None:
+        if isinstance(node, h5py.Dataset) and node.shape:
+            group, _, name = path.rpartition("/")
+            groups.setdefault(group or "/", {})[name] = node
+            if is_table_of_events(name, node.dtype, node.shape):
+                found[path] = {name: node}
+                ranks[path] = "event" in path.lower(), "p" in roles_among(node.dtype.names or "p")
+
+    root.visititems(visit)
+    for path, members in groups.items():
+        if {"t", "x"} <= (roles := roles_among(members)).keys():
+            found[path] = {name: members[name] for name in roles.values()}
+            ranks[path] = "event" in path.lower(), "p" in roles
+    best = [path for path in found if ranks[path] == max(ranks.values())]
+    if len(best) > 1:
+        kind = RefusedEventsError if any(ranks[best[0]]) else InputError
+        raise kind(f"has events in each of {some(best)}; save one of them a file")
+    return found[best[0]] if best else {}
+
+
+def _variables(file: IO[bytes], only_events: bool = False) -> Variables:
     with damage_reported("is truncated, is not HDF5, or needs a filter of its own"):
-        return hdf5_variables(file, by_column=False)
+        return hdf5_variables(file, by_column=False, only_events=only_events)
 
 
-FORMATS = formats_of(SUFFIXES, _variables, signals_come_last=True)
+FORMATS = formats_of(
+    SUFFIXES, _variables, signals_come_last=True, read_events=partial(_variables, only_events=True)
+)

@@ -55,10 +55,13 @@ def members_of(variables: Variables) -> dict[str, Member]:
     return {name: member(name, value) for name, value in variables.items()}
 
 
-def formats_of(suffixes: tuple[str, ...], read: Read, signals_come_last: bool) -> list[Format]:
+def formats_of(
+    suffixes: tuple[str, ...], read: Read, signals_come_last: bool, read_events: Read | None = None
+) -> list[Format]:
     """Such a file holds one sample's signal or events, or a whole set."""
+    own = read_events or read
     signal = Format("signal", suffixes, lambda data: signal_among(read(io.BytesIO(data))))
-    events = Format("events", suffixes, lambda data: events_among(read(io.BytesIO(data))), True)
+    events = Format("events", suffixes, lambda data: events_among(own(io.BytesIO(data))), True)
     whole_set = Format("set", suffixes, partial(_open_set, read))
     return [signal._replace(is_last_resort=signals_come_last), events, whole_set]
 
