@@ -12,11 +12,12 @@ from strsbp.encoding.base import MAX_STEPS, MAX_VALUE, Sample
 from strsbp.encoding.direct.base import Standardising
 from strsbp.encoding.examples import Examples, Values, spread, usual_length
 from strsbp.encoding.randomness import random_signed
-from strsbp.encoding.signals.base import SignalEncoder
+from strsbp.encoding.signals.base import SignalEncoder, to_fit_on
 from strsbp.encoding.trains.frames import Variation
 from strsbp.registry import register
 
 _PART_VALUES = 2**18
+_LONE_STEPS = 8  # For a single time point, whose spikes take some steps to reach the readout.
 _SURVEYED = 2000  # The samples whose range is noted, for warnings on new data.
 
 
@@ -47,8 +48,9 @@ class DirectEncoder(Standardising, SignalEncoder):
 
     @classmethod
     def fitted(cls, settings: Values, examples: Examples) -> Self:
-        signals = examples.sources
-        usual = {"steps": min(usual_length(signals), MAX_STEPS), "channels": signals[0].shape[1]}
+        signals = to_fit_on(examples.sources)
+        length = min(usual_length(signals), MAX_STEPS)
+        usual = {"steps": length if length > 1 else _LONE_STEPS, "channels": signals[0].shape[1]}
         encoder = cls.parse(usual | settings, "encoder")
         if not encoder.means:
             encoder = encoder.standardised_on(_finite_parts(signals, encoder.steps))

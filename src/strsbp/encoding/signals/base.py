@@ -1,5 +1,6 @@
 """What an encoder of signals remembers of the data that it was made for."""
 
+import math
 from collections.abc import Sequence
 from typing import ClassVar, Self
 
@@ -8,8 +9,14 @@ from pydantic import PositiveFloat
 
 from strsbp.c_source import Source
 from strsbp.encoding.base import Encoder
+from strsbp.encoding.examples import spread
+from strsbp.encoding.signals.wild_values import tamed
+from strsbp.errors import InputError
 
 MOST_DRAWN_CHANNELS = 8
+LARGEST = 1e100  # Its square, and that of its inverse, are well within float64.
+_PROBED = 2000
+_FLOAT32_SPREADS = (1e-15, 1e15)  # Beyond these, sums of squares leave its range.
 
 
 class SignalEncoder(Encoder):
@@ -39,12 +46,36 @@ class SignalEncoder(Encoder):
     def swing(self, signal: np.ndarray) -> float:
         """The spread of its liveliest channel, as a share of that channel's range."""
         widths = np.ptp(self.ranges, axis=1)
-        return float(np.max(signal.std(axis=0) / np.where(widths > 0, widths, np.inf)))
+        return float(np.max(spread_of(signal) / np.where(widths > 0, widths, np.inf)))
 
     def having_seen(self, signals: Sequence[np.ndarray]) -> Self:
-        if not (usable := [each for each in signals if np.isfinite(each).all()]):
+        if not (usable := tamed([each for each in signals if np.isfinite(each).all()])):
             return self
         low = np.min([each.min(axis=0) for each in usable], axis=0).astype(float).tolist()
         high = np.max([each.max(axis=0) for each in usable], axis=0).astype(float).tolist()
         seen = self.model_copy(update={"ranges": tuple(zip(low, high, strict=True))})
         return seen.model_copy(update={"least_swing": min(map(seen.swing, usable))})
+
+
+def spread_of(signal: np.ndarray) -> np.ndarray:
+    """Each channel's deviation, in float64 wherever the signal's own type cannot hold it."""
+    if signal.dtype == np.float32:  # Stored encoders have these very digits.
+        with np.errstate(over="ignore", invalid="ignore"):
+            own = signal.std(axis=0)
+        if _FLOAT32_SPREADS[0] < own.max() < _FLOAT32_SPREADS[1]:
+            return own
+    with np.errstate(over="ignore"):  # A wild value swings without limit.
+        return signal.std(axis=0, dtype=np.float64)
+
+
+def to_fit_on(signals: Sequence[np.ndarray]) -> Sequence[np.ndarray]:
+    """Without their wild values, and refused if their scale is beyond computing with."""
+    signals = tamed(signals)
+    tops = (float(np.abs(each).max(initial=0)) for each in spread(signals, _PROBED))
+    top = max(filter(math.isfinite, tops), default=0)
+    if top and not 1 / LARGEST <= top <= LARGEST:
+        raise InputError(
+            f"The signals' values reach {top:.3g}, and only sizes from {1 / LARGEST:g} to "
+            f"{LARGEST:g} can be computed with. Save them in another unit."
+        )
+    return signals

@@ -9,7 +9,7 @@ from pydantic import Field
 from strsbp.compiled import compiled
 from strsbp.encoding.base import MAX_STEPS, Sample
 from strsbp.encoding.examples import PAPER_STEPS, Examples, Values, usual_length
-from strsbp.encoding.signals.base import MOST_DRAWN_CHANNELS, SignalEncoder
+from strsbp.encoding.signals.base import MOST_DRAWN_CHANNELS, SignalEncoder, to_fit_on
 from strsbp.encoding.trains.sparse import KeptAsTrains, from_raster
 from strsbp.errors import InputError
 from strsbp.registry import register
@@ -20,6 +20,7 @@ THRESHOLD = 0.6
 # A steady value v fires at about v spikes a step. Loud speech reaches this level too.
 FULL_LEVEL = 0.5
 _LONGEST_HOLD = 10
+_LONE_HOLD = 64  # For a single time point, which must outlast the filter to give any spike.
 _FIT_VALUES = 4_000_000
 
 
@@ -67,13 +68,14 @@ class BsaEncoder(SignalEncoder, KeptAsTrains):
 
     @classmethod
     def fitted(cls, settings: Values, examples: Examples) -> Self:
-        signals = examples.sources
+        signals = to_fit_on(examples.sources)
         length, channels = usual_length(signals), signals[0].shape[1]
         unfitted = {"offset": [0] * channels, "gain": [1] * channels}
         asked = cls.parse({"steps": 1, "hold": 1, **unfitted, **settings}, "encoder")
         # BSA smooths over 24 steps, so a short signal keeps more detail if it is slowed down.
         room = asked.steps if "steps" in settings else PAPER_STEPS
-        hold = asked.hold if "hold" in settings else min(max(room // length, 1), _LONGEST_HOLD)
+        longest = _LONGEST_HOLD if length > 1 else _LONE_HOLD
+        hold = asked.hold if "hold" in settings else min(max(room // length, 1), longest)
         if "steps" not in settings and length * hold > MAX_STEPS:
             raise InputError(
                 f"The signals would take {length * hold:,} steps, and the limit is {MAX_STEPS:,}. "

@@ -22,8 +22,9 @@ from strsbp.encoding.examples import (
     usual_length,
 )
 from strsbp.encoding.randomness import random_signed
-from strsbp.encoding.signals.base import MOST_DRAWN_CHANNELS, SignalEncoder
+from strsbp.encoding.signals.base import MOST_DRAWN_CHANNELS, SignalEncoder, to_fit_on
 from strsbp.encoding.signals.views import BAND_RATIO, Views, views_for
+from strsbp.encoding.signals.wild_values import tamed
 from strsbp.encoding.trains.frames import STILL, FrameEncoder, Variation
 from strsbp.errors import InputError
 from strsbp.registry import register
@@ -32,6 +33,7 @@ TUNING_WIDTH = 2  # A neuron's rate falls to 0 at this many places from its peak
 OUTER_QUANTILE = 0.02
 _NEURONS, _FEW_SIGNALS = 8, 1000
 _FIT_VALUES = 2_000_000
+_WIDEST_NUDGED = 10_000  # Times the usual range.
 
 
 class TunedEncoder(SignalEncoder, FrameEncoder):
@@ -79,7 +81,7 @@ class PopulationEncoder(Views, TunedEncoder):
 
     @classmethod
     def fitted(cls, settings: Values, examples: Examples) -> Self:
-        signals, for_numbers = examples.sources, not examples.has_classes
+        signals, for_numbers = to_fit_on(examples.sources), not examples.has_classes
         length, channels = usual_length(signals), signals[0].shape[1]
         usable = [each for each in signals if np.isfinite(each).all()] or [np.ones((1, channels))]
         views = views_for(settings, some_of(usable), length)
@@ -175,7 +177,8 @@ class PopulationEncoder(Views, TunedEncoder):
     def _values(
         self, frames: np.ndarray, variation: Variation, seed: np.uint64, count: int
     ) -> np.ndarray:
-        moves = float(variation.stretch), float(variation.shift)
+        # Any shift would move a single time point out of its sample.
+        moves = float(variation.stretch), float(variation.shift if self.points > 1 else 0)
         places = _places(len(frames), self.points, self.steps, count, *moves, seed)
         return _varied(frames, self._centres, places, float(variation.level), seed)
 
@@ -219,14 +222,21 @@ def fitted_centres(
     usual = spaced(values, neurons // 2, OUTER_QUANTILE)
     wide = spaced(values, -(-neurons // 2), 0)
     centres = np.sort(np.hstack([usual, wide]))
-    return (centres + 1e-6 * np.ptp(centres, axis=1)[:, None] * np.arange(neurons)).tolist()
+    # Equal centres are moved apart, by little beside the usual range however high the peaks are.
+    span = np.minimum(np.ptp(centres, axis=1), _WIDEST_NUDGED * np.ptp(usual, axis=1))
+    centres += 1e-6 * span[:, None] * np.arange(neurons)
+    for k in range(1, neurons):  # Beside a large offset, that is rounded away.
+        centres[:, k] = np.maximum(centres[:, k], np.nextafter(centres[:, k - 1], np.inf))
+    return centres.tolist()
 
 
 def spaced(values: np.ndarray, count: int, outer: float) -> np.ndarray:
-    shares = np.linspace(outer, 1 - outer, count)
+    shares, values = np.linspace(outer, 1 - outer, count), np.asarray(values, np.float64)
     quantiles = np.quantile(values, shares, axis=0).T
     low, high = quantiles[:, 0], quantiles[:, -1]
     mostly_flat = _too_close(low, high)  # Such as a channel of rare pulses.
+    if mostly_flat.any():
+        (values,) = tamed([values])
     low = np.where(mostly_flat, values.min(axis=0), low)
     high = np.where(mostly_flat, values.max(axis=0), high)
     high = np.where(_too_close(low, high), low + np.maximum(np.abs(low), 1), high)
