@@ -1,6 +1,7 @@
 """The checkpoint format: primitives and tensors only, so that `weights_only=True` loads it."""
 
 import io
+import pickle
 import warnings
 import zipfile
 from dataclasses import dataclass, fields
@@ -20,6 +21,7 @@ from strsbp.snn.network import Network
 from strsbp.tasks.base import task_from_settings
 
 _RESTORE = "Copy it again, or use the other file in the run's checkpoints folder."
+_MISFITS = (ValueError, TypeError, RuntimeError, OverflowError, KeyError)
 
 
 class DamagedCheckpointError(InputError):
@@ -86,6 +88,18 @@ def load_checkpoint(path: Path) -> Checkpoint:
     return checkpoint_from(path.read_bytes(), path)
 
 
+def require_readable(checkpoint: Checkpoint) -> None:
+    """Before training, so that none is spent on checkpoints that would count as damaged."""
+    try:
+        content = io.BytesIO(content_of(checkpoint))
+        _check_fit(_parse(torch.load(content, map_location="cpu", weights_only=True)))
+    except (*_MISFITS, pickle.UnpicklingError) as error:
+        raise InputError(
+            "Nothing was trained, because the checkpoints could not be opened again: "
+            f"{_reason(error)}. Check that setting, and the data that it is derived from."
+        ) from None
+
+
 def checkpoint_from(content: bytes, path: Path) -> Checkpoint:
     """`path` names the file in errors."""
     stored = _read(io.BytesIO(content), path)
@@ -101,10 +115,13 @@ def checkpoint_from(content: bytes, path: Path) -> Checkpoint:
         _check_fit(checkpoint)
     except UnregisteredError as error:
         raise UnregisteredError(f"{path} cannot be opened. {error}") from None
-    except (ValueError, TypeError, RuntimeError, OverflowError, KeyError) as error:
-        reason = " ".join(str(error).split()).rstrip(".")
-        raise DamagedCheckpointError(f"{path} is damaged: {reason}. {_RESTORE}") from None
+    except _MISFITS as error:
+        raise DamagedCheckpointError(f"{path} is damaged: {_reason(error)}. {_RESTORE}") from None
     return checkpoint
+
+
+def _reason(error: Exception) -> str:
+    return " ".join(str(error).split()).rstrip(".")
 
 
 def _read(content: io.BytesIO, path: Path) -> Any:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from lightning.pytorch import Callback
 
 from strsbp.data.pipeline.prepared import PreparedData
-from strsbp.model.checkpoint import Checkpoint
+from strsbp.model.checkpoint import Checkpoint, require_readable
 from strsbp.training.callbacks.observer import Observer
 from strsbp.training.devices.distributed import followers
 from strsbp.training.loop.fitting import Fitting
@@ -32,6 +32,8 @@ def fit(
         The fitting, whose `network` has the weights of the epoch that is kept.
     """
     fitting = Fitting(corpus, settings, origin, resumed)
+    weights = dict(fitting.network.state_dict())
+    require_readable(fitting.checkpoint_with(weights, config={}))
     for callback in callbacks:
         if isinstance(callback, Observer):
             callback.fitting = fitting

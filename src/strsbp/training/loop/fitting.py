@@ -86,16 +86,21 @@ class Fitting:
             return tally_of(self.network, self.data.task, samples)
 
     def latest_checkpoint(self, config: dict[str, Any]) -> Checkpoint:
+        checkpoint = self.checkpoint_with(self.history.latest_weights, config)
+        return replace(checkpoint, training=self.history.state())
+
+    def checkpoint_with(
+        self, weights: dict[str, torch.Tensor], config: dict[str, Any]
+    ) -> Checkpoint:
         return Checkpoint(
             network=self.network.architecture(),
-            state_dict=self.history.latest_weights,
+            state_dict=weights,
             encoder=self.data.encoder.settings(),
             class_names=list(self.data.class_names),
             task=self.data.task.settings(),
             config=config,
             data_fingerprint=self.data.fingerprint,
             epoch=self.module.epochs_done,
-            training=self.history.state(),
         )
 
     @contextmanager
