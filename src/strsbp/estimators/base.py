@@ -18,6 +18,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from strsbp.data.corpus import Corpus, Entry, Split
 from strsbp.data.corpus.targets import SEPARATOR
+from strsbp.data.pipeline.cut_samples import WILD
 from strsbp.data.readers import reader_from_config
 from strsbp.data.readers.in_memory import InMemory, array_of
 from strsbp.encoding.base import Encoder
@@ -281,11 +282,13 @@ class SpikingEstimator(BaseEstimator, ABC):
         with threads_set(settings.threads or self._threads()):
             earlier = Earlier(init_from=settings.init_from)
             config, data = complete(asked, read, earlier)
-            from strsbp.estimators.training import train
+            from strsbp.estimators.training import train, verdict_on
 
             fitting = train(config, data, self.callbacks or (), earlier.origin)
+            verdict = verdict_on(fitting)
         doubts = idle_settings(asked, read_settings(config), data) + fitting.remarks.warnings
-        for doubt in doubts + [note for note in data.notes if "dataset." in note]:
+        doubts += [note for note in data.notes if "dataset." in note or WILD in note]
+        for doubt in doubts + verdict:
             warnings.warn(_worded(doubt), stacklevel=3)
         return config, fitting
 

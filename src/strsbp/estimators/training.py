@@ -1,5 +1,6 @@
 """A fit with no more around it than a progress bar and, if asked for, W&B."""
 
+import re
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -17,7 +18,11 @@ from strsbp.training.callbacks.wandb import LogToWandb
 from strsbp.training.fit import fit
 from strsbp.training.loop.fitting import Fitting
 from strsbp.training.networks.warm_start import Origin
+from strsbp.training.outcome.results import layer_names
+from strsbp.training.outcome.verdict import warnings_about
 from strsbp.training.settings import read_settings
+
+_ADVICE = "Check y, look at a sample with plot_sample, or raise epochs."
 
 
 def train(
@@ -30,3 +35,12 @@ def train(
     with wandb_session(Path(), settings.logger.model_dump(), console.say, **details) as run:
         own = ProgressBar(), LogToWandb(WandbLog(run, warnings.warn))
         return fit(data, settings, [*own, *callbacks], origin=origin)
+
+
+def verdict_on(fitting: Fitting) -> list[str]:
+    """A run's warnings. Without a test set, they go by the validation or training samples."""
+    data = fitting.data
+    name, samples = ("validation", data.val) if data.val else ("training", data.train)
+    names = layer_names(fitting.network)
+    found = warnings_about(fitting.score(samples), fitting.settings, names, _ADVICE)
+    return [re.sub(r"\btest (?=samples|set)", f"{name} ", warning) for warning in found]

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 
 from strsbp.c_source import Source
+from strsbp.encoding.signals.base import LARGEST
 from strsbp.errors import InputError
 from strsbp.registry import register
 from strsbp.snn.activity import Activity
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
     from torch import Tensor
 
     from strsbp.snn.loss import CountLoss
+
+_FINEST_IN_C = 1e-6  # Of the mean. Below it, float32 has few steps to a spread.
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,12 @@ class Regression(Task):
     @classmethod
     def fitted(cls, training: Labels) -> Self:
         names, targets = training
+        for name, top in zip(names, np.abs(targets).max(axis=0).tolist(), strict=True):
+            if top and not 1 / LARGEST <= top <= LARGEST:
+                raise InputError(
+                    f"The values of {name!r} reach {top:.3g}, and only sizes from {1 / LARGEST:g} "
+                    f"to {LARGEST:g} can be computed with. Save them in another unit."
+                )
         spread = np.where(np.ptp(targets, axis=0) > 0, targets.std(axis=0), 1)
         return cls(names, targets.mean(axis=0).tolist(), spread.tolist())
 
@@ -101,17 +110,17 @@ class Regression(Task):
         return list(map(Estimate, files, self.values(answers.outputs).tolist(), cropped))
 
     def table(self, predictions: Sequence[Estimate], are_counts: bool) -> str:
-        rows = ([each.file, *(f"{value:.6g}" for value in each.values)] for each in predictions)
+        rows = ([each.file, *self._written(each.values, 6)] for each in predictions)
         return table([["file", *self.names], *rows])
 
     def draw_answer(self, axes: Any, prediction: Estimate, running: np.ndarray | None) -> str:
         assert running is not None
         axes.plot(self.values(running))
         axes.set(xlim=(0, len(running)), ylabel="so far")
-        return shortened(", ".join(f"{value:.4g}" for value in prediction.values), 50)
+        return shortened(", ".join(self._written(prediction.values, 4)), 50)
 
     def caption(self, label: Any) -> str:
-        return ", ".join(f"{value:.4g}" for value in self.values(label))
+        return ", ".join(self._written(self.values(label), 4))
 
     def outline(self) -> str:
         return counted(len(self.names), "target")
@@ -122,6 +131,16 @@ class Regression(Task):
         return f"Regression of {some(named, 50)}"
 
     def add_to_c(self, source: Source) -> None:
+        if (np.array(self.spread) < _FINEST_IN_C * np.abs(self.mean)).any():
+            raise InputError(
+                "A target varies too little beside its level for float32. Take its offset off, "
+                "and train again."
+            )
         super().add_to_c(source)
         source.table("target_means", self.mean)
         source.table("target_spreads", self.spread)
+
+    def _written(self, values: Any, digits: int) -> list[str]:
+        """With more digits where an offset takes up the first ones."""
+        taken = np.log10(np.maximum(np.abs(self.mean) / self.spread / 10, 1)).astype(int)
+        return [f"{value:.{digits + more}g}" for value, more in zip(values, taken, strict=True)]

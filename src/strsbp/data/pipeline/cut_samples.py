@@ -14,7 +14,11 @@ from strsbp.data.readers.base import Reader
 from strsbp.data.splitting.division import Division, divide
 from strsbp.data.splitting.folds import Fold
 from strsbp.encoding.base import Encoder, Sample
+from strsbp.encoding.signals.wild_values import wild_among
 from strsbp.tasks.base import TASKS, Labels, Task
+from strsbp.text import some
+
+WILD = "far from those of all other training samples"
 
 
 class CutSamples:
@@ -37,6 +41,7 @@ class CutSamples:
         return {}
 
     def task(self, training: np.ndarray, encoder: Encoder) -> Task:
+        self.corpus.notes += self._on_wild_values(training, encoder)
         return self._kind.fitted(self._labels(training))
 
     def spike_set(
@@ -78,6 +83,21 @@ class CutSamples:
             else:
                 digest.update(np.asarray(corpus.sources)[indices].ravel().data)
         return digest.hexdigest()[:32]
+
+    def _on_wild_values(self, training: np.ndarray, encoder: Encoder) -> list[str]:
+        corpus, notes = self.corpus, []
+
+        def named(samples: Any) -> str:
+            return some([corpus.names[training[k]] for k in sorted(wild_among(samples))])
+
+        if encoder.reads == "signal":
+            sources: Any = corpus.sources
+            is_array = isinstance(sources, np.ndarray)
+            if names := named(sources[training] if is_array else [sources[k] for k in training]):
+                notes.append(f"Some values are {WILD}, and do not set the range: {names}.")
+        if corpus.targets is not None and (names := named(corpus.targets[training, None])):
+            notes.append(f"Some targets are {WILD}, and will outweigh them: {names}. Check these.")
+        return notes
 
     def _labels(self, indices: np.ndarray) -> Labels:
         corpus = self.corpus

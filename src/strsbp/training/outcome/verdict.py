@@ -9,9 +9,11 @@ from strsbp.training.settings import Settings
 RUNAWAY_SHARE = 0.3  # Of the highest possible rate.
 
 
-def warnings_about(test: Tally, settings: Settings, layer_names: Sequence[str]) -> list[str]:
-    """Empty for a sound run."""
-    found = test.score.warnings(_advice(settings), settings.loss.balanced)
+def warnings_about(
+    test: Tally, settings: Settings, layer_names: Sequence[str], advice: str | None = None
+) -> list[str]:
+    """Empty for a sound run. `advice` is for a useless one, in place of commands to try."""
+    found = test.score.warnings(advice or _advice(settings), settings.loss.balanced)
     return found + list(filter(None, [_runaway(test, settings, layer_names)]))
 
 
