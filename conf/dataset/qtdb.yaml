@@ -14,10 +14,11 @@ dataset:
 neuron:
   name: resonator
 
-# The recordings are short, and are trained whole and as they are.
+# The recordings are short, and are trained whole. Mixing the leads helps with new patients.
 encoder:
   steps: 1301
 augment:
   stretch: 0
+  mixing: 0.4
 batch_size: 4
 epochs: 20

@@ -18,7 +18,7 @@ augment:
   shift: auto  # Of cut samples: steps, either way.
   level: auto  # A random gain and offset for each channel.
   dropout: auto  # Of cut signals: the chance that a value is left out.
-  mixing: auto  # Of long signals: add a random blend of all channels to each.
+  mixing: auto  # Of long signals and spikes: add a random blend of all channels to each.
   channel_shift: auto  # Of sound: bands, either way.
   shuffle: auto  # Of long recordings: a crop jumps between events.
   noise: auto  # Of cut sound, as for mel.

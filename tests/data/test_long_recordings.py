@@ -5,16 +5,11 @@ import numpy as np
 import pytest
 
 from strsbp import InputError
-from strsbp.cli.composition import compose
 from strsbp.data.recordings.label_files import read_label_track
 from strsbp.recording import Span
 from strsbp.tasks.scores.matches import match
-from strsbp.training.setup.completion import complete
 from tests.data import long
-
-
-def prepared(path, *overrides):
-    return complete(compose([f"dataset={path}", *overrides]))[1]
+from tests.data.recordings.writing import prepared
 
 
 def write_arrays(root, numbers=False):

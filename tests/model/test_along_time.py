@@ -1,5 +1,6 @@
 import io
 import json
+import warnings
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from strsbp.data.recordings.wfdb_records import marks_and_rhythms
 from strsbp.recording import Span
 from strsbp.tasks.scores.matches import match
 from tests.data import long
+from tests.data.recordings.writing import prepared
 from tests.runs import assert_same_run, run_here
 from tests.tracking.wandb_doubles import offline_runs
 
@@ -147,3 +149,65 @@ def test_the_estimators_label_each_time_point():
     assert model.score(x[3:], y[3:]) > 0.9 and model.predict_proba(x[4:]).shape == (1, len(y[4]), 2)
     paces = [np.where(labels == "slow", 1.5, 4.0) for labels in y]
     assert strsbp.SpikingRegressor(**options).fit(x[:4], paces[:4]).score(x[4:], paces[4:]) > 0.7
+
+
+@pytest.mark.parametrize("as_pipe", [False, True])
+def test_detections_go_by_the_files_clock_through_pauses_and_wrong_stamps(
+    tables, tmp_path, as_pipe
+):
+    model, (values, _) = strsbp.load(tables[0] / "run"), long.stretches(0)
+    seconds = 100 + np.arange(3000) / 50 + 500 * (np.arange(3000) >= 1500)
+    seconds[700] = 0
+    np.savetxt(path := tmp_path / "a.csv", np.c_[seconds, values], "%.3f", ",", header="t,ax,az")
+    with pytest.warns(UserWarning, match="pauses|wrong time stamps"):
+        found = list(model.listen(Trickle(path.read_bytes()) if as_pipe else path))
+    found = [each for each in found if each.end - each.start > 2]
+    assert [each.label for each in found] == ["slow", "fast"] * 3
+    assert [each.end for each in found] == pytest.approx([110, 120, 130, 640, 650, 660], abs=1)
+    assert found[3].start >= 630
+
+
+def test_lost_rows_on_a_pipe_do_not_shift_the_detections(tables):
+    header, *lines = long.as_table(0).splitlines()
+    kept = [line for k, line in enumerate(lines) if k % 200 < 185]
+    found = strsbp.load(tables[0] / "run").listen(Trickle("\n".join([header, *kept]).encode()))
+    ends = [each.end for each in found if each.end - each.start > 2]
+    assert ends == pytest.approx([10, 20, 30, 40, 50, 60], abs=1)
+
+
+@pytest.mark.parametrize(("place", "value"), [(0, 1e9), (2000, 30), (2000, -1e300)])
+def test_one_wild_value_costs_a_few_seconds(ecg, place, value):
+    model, leads = strsbp.load(ecg[0] / "run"), long.beats(9, 30)[0]
+    clean = [each.start for each in model.listen(leads) if each.start > 13]
+    leads[place] = value
+    with warnings.catch_warnings(action="ignore"):
+        found = [each.start for each in model.listen(leads) if each.start > 13]
+    assert len(clean) > 15 and found == pytest.approx(clean, abs=0.05)
+
+
+@pytest.mark.parametrize("encoder", ["signal_stream", "direct"])
+def test_type_scale_and_offset_do_not_change_what_the_network_gets(tmp_path, encoder):
+    x, y = map(np.array, zip(*map(long.stretches, range(6)), strict=True))
+    features = []
+    for values in x, x + 1e9, x * 1e-20, (x * 1e20).astype("f4"), np.rint(1000 * x).astype("i2"):
+        np.savez(tmp_path / "a.npz", x=values, y=y)
+        data = prepared(tmp_path / "a.npz", *["encoder=direct"] * (encoder == "direct"))
+        features.append(data.train.features(np.arange(2)))
+    for other in features[1:]:
+        np.testing.assert_allclose(other, features[0], atol=2e-3)
+
+
+def test_sound_keeps_the_band_of_its_events(tmp_path):
+    def highest_band(pitch):
+        for k in range(6):
+            sound = np.random.default_rng(k).normal(0, 0.01, 144_000)
+            sound[48_000:96_000] += 0.2 * np.sin(2 * np.pi * pitch * np.arange(48_000) / 48_000)
+            soundfile.write(tmp_path / f"{k}.wav", sound, 48_000)
+            (tmp_path / f"{k}.txt").write_text("1\t2\tcall\n")
+        encoder = prepared(tmp_path).encoder
+        first, weights = encoder.filters[-1]
+        return (first + len(weights)) / 0.032
+
+    assert (
+        highest_band(3000) == pytest.approx(8000, abs=50) and 17_000 < highest_band(17_000) < 22_000
+    )

@@ -132,11 +132,11 @@ class SpikingEstimator(BaseEstimator, ABC):
                 name = type(self).__name__
                 raise InputError(f"{name} requires y to be passed, but the target y is None.")
             by_point = labels_by_point(samples, y, self.channels_first)
-            flat = array_of(y) if by_point is None else np.concatenate(by_point)
-            labels: Any = self._labels(flat)
             self._is_along_time = by_point is not None
-            if by_point is not None:
-                cells = np.array([label.split(SEPARATOR) for label in labels])
+            if by_point is None:
+                labels: Any = self._labels(array_of(y))
+            else:
+                cells = self._cells(np.concatenate(by_point))
                 labels = np.split(cells, np.cumsum([len(each) for each in by_point])[:-1])
             if len(labels) != len(samples):
                 raise InputError(
@@ -219,6 +219,10 @@ class SpikingEstimator(BaseEstimator, ABC):
             text = f"{cropped:,} samples are longer than those of training, and were cropped."
             warnings.warn(text, stacklevel=3)
         return predictions
+
+    def _cells(self, y: np.ndarray) -> np.ndarray:
+        """`_labels` of time points, as `[points, targets]`."""
+        return np.array([label.split(SEPARATOR) for label in self._labels(y)])
 
     def _paired(self, x: Any, y: Any) -> tuple[np.ndarray, np.ndarray]:
         """The true and the predicted labels, with a row for each sample or time point."""

@@ -9,6 +9,7 @@ from sklearn.utils import assert_all_finite, column_or_1d
 from sklearn.utils.multiclass import type_of_target
 
 from strsbp.data.corpus.array_sets import as_label
+from strsbp.data.recordings.labels import plain_label, spelling_key
 from strsbp.errors import InputError
 from strsbp.estimators.along_time import as_given
 from strsbp.estimators.base import SpikingEstimator
@@ -39,15 +40,24 @@ class SpikingClassifier(ClassifierMixin, SpikingEstimator):
     def predict_proba(self, X: Any) -> np.ndarray:
         """`[samples, classes]`, in the order of `classes_`."""
         if self._classifier().task.is_along_time:
-            return as_given([each[:, self._order()] for each in self._outputs_by_point(X)])
+            # The classes were spelled plainly, and one may have been in no training recording.
+            known = {spelling_key(name): k for k, name in enumerate(self._trained.class_names)}
+            order = [known.get(spelling_key(name), -1) for name in self._names]
+            padded = (np.pad(each, ((0, 0), (0, 1))) for each in self._outputs_by_point(X))
+            return as_given([each[:, order] for each in padded])
         return self._probabilities(self._predictions(X))
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """The share of the samples, or of their time points, that are right."""
-        return float(accuracy_score(*self._paired(X, y), sample_weight=sample_weight))
+        """The share of the samples, or of their labelled time points, that are right."""
+        true, predicted = self._paired(X, y)
+        known = _is_label(true) if self._is_along_time else slice(None)
+        weights = None if sample_weight is None else np.asarray(sample_weight)[known]
+        return float(accuracy_score(true[known], predicted[known], sample_weight=weights))
 
     def plot_confusion(self, X: Any, y: Any) -> "Figure":
         true, predicted = self._paired(X, y)
+        known = _is_label(true) if self._is_along_time else slice(None)
+        true, predicted = true[known], predicted[known]
         if unknown := np.setdiff1d(true, self.classes_).tolist():
             raise InputError(f"y has classes that were not in training: {unknown}.")
         numbers = (np.searchsorted(self.classes_, each) for each in (predicted, true))
@@ -74,8 +84,19 @@ class SpikingClassifier(ClassifierMixin, SpikingEstimator):
             self._names = list(map(repr, self.classes_.tolist()))
         return [self._names[number] for number in numbers]
 
+    def _cells(self, y: np.ndarray) -> np.ndarray:
+        """A blank, or NaN, leaves its time point unlabelled."""
+        cells, known = np.full((len(y), 1), "", object), _is_label(y)
+        cells[known, 0] = self._labels(y[known])
+        return cells.astype(str)
+
     def _probabilities(self, predictions: list[Any]) -> np.ndarray:
         return np.array([each.probabilities for each in predictions])[:, self._order()]
 
     def _order(self) -> list[int]:
         return [self._trained.class_names.index(name) for name in self._names]
+
+
+def _is_label(y: np.ndarray) -> np.ndarray:
+    texts, places = np.unique(y.reshape(len(y), -1)[:, 0].astype(str), return_inverse=True)
+    return np.array([bool(plain_label(text)) for text in texts])[places]

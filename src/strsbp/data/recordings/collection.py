@@ -13,7 +13,7 @@ from strsbp.data.corpus.signal_sets import time_first
 from strsbp.data.listing import gathered
 from strsbp.data.recordings import labels
 from strsbp.data.recordings.parts import Part, Parted
-from strsbp.data.signals import repair
+from strsbp.data.signals import pauses, repair
 from strsbp.errors import InputError
 from strsbp.recording import Recording
 from strsbp.tasks.base import TASKS
@@ -37,7 +37,7 @@ def corpus_of_recordings(
     corpus.names = [entry.name for entry in entries]
     wholes = _with_like_channels(corpus, [entry.source for entry in entries], layout)
     as_numbers = not TASKS[task].has_classes if task else labels.are_numbers(wholes.values())
-    step = signal_files.common_step(wholes.values(), layout)
+    step = signal_files.common_step(map(pauses.roughly_even, wholes.values()), layout)
     part = partial(Parted.of, step=step, by_clock=layout.resample is not False, literal=literal)
     parted = signal_files.changed(corpus, wholes, part)
     if corpus.encoder_values["name"] == "signal_stream":

@@ -140,11 +140,15 @@ def dealt_out(whole: Recording, parts: Sequence[Recording]) -> list[Recording]:
     return labelled
 
 
+def spelling_key(label: str) -> str:
+    return (plain_label(label) or label).replace(" ", "")
+
+
 def usual_spellings(recordings: Iterable[Recording]) -> dict[str, str]:
     """Labels that differ only in their spaces are the commonest of them."""
     counts, alike = Counter(s.label for each in recordings for s in each.spans), defaultdict(list)
     for label, _ in counts.most_common():
-        alike[label.replace(" ", "")].append(label)
+        alike[spelling_key(label)].append(label)
     return {label: own[0] for own in alike.values() for label in own[1:]}
 
 

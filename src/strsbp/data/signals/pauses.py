@@ -33,8 +33,13 @@ class Pace(NamedTuple):
         late = np.flatnonzero(rises > pace.longest)
         if len(late) > 4 and len(rises) / len(late) < _LONGEST_PACKET:
             tick = float(np.median(rises[late]))
-            return cls(tick / float(np.median(np.diff(late))), tick)
-        return pace
+        elif tick <= 4 * pace.step:
+            return pace
+        # From tick to tick: the rows before the first and after the last took an unknown time.
+        ticks = np.flatnonzero(rises > tick / 4)
+        seconds, rows = np.diff(np.cumsum(rises)[ticks]), np.diff(ticks)
+        usual = (seconds > 0) & (seconds <= 3 * tick)
+        return cls(float(seconds[usual].sum() / rows[usual].sum()), tick) if usual.any() else pace
 
     @property
     def longest(self) -> float:
@@ -43,6 +48,13 @@ class Pace(NamedTuple):
 
     def jumps(self, rises: np.ndarray) -> np.ndarray:
         return (rises < 0) | (rises > self.longest)
+
+
+def roughly_even(signal: Recording) -> Recording:
+    """With no more than its usual step."""
+    times = _stamps(signal.times)
+    step = signal.step if times is None else float(f"{Pace.of(np.diff(times)).step:.7g}")
+    return signal._replace(times=None, step=step)
 
 
 def on_its_clock(signal: Recording, near: float | None) -> tuple[Recording, list[int]]:

@@ -46,11 +46,7 @@ class DirectSignalStream(Standardising, SignalFrames):
         return {
             "augment.shift": "crops start anywhere",
             "augment.channel_shift": "it is for sound",
-        } | (
-            {}
-            if self.scales
-            else dict.fromkeys(["augment.level augment.mixing encoder.drift"], _FOR_SIGNALS)
-        )
+        } | ({} if self.scales else dict.fromkeys(["augment.level encoder.drift"], _FOR_SIGNALS))
 
     def features(self, frames: np.ndarray, variation: Variation, seed: np.uint64) -> np.ndarray:
         """`variation.level` acts as in `DirectEncoder`. The offset is for the means alone."""

@@ -11,7 +11,7 @@ from strsbp.compiled import compiled
 from strsbp.encoding.direct.base import require_float32
 from strsbp.encoding.examples import Examples, Values
 from strsbp.encoding.randomness import random_signed
-from strsbp.encoding.signals.base import SignalEncoder
+from strsbp.encoding.signals.base import SignalEncoder, spread_of, to_fit_on
 from strsbp.encoding.signals.population import OUTER_QUANTILE, TunedEncoder, spaced, tuned
 from strsbp.encoding.streams.base import CropVariation, Front, StreamEncoder, in_blocks
 from strsbp.encoding.trains.frames import Variation
@@ -64,8 +64,9 @@ class SignalFrames(SignalEncoder, StreamEncoder):
 
     def _scaled(self, signals: Sequence[np.ndarray]) -> tuple[Self, np.ndarray]:
         """With its `scales`, and the frames that it then makes of the signals' starts."""
-        probed = [each[: max(_PROBED_POINTS // len(signals), 100 * self.merge)] for each in signals]
-        spreads = np.median([values.std(axis=0) for values in probed], axis=0)
+        points = max(_PROBED_POINTS // len(signals), 100 * self.merge)
+        probed = to_fit_on([each[:points] for each in signals])
+        spreads = np.median(list(map(spread_of, probed)), axis=0)
         found = {"scales": np.where(spreads > 0, spreads, 1).astype(float).tolist(), "wild": _WILD}
         if signals[0].dtype == np.float64:
             found["offsets"] = np.median([np.median(own, axis=0) for own in probed], 0).tolist()
@@ -118,11 +119,11 @@ class SignalFrames(SignalEncoder, StreamEncoder):
 
     def _mixed(self, frames: np.ndarray, variation: Variation, seed: np.uint64) -> np.ndarray:
         """The means and their changes are blended. The powers that may follow them are not."""
-        if not (self.scales and (mixing := getattr(variation, "mixing", 0))):
+        if not (mixing := getattr(variation, "mixing", 0)):
             return frames
         count, mixed = self.channels, frames.copy()
         blend = mixing / np.sqrt(count) * np.random.default_rng(seed).normal(size=(count, count))
-        for own in mixed[:, :count], mixed[:, count : 2 * count]:
+        for own in np.split(mixed, mixed.shape[1] // count, axis=1)[:2]:
             own += own @ blend.astype(frames.dtype)
         return mixed
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from strsbp.encoding.examples import spread
+from strsbp.encoding.signals.wild_values import tamed
 from strsbp.encoding.speech.spectrum import FRAME_SECONDS
 from strsbp.encoding.streams.base import STEPS_A_LABEL
 from strsbp.errors import InputError
@@ -91,7 +92,7 @@ def _holds_for(recordings: Sequence[Recording], numbers: bool = False) -> float:
     found = []
     for each in spread(recordings, 8):
         values = np.asarray(each.numbers if numbers else each.values)
-        values = np.nan_to_num(values[:_PROBED_POINTS])
+        values = np.asarray(tamed([np.nan_to_num(values[:_PROBED_POINTS])])[0])
         values = values[:, np.ptp(values, axis=0) > 0]
         lags, variance = [lag for lag in 2 ** np.arange(13) if lag < len(values) / 2], values.var(0)
         lost = (lag for lag in lags if np.any((values[lag:] - values[:-lag]).var(0) > variance))
