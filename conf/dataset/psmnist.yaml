@@ -16,5 +16,5 @@ neuron:
 
 # Without dropout, the network learns its training set by heart.
 augment:
-  dropout: 0.15
-epochs: 10
+  dropout: 0.08
+epochs: 6

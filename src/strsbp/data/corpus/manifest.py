@@ -212,6 +212,8 @@ def _header(lines: list[str], manifest: Path, dialect: Dialect) -> _Header | Non
 
 
 def _rows(text: str, manifest: Path, dialect: Dialect) -> list[Row]:
+    if not text.strip():
+        raise InputError(f"{manifest} is empty.")
     lines = list(io.StringIO(text, newline=""))
     if not (header := _header(lines, manifest, dialect)):
         raise InputError(

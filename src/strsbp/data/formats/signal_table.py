@@ -25,6 +25,7 @@ _MISSING = ("", "na", "n/a", "#n/a", "null", "none", "?", "-")
 _NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?|[-+]?(nan|inf)", re.I)
 _CLOCK = re.compile(r"\d:\d\d|\d[-/.]\d+[-/.]\d")
 _GROUPING = re.compile(r"(?<=\d)[ \xa0\u202f'’](?=\d{3}(?!\d))")
+_NEGATIVE = re.compile(r"^\((\d[\d.,]*)\)$|^(\d[\d.,]*)-$")  # As accountants write it.
 _MONITOR_STAMP = re.compile(r"^\s*(\d\d?:\d\d:\d\d[.,]\d+) ?(?:->|>) ?")
 _NAMED_VALUE = re.compile(r"([^\W\d][\w.]*) ?[:=] ?([-+]?[\d.]+(?:[eE][-+]?\d+)?|nan)", re.I)
 _ERROR = re.compile(r"#[A-Z/0]+[!?]$|#N/A$")  # A spreadsheet's, which is no remark.
@@ -110,7 +111,11 @@ def _units_above(text: str, first_row: int) -> list[str]:
     line = "".join(text[:_HEAD_BYTES].splitlines()[first_row - 2 : first_row - 1])
     cells = [cell.strip(' "') for cell in re.split(r"[\t;|,]", line)]
     cells = cells if len(cells) > 1 else line.split()
-    return cells if all(map(_UNIT.fullmatch, cells)) else []
+    return cells if are_units(cells) else []
+
+
+def are_units(cells: Sequence[str]) -> bool:
+    return all(map(_UNIT.fullmatch, cells))
 
 
 def _monitor_log(lines: list[tuple[int, str]]) -> tuple[list[str], list[Row]] | None:
@@ -191,7 +196,11 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 
 def _is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell) or _NUMBER.fullmatch(_GROUPING.sub("", cell)))
+    return bool(_NUMBER.fullmatch(cell) or _NUMBER.fullmatch(_plain_number(cell)))
+
+
+def _plain_number(cell: str) -> str:
+    return _NEGATIVE.sub(r"-\1\2", _GROUPING.sub("", cell))
 
 
 def _header_and_rows(table: list[Row]) -> tuple[list[str], list[Row]]:
@@ -210,7 +219,7 @@ def _header_and_rows(table: list[Row]) -> tuple[list[str], list[Row]]:
         is_word = _WORDS.fullmatch(cells[0]) and cells[0].lower() not in (*_MISSING, "nan", "inf")
         is_caption = starts_with_number and is_word
         is_whole = len(cells) >= width or count == len(cells)
-        return count >= max(usual - 1, 1) and is_whole and not is_caption and not _is_remark(cells)
+        return count >= max(usual - 1, 1) and is_whole and not is_caption and not is_remark(cells)
 
     data = [k for k, (_, cells) in enumerate(table) if is_row(cells, numbers[k])]
     if not data:
@@ -221,7 +230,7 @@ def _header_and_rows(table: list[Row]) -> tuple[list[str], list[Row]]:
         return [cell and f"channel {cell}" for cell in rows[0][1]], rows[1:]
     above = [cells for _, cells in table[: data[0]]]
     header = _header_among(above, width)
-    rows = [(k, cells) for k, cells in rows if cells != header and not _is_remark(cells)]
+    rows = [(k, cells) for k, cells in rows if cells != header and not is_remark(cells)]
     if above and _has_row_names(rows, header or above[-1], is_short=not header):
         header = ["", *(header or above[-1])]
     return [cell.lstrip("#% ") for cell in header], rows
@@ -246,11 +255,11 @@ def _header_among(lines: list[list[str]], width: int) -> list[str]:
     """Titles and settings come above the names, and units below them."""
     lines = [cells[1:] if cells[0] in ("#", "%") else cells for cells in lines]
     wide = [cells for cells in lines if len(cells) >= width and not all(map(_is_number, cells))]
-    named = [cells for cells in wide if not all(map(_UNIT.fullmatch, cells))] or wide[:1]
+    named = [cells for cells in wide if not are_units(cells)] or wide[:1]
     return min(named[::-1], key=lambda cells: (any(map(_is_number, cells)), len(cells)), default=[])
 
 
-def _is_remark(cells: list[str]) -> bool:
+def is_remark(cells: list[str]) -> bool:
     return cells[0].startswith(("#", "%")) and not _ERROR.match(cells[0])
 
 
@@ -286,7 +295,7 @@ def _numbers(name: str, column: tuple[str, ...], lines: list[int], comma: bool) 
             return np.array(column, np.float64)
     values = np.full(len(column), np.nan)
     for k, cell in enumerate(column):
-        plain = _GROUPING.sub("", cell)
+        plain = _plain_number(cell)
         if comma and "," in cell:
             plain = plain.replace(".", "").replace(",", ".")
         try:

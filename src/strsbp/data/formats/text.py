@@ -14,7 +14,7 @@ _MARKS = {
 def decode(content: bytes) -> str | None:
     """The text of a file in any Unicode encoding, or None if it is in something else."""
     encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
-    if encoding is None and b"\0" in content[:200]:
+    if encoding is None and content[:200].count(0) > len(content[:200]) / 10:
         even, odd = content[0:200:2].count(0), content[1:200:2].count(0)
         encoding = "utf-16-be" if even > odd else "utf-16-le"
     try:

@@ -12,7 +12,7 @@ from strsbp.data.corpus.finding import Finder
 from strsbp.data.corpus.manifest import Dialect, Row, is_manifest, timed_rows
 from strsbp.data.corpus.model import Split, split_named
 from strsbp.data.formats import edf, formats_of
-from strsbp.data.formats.clocks import seconds_in
+from strsbp.data.formats.clocks import names_time, seconds_in
 from strsbp.data.formats.signal_table import table_of
 from strsbp.data.formats.text import beginning
 from strsbp.data.listing import files_below, plain_text, relative_name
@@ -74,7 +74,7 @@ def holds_long_recordings(path: Path, dialect: Dialect) -> bool:
     is_flat = len(folders) == 1 or all(map(_is_a_part, folders))
     if 2 * sum(_has_labels(each, dialect, is_flat) for each in probed) > len(probed):
         return True
-    if is_flat and any(each.beside for each in found):
+    if (is_flat and any(each.beside for each in found)) or _is_a_log(path):
         return True
     is_a_file_a_class = path.is_dir() and folders == {path} and 1 < len(found) <= 50
     return is_a_file_a_class and all(each.path.suffix.lower() == ".csv" for each in found)
@@ -114,6 +114,14 @@ def _has_labels(file: Listed, dialect: Dialect, is_flat: bool) -> bool:
             names, _ = table_of(beginning(file.path, _PROBED_BYTES))
             return bool(dialect.columns.get("label")) or any(map(label_rank, names))
     return False
+
+
+def _is_a_log(path: Path) -> bool:
+    """A table with a clock that names no files. Its reader can say what it lacks."""
+    if path.suffix.lower() not in files.TABLES or not path.is_file():
+        return False
+    cells = [cell.strip(' "') for cell in re.split(r"[,;\t\r\n]", beginning(path, 1024))]
+    return any(map(names_time, cells)) and not any(re.search(r"\.[a-z]\w+$", c) for c in cells)
 
 
 def _is_a_part(folder: Path) -> bool:

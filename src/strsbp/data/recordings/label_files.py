@@ -13,6 +13,7 @@ from typing import NamedTuple
 from strsbp.data import columns
 from strsbp.data.formats import edf
 from strsbp.data.formats.clocks import seconds_in, stated_unit
+from strsbp.data.formats.signal_table import are_units, is_remark
 from strsbp.data.formats.text import beginning, decode_loosely
 from strsbp.errors import InputError
 from strsbp.recording import Group, Span
@@ -78,7 +79,9 @@ def _track(lines: list[tuple[int, str]], name: str) -> Iterator[Span]:
     for k, ((number, line), span) in enumerate(zip(lines, spans, strict=True)):
         if span:
             yield span
-        elif line.strip(_BLANK)[0] not in "\\#" and (known[0] < k < known[-1] or _has_a_time(line)):
+        elif line.lstrip()[0] == "\\" or is_remark(line.split()):
+            continue
+        elif known[0] < k < known[-1] or _has_a_time(line):
             raise InputError(f"has no start, end and label on line {number} of {name}")
 
 
@@ -126,7 +129,9 @@ def _table_rows(
     titles, places = header.titles, dict(header.places)
     below = ((k, _cells(line, header.delimiter)) for k, line in lines if k > header.line)
     rows = [(k, cells + [""] * (len(titles) - len(cells))) for k, cells in below]
-    rows = [(k, cells) for k, cells in rows if cells != titles and cells[0][:1] != "#"]
+    rows = [(k, cells) for k, cells in rows if cells != titles and not is_remark(cells)]
+    if rows and are_units(rows[0][1]):
+        titles = [f"{title} {unit}" for title, unit in zip(titles, rows.pop(0)[1], strict=False)]
     if (label := _label_place(header, [cells for _, cells in rows], wanted, name)) is not None:
         places = {role: k for role, k in places.items() if k != label} | {"label": label}
     timed = [role for role in ("start", "end", "duration") if role in places][:2]

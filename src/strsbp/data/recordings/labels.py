@@ -15,7 +15,7 @@ from strsbp.recording import Recording, Span, runs_in
 
 _MOST_CLASSES = 100
 _NO_LABEL = ("", "nan", "na", "n/a")
-_INVISIBLE = re.compile(r"[\u200b\u2060\ufeff\xad]")
+_INVISIBLE = re.compile(r"[\0\u200b\u2060\ufeff\xad]|\x1b\[[\d;]*m")  # The last are colours.
 
 
 def plain_label(value: Any) -> str:

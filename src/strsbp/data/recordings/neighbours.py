@@ -32,12 +32,16 @@ def label_files_of(recordings: Sequence[Path], files: Sequence[Path]) -> dict[Pa
         for key, rest in _keys_of_labels(file):
             if owners := [each for each in by_key.get(key, ()) if each != file]:
                 is_named_so = re.search(_LABEL_WORDS, rest, re.I)
-                is_track = not rest and file.suffix.lower() in (".txt", ".lab")
+                is_track = not rest and (file.suffix.lower() in (".txt", ".lab") or _is_empty(file))
                 if label_files.holds_labels(file, bool(is_named_so or is_track)):
                     for owner in owners:
                         found[owner].append(file)
                 break
     return dict(found)
+
+
+def _is_empty(file: Path) -> bool:
+    return file.is_file() and not file.stat().st_size
 
 
 def _keys_of_recording(file: Path) -> Iterator[Key]:

@@ -171,7 +171,9 @@ def _stamps(times: np.ndarray | None) -> np.ndarray | None:
     if times is None or (known := np.isfinite(times)).sum() < _FEWEST_POINTS:
         return None
     if not known.all():
-        times = np.interp(np.arange(len(times)), np.flatnonzero(known), times[known])
+        points, rows = np.arange(len(times)), np.flatnonzero(known)
+        step = np.median(np.diff(times[rows]) / np.diff(rows))
+        times = step * points + np.interp(points, rows, times[rows] - step * rows)
     return times if (times[1:] > times[:-1]).any() else None
 
 
