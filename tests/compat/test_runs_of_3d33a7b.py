@@ -100,6 +100,17 @@ def test_a_run_on_long_recordings_goes_on_as_it_would_have():
     assert_holds(losses, list(map(float, ANSWERS["cut_off"])))
 
 
+def test_a_run_that_closed_its_pauses_keeps_that_reading():
+    given = "dataset=paused", *ALONG_TIME, *COMMON, "epochs=4", "keep_epoch=last"
+    accuracy = run_here(Path("paused_run"), *given)["test_accuracy"]
+    losses = [float(row["train_loss"]) for row in metrics(Path("paused_run"))]
+    expected = json.loads(Path("paused_run.json").read_text())
+    assert_holds({"losses": losses, "accuracy": accuracy}, expected)
+    assert_holds(
+        strsbp.load("paused_run").evaluate(), {"same_data_as_run": True, "accuracy": accuracy}
+    )
+
+
 def test_a_search_goes_on():
     search = ["sweep=search", "hydra.sweeper.trials=3", "dataset=signals.npz", "epochs=2"]
     code, output = train_py(*search, *COMMON, *NARROW, "dataset.val_share=0.3", "run_dir=search")

@@ -184,6 +184,21 @@ def test_a_cortex_m4_gives_the_hosts_labels(exported, kind):
     assert figures["table_bytes"] < figures["flash_bytes"] < figures["table_bytes"] + 12_000
 
 
+@pytest.mark.parametrize(("place", "value"), [(0, 1e9), (2000, -1e29)])
+def test_one_wild_value_costs_the_compiled_code_a_few_seconds(exported, tmp_path, place, value):
+    program, leads = built(exported("beats")[1], "cc"), long.beats(9, 30)[0]
+
+    def late_beats():
+        np.savetxt(tmp_path / "a.csv", leads, delimiter=",")
+        lines = run(program, tmp_path / "a.csv").stdout.splitlines()
+        starts = (float(re.search(r"(?<!\S)\d+\.\d+", line)[0]) for line in lines)
+        return [start for start in starts if start > 13]
+
+    clean = late_beats()
+    leads[place] = value
+    assert len(clean) > 15 and late_beats() == pytest.approx(clean, abs=0.05)
+
+
 def test_two_models_link_into_one_program_without_a_heap(exported, tmp_path):
     (_, first, figures, _), (_, second, *_) = exported("sound"), exported("beats")
     (tmp_path / "main.c").write_text(

@@ -241,3 +241,11 @@ def test_an_estimator_leaves_blank_time_points_unlabelled(blank):
         model.fit([x], [y])
     assert model.classes_.tolist() == ["a\tx", "b\tx"]
     assert model.score([x], [y]) == np.mean(model.predict([x])[0, 40:] == y[40:])
+
+
+def test_a_channel_keeps_its_place_beside_one_of_another_name(tmp_path):
+    levels = {"MLII": 1, "V1": 5, "V5": 9}
+    for k, titles in enumerate([["MLII", "V1"], ["MLII", "V1"], ["V5", "MLII"]]):
+        rows = [[*(levels[own] + t % 2 for own in titles), "x"] for t in range(30)]
+        write_rows(tmp_path / f"{k}.csv", [[*titles, "label"], *rows])
+    assert read(tmp_path).sources[2].values[0].tolist() == [1, 9]

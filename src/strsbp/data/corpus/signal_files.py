@@ -32,6 +32,7 @@ class Layout(NamedTuple):
     time_column: bool | None = None
     channels: Sequence[str | int] | None = None
     resample: bool | None = None
+    by_place: bool = False  # If some of a file's names differ, none counts.
 
 
 def load_signal_files(corpus: Corpus, layout: Layout) -> tuple[list[np.ndarray], dict[str, Any]]:
@@ -113,8 +114,15 @@ def _with_chosen_channels(
             if signal.names or len(own) == len(keys):
                 return channels.with_only(choice, signal)
         elif len(own) == len(keys):
-            note = f"has other names for its columns, which are taken as {some(list(names), 6)}"
-            return channels.with_only(choice, signal.noting(note) if signal.names else signal, keys)
+            # A column that has one of the usual names keeps it, wherever it stands.
+            known = set(own) & set(keys) if signal.names and not layout.by_place else set()
+            others = (key for key in keys if key not in known)
+            taken = [key if key in known else next(others) for key in own]
+            shown = some([names[keys.index(key)] for key in taken], 6)
+            note = f"has other names for its columns, which are taken as {shown}"
+            return channels.with_only(
+                choice, signal.noting(note) if signal.names else signal, taken
+            )
         found = channels.in_order_of(choice.channels, channels.chosen([signal], layout.time_column))
         note = "has other channels than most, which stand in for theirs"
         return channels.with_only(found, signal.noting(note))

@@ -55,7 +55,7 @@ class LongRecordings(SpeakerReader):
             else:
                 found = self._from_files(path, problems, notes)
             layout = Layout(self.channels_first, self.time_column, self.channels, self.resample)
-            how = layout, self.task, self.labels or {}
+            how = layout._replace(by_place=self.literal), self.task, self.labels or {}
             corpus = corpus_of_recordings(found, *how, literal=self.literal) if found else None
             problems += corpus.problems if corpus else []
             if not corpus or not corpus.sources:
