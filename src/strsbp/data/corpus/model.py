@@ -110,7 +110,7 @@ class Corpus:
 
     def keep(self, wanted: np.ndarray) -> None:
         """Only the samples that are true in `wanted`, or whose places it lists."""
-        places = np.flatnonzero(wanted) if wanted.dtype == bool else wanted
+        places = (np.flatnonzero(wanted) if wanted.dtype == bool else wanted).tolist()
         self.names, self.sources = ([own[k] for k in places] for own in (self.names, self.sources))
         self.labels, self.splits = self.labels[wanted], self.splits[wanted]
         self.speakers = None if self.speakers is None else self.speakers[wanted]

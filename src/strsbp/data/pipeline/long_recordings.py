@@ -54,7 +54,7 @@ class LongRecordings:
     def _drop_unlabelled(self) -> None:
         """Only among events does no label mean that nothing happened."""
         corpus = self.corpus
-        if (self._asked or labelling_of(corpus.sources, None, []).task) != Events.name:
+        if (self._asked or labelling_of(list(corpus.sources), None, []).task) != Events.name:
             names = corpus.names
             corpus.keep(np.array([bool(each.spans) for each in corpus.sources]))
             lost = sorted({*names} - {*corpus.names})

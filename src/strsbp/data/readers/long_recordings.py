@@ -88,7 +88,7 @@ class LongRecordings(SpeakerReader):
         source = label_sources.chosen(offers, recordings, asked)
         notes += label_sources.note_on(offers, source)
         listed, recordings = _unless_bad(
-            listed, problems, lambda _, own: label_sources.labelled(*own, source), read
+            listed, problems, lambda _, own: label_sources.labelled(own[0], own[1], source), read
         )
         pairs = zip(listed, recordings, strict=True)
         return [Entry(file.name, own, "", file.split, file.person) for file, own in pairs]

@@ -77,7 +77,7 @@ def _with_labels(
 ) -> list[tuple[int, Part]]:
     """Each part that is labelled, if only with nothing, after the place of its file."""
     spellings = labels.usual_spellings(part.recording for own in found.values() for part in own)
-    kept, noted = [], []
+    kept, noted = list[tuple[int, Part]](), []
     for index, parts in found.items():
         before = len(kept)
         for recording, group in parts:

@@ -183,7 +183,7 @@ def _annotators(
         return recording._replace(spans=marks or rhythms)
 
     for name in names:
-        marks, rhythms = [], []
+        marks, rhythms = list[Span](), list[Span]()
         if name == names[0]:
             marks, rhythms = read(name)
         elif asked.source == "rhythms":

@@ -199,7 +199,7 @@ def _mended(times: np.ndarray, pace: Pace) -> tuple[np.ndarray, list[int], list[
 def _is_misread(signal: Recording, pace: Pace) -> bool:
     """Whether rows at its usual step would stray from a coarse clock."""
     even = (repair.usual_step(signal) or 0) * np.arange(len(signal.values))
-    return bool(np.abs(signal.times - even).max() > 3 * pace.tick)
+    return bool(np.abs(np.asarray(signal.times) - even).max() > 3 * pace.tick)
 
 
 def _between_ticks(times: np.ndarray, pace: Pace) -> np.ndarray:

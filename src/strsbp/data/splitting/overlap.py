@@ -26,7 +26,7 @@ def shared_stretches(
         return {}
     in_all = sum(len(each.values) for each in (*tested.values(), *others.values()))
     spacing = max(in_all // _ANCHORS, _CLOSEST)
-    owners, counts, found = defaultdict(list), {}, {}
+    owners, counts, found = defaultdict(list), {}, dict[int, int]()
     for index, recording in tested.items():
         counts[index] = len(anchors := _anchors(recording, spacing))
         for anchor in anchors:

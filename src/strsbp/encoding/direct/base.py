@@ -11,12 +11,10 @@ from pydantic import PositiveFloat, model_validator
 from strsbp.c_source import Source
 from strsbp.encoding.base import MAX_VALUE
 from strsbp.encoding.examples import Values
+from strsbp.encoding.signals.base import require_float32
 from strsbp.encoding.trains.frames import STILL, FrameEncoder, Variation
-from strsbp.errors import InputError
 
 _CONSTANT = 1e-12  # A deviation below this share of the mean is only rounding.
-_FINEST_IN_C = 1e-6  # Of the mean. Below it, float32 has few steps to a deviation.
-_DECADES_IN_C = 16  # Either way from 1, so that its square fits.
 
 
 class Standardising(FrameEncoder):
@@ -105,17 +103,6 @@ class Standardising(FrameEncoder):
         if {len(self.means), len(self.deviations)} not in ({0}, {self.undelayed_channels}):
             raise ValueError("encoder.means and encoder.deviations need a value for each input.")
         return self
-
-
-def require_float32(means: np.ndarray, deviations: np.ndarray) -> None:
-    """For C."""
-    if (deviations < _FINEST_IN_C * np.abs(means)).any():
-        raise InputError(
-            "A channel varies too little beside its level for float32. Take its offset off, "
-            "and train again."
-        )
-    if (np.abs(np.log10(deviations)) > _DECADES_IN_C).any():
-        raise InputError("A channel's scale is beyond float32. Change its unit, and train again.")
 
 
 def limited(values: np.ndarray) -> np.ndarray:

@@ -17,6 +17,8 @@ MOST_DRAWN_CHANNELS = 8
 LARGEST = 1e100  # Its square, and that of its inverse, are well within float64.
 _PROBED = 2000
 _FLOAT32_SPREADS = (1e-15, 1e15)  # Beyond these, sums of squares leave its range.
+_FINEST_IN_C = 1e-6  # Of the mean. Below it, float32 has few steps to a deviation.
+_DECADES_IN_C = 16  # Either way from 1, so that its square fits.
 
 
 class SignalEncoder(Encoder):
@@ -79,3 +81,14 @@ def to_fit_on(signals: Sequence[np.ndarray]) -> Sequence[np.ndarray]:
             f"{LARGEST:g} can be computed with. Save them in another unit."
         )
     return signals
+
+
+def require_float32(means: np.ndarray, deviations: np.ndarray) -> None:
+    """For C."""
+    if (deviations < _FINEST_IN_C * np.abs(means)).any():
+        raise InputError(
+            "A channel varies too little beside its level for float32. Take its offset off, "
+            "and train again."
+        )
+    if (np.abs(np.log10(deviations)) > _DECADES_IN_C).any():
+        raise InputError("A channel's scale is beyond float32. Change its unit, and train again.")

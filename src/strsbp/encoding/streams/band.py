@@ -20,7 +20,8 @@ def band_of_events(recordings: Sequence[Recording]) -> tuple[float, float] | Non
     nyquist = min(each.rate for each in recordings) / 2
     if nyquist <= FULL_BAND:
         return None
-    frequencies, spectra = np.linspace(0, nyquist, _WINDOW // 2 + 1), defaultdict(list)
+    frequencies = np.linspace(0, nyquist, _WINDOW // 2 + 1)
+    spectra: dict[str, list[np.ndarray]] = defaultdict(list)
     for recording in spread(recordings, _PROBED_RECORDINGS):
         for span in (*spread(recording.spans, _PROBED_SPANS), *_between(recording)):
             spectra[span.label] += _spectra(recording, span, frequencies)

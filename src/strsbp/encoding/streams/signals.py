@@ -8,10 +8,9 @@ from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, model_va
 
 from strsbp.c_source import Source
 from strsbp.compiled import compiled
-from strsbp.encoding.direct.base import require_float32
 from strsbp.encoding.examples import Examples, Values
 from strsbp.encoding.randomness import random_signed
-from strsbp.encoding.signals.base import SignalEncoder, spread_of, to_fit_on
+from strsbp.encoding.signals.base import SignalEncoder, require_float32, spread_of, to_fit_on
 from strsbp.encoding.signals.population import OUTER_QUANTILE, TunedEncoder, spaced, tuned
 from strsbp.encoding.streams.base import CropVariation, Front, StreamEncoder, in_blocks
 from strsbp.encoding.trains.frames import Variation
