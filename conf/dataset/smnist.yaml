@@ -14,6 +14,4 @@ dataset:
 neuron:
   name: resonator
 
-augment:
-  dropout: 0.1
-epochs: 6
+epochs: 4

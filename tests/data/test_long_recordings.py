@@ -5,9 +5,11 @@ import numpy as np
 import pytest
 
 from strsbp import InputError
+from strsbp.cli.composition import compose
 from strsbp.data.recordings.label_files import read_label_track
 from strsbp.recording import Span
 from strsbp.tasks.scores.matches import match
+from strsbp.training.setup.completion import complete
 from tests.data import long
 from tests.data.recordings.writing import prepared
 
@@ -126,7 +128,7 @@ def test_bad_labels_and_files_are_named(tmp_path):
 
 @pytest.mark.parametrize("write", [long.write_tables, long.write_wfdb, long.write_sound])
 def test_any_chunking_gives_the_spikes_and_labels_of_training(tmp_path, write):
-    data = prepared(write(tmp_path / "data"))
+    data = prepared(write(tmp_path / "data"), "neuron=lif")
     encoder, track = data.encoder, data.train_sources[0]
     cuts = np.cumsum(np.random.default_rng(0).integers(0, 300, 900))
     code, frames = (
@@ -171,3 +173,19 @@ def test_events_are_matched_one_to_one():
     assert (figures["precision"], figures["recall"]) == (2 / 6, 2 / 5)
     assert figures["of_any_class"]["f1"] == 8 / 11 and figures["false_alarms_an_hour"] == 4
     assert [each["recall"] for each in figures["by_class"]] == [0.5, 0.5]
+
+
+@pytest.mark.parametrize(
+    ("overrides", "encoder", "neurons"),
+    [
+        ([], "direct_signal_stream", ["resonator", "adaptive"]),
+        (["model=8-8-8"], "direct_signal_stream", ["resonator", "adaptive", "adaptive"]),
+        (["model=8", "encoder.neurons=4"], "signal_stream", "adaptive"),
+        (["model.refractory=2"], "signal_stream", "lif"),
+    ],
+)
+def test_beats_drive_resonators_unless_a_setting_means_spikes(
+    tmp_path, overrides, encoder, neurons
+):
+    config, data = complete(compose([f"dataset={long.write_wfdb(tmp_path / 'a')}", *overrides]))
+    assert (data.encoder.name, config["neuron"]["name"]) == (encoder, neurons)

@@ -37,6 +37,9 @@ class CutSamples:
     def usual_augmentation(self) -> dict[str, Any]:
         return {}
 
+    def usual_encoder(self) -> str | None:
+        return None
+
     def defaults(self) -> dict[str, Any]:
         return {}
 

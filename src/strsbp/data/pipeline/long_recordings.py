@@ -29,9 +29,9 @@ from strsbp.tasks.base import TASKS
 
 # Points in signals, such as heartbeats, are named by a shape that differs from person to person.
 _FOR_BEATS: dict[str, Any] = {
-    "neuron": {"name": "adaptive"},
+    "neuron": {"name": ["resonator", "adaptive"]},  # In the first layer, and in the later ones.
     "loss": {"balanced": True},
-    "augment": {"mixing": 0.7, "stretch": 0.25},
+    "augment": {"mixing": 0.5, "stretch": 0.25},
 }
 
 
@@ -117,6 +117,10 @@ class LongRecordings:
         """Points have a rhythm, which shuffling would break."""
         usual = {"shuffle": self._labelling.task == "events" and not self._labelling.are_points}
         return usual | (_FOR_BEATS["augment"] if self._are_beats else {})
+
+    def usual_encoder(self) -> str | None:
+        """For neurons that take values as well as spikes."""
+        return "direct" if self._are_beats else None
 
     def defaults(self) -> dict[str, Any]:
         """The run's settings that suit these labels, nested as in the config."""

@@ -28,6 +28,8 @@ from strsbp.encoding.base import ENCODERS, Encoder, Sample
 from strsbp.encoding.settings import Settings
 from strsbp.errors import InputError
 
+_OF_SPIKE_CODES = ("neurons", "delays")  # Whoever sets one of these means spikes.
+
 
 def read_corpus(
     dataset: Mapping[str, Any],
@@ -62,11 +64,13 @@ def prepare_corpus(
     cache_dir: Path,
     fold: Fold | None = None,
     fitted_encoder: Encoder | None = None,
+    for_lif: bool = False,
     progress: bool = True,
 ) -> PreparedData:
     """Split, encode and check. Only samples that are files go through the cache.
 
-    A `fitted_encoder`, such as a trained run's, is used as it is, in place of `encoder`.
+    A `fitted_encoder`, such as a trained run's, is used as it is, in place of `encoder`. A
+    network `for_lif` gets spikes unless it asks for values.
     """
     reader = reader_from_config(dataset)
     noise_settings, augment = NoiseSettings.split_from(augment)
@@ -80,6 +84,9 @@ def prepare_corpus(
     if not len(used):
         refuse_unless_skipped(corpus.problems, reader.skip_bad, cache_dir)
     about = layout.survey(division.indices(Split.TRAIN), fitted_encoder)
+    is_open = all(encoder.get(key, AUTO) == AUTO for key in ("name", *_OF_SPIKE_CODES))
+    if is_open and not for_lif and (usual := layout.usual_encoder()):
+        encoder = {**encoder, "name": usual}
     fitted = fitted_encoder or fit_encoder(encoder, corpus, division.indices(Split.TRAIN), **about)
     _check_fit(fitted, corpus)
     augmentation = None if fitted_encoder else _augmentation(augment, fitted, layout)

@@ -9,7 +9,7 @@ from strsbp.errors import InputError
 from strsbp.snn.readouts.base import READOUTS
 from strsbp.tracking.stored_settings import settled_by
 from strsbp.training.settings import RunSettings, read_settings
-from strsbp.training.setup.derivation import Config, derive
+from strsbp.training.setup.derivation import Config, derive, means_lif
 from strsbp.training.setup.earlier import Earlier
 
 if TYPE_CHECKING:
@@ -45,6 +45,7 @@ def complete(
         settings.augment,
         cache_dir=settings.cache_dir or default_cache_dir(),
         fold=Fold.of(config),
+        for_lif=means_lif(inherited),
         progress=settings.trainer.progress,
     )
     config = derive(config, inherited, data) if is_open else config

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from strsbp.configs import AUTO, DATA_NODES, filled, flatten, given
+from strsbp.snn import notation
 from strsbp.snn.readouts.base import READOUTS
 from strsbp.text import counted
 
@@ -24,7 +25,9 @@ Config = dict[str, Any]
 
 def derive(asked: Config, inherited: Config, data: "PreparedData") -> Config:
     """`inherited` with nothing left open, and under `derived` the keys that `asked` left open."""
-    config = filled(filled(inherited, _implied_neuron(inherited)), data.chosen)
+    config = filled(
+        filled(inherited, _implied_neuron(inherited)), _by_layer(data.chosen, inherited)
+    )
     config = filled(config, data.task.defaults(data.train.typical_labels()))
     config = filled(config, _for_neurons(config, data))
     config = filled(config, data.encoder.defaults(len(data.train)))
@@ -45,6 +48,19 @@ def cannot_choose_epoch(data: "PreparedData") -> str | None:
     if (speakers := data.description["new_val_speakers"] or math.inf) < _FEWEST_VAL_SPEAKERS:
         return counted(int(speakers), "validation speaker")
     return None
+
+
+def means_lif(config: Mapping[str, Any]) -> bool:
+    return filled(config, _implied_neuron(config))["neuron"]["name"] == "lif"
+
+
+def _by_layer(chosen: Config, config: Mapping[str, Any]) -> Config:
+    """The data may suit one neuron in the first layer, and another in all later ones."""
+    names, spec = chosen.get("neuron", {}).get("name"), config["model"]["spec"]
+    if not isinstance(names, list) or spec == AUTO:
+        return chosen
+    later = len(notation.parse(spec)) - 1
+    return chosen | {"neuron": {"name": [names[0], *[names[1]] * later] if later else names[1]}}
 
 
 def _implied_neuron(config: Mapping[str, Any]) -> Config:
