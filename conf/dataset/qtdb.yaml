@@ -21,4 +21,4 @@ augment:
   stretch: 0
   mixing: 0.4
 batch_size: 4
-epochs: 20
+epochs: 10

@@ -60,6 +60,7 @@ _OF_LABEL_TABLES = {
         "(event)?labels?",
         "trialtype|annotations?|(event)?class(name)?|category|species|(sleep)?stage|activity",
         "(event|call|sound)?(type|name)|event|description|text|word|tags?|behaviou?r|value|code",
+        _LIKE_A_LABEL.pattern,
     ),
 }
 
@@ -132,13 +133,17 @@ def group_role(title: str) -> str | None:
 
 def in_label_table(header: Sequence[str]) -> dict[str, int]:
     """The place of each role in a table whose rows are stretches of one recording's time."""
-    titles = [_plain(re.sub(r"[(\[].*", "", cell)) for cell in header]
     places = {role: k for k in reversed(range(len(header))) if (role := group_role(header[k]))}
-    for role, ranks in _OF_LABEL_TABLES.items():
-        found = (k for names in ranks for k, own in enumerate(titles) if re.fullmatch(names, own))
-        if (place := next(found, None)) is not None:
-            places[role] = place
-    return places
+    return places | {
+        role: own[0] for role in _OF_LABEL_TABLES if (own := label_places(header, role))
+    }
+
+
+def label_places(header: Sequence[str], role: str = "label") -> list[int]:
+    """Of the columns of such a table that may have a role, with the likeliest first."""
+    titles = [_plain(re.sub(r"[(\[].*", "", cell)) for cell in header]
+    ranks = _OF_LABEL_TABLES[role]
+    return [k for names in ranks for k, own in enumerate(titles) if re.fullmatch(names, own)]
 
 
 def describes_a_selection(title: str) -> bool:

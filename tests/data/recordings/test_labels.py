@@ -8,6 +8,7 @@ import strsbp
 from strsbp import InputError
 from strsbp.data.formats.signal_table import read_table
 from strsbp.data.formats.units import conversion
+from strsbp.data.readers.detection import detect
 from strsbp.data.recordings.label_files import read_label_track
 from tests.data.recordings.writing import (
     LABEL_FILES,
@@ -249,3 +250,57 @@ def test_a_channel_keeps_its_place_beside_one_of_another_name(tmp_path):
         rows = [[*(levels[own] + t % 2 for own in titles), "x"] for t in range(30)]
         write_rows(tmp_path / f"{k}.csv", [[*titles, "label"], *rows])
     assert read(tmp_path).sources[2].values[0].tolist() == [1, 9]
+
+
+def test_no_recording_gets_anothers_labels(tmp_path):
+    for night in 1, 2:
+        LABEL_FILES["-Hypnogram.edf"](tmp_path / f"n{night}-Hypnogram.edf", [(0, night, "a")])
+    assert spans_in(read(write_edf(tmp_path / "n2-PSG.edf", TAKE))) == [(0, 2, "a")]
+    for name in "rec", "rec_2":
+        write_sound(tmp_path / f"one/{name}.wav", TAKE)
+    write_rows(tmp_path / "one/rec_2.txt", [(0, 1, "a")], "\t")
+    with pytest.raises(InputError, match="none is a recording with labels"):
+        read(tmp_path / "one/rec.wav")
+    rows = [(f"site_{side}.wav", k, k + 1, side) for side in ("north", "south") for k in (0, 2)]
+    for name, *_ in rows:
+        write_sound(tmp_path / "two" / name, TAKE)
+    write_rows(tmp_path / "two/site_labels.csv", [("filename", "start", "end", "label"), *rows])
+    assert spans_in(read(tmp_path / "two"), "site_south.wav") == [(0, 1, "south"), (2, 3, "south")]
+
+
+@pytest.mark.parametrize(
+    "rows", [["class_id", "7"], ["Annotation,Species", ",7"], ["trial_type,value", "n/a,7"]]
+)
+def test_a_table_of_labels_has_its_classes_in_the_first_column_that_is_filled(tmp_path, rows):
+    write_sound(tmp_path / "a.wav", TAKE)
+    write_rows(tmp_path / "a.csv", [("start,end", rows[0]), ("1,2", rows[1])])
+    assert spans_in(read(tmp_path)) == [(1, 2, "7")]
+
+
+def test_a_table_is_no_track_of_its_namesake_and_stages_may_mix_letters_and_numbers(tmp_path):
+    rows = [("time", "x", "stage"), *((k / 10, k % 7, "W1"[k // 20]) for k in range(40))]
+    for name in "ann", "ann_2":
+        write_rows(tmp_path / f"annotated/{name}.csv", rows)
+    assert spans_in(read(tmp_path / "annotated")) == [(0, 2, "W"), (2, 4, "1")] * 2
+
+
+def test_clips_stay_clips_beside_a_stray_track_or_tables_of_their_parts(tmp_path):
+    for k in range(6):
+        write_sound(tmp_path / f"flat/{k}.wav", TAKE)
+        clip = write_sound(tmp_path / f"folders/{'ab'[k % 2]}/{k}.wav", TAKE)
+        write_rows(clip.with_suffix(".csv"), [("start", "end", "label"), (0, 1, "x")])
+    write_rows(tmp_path / "flat/0.lab", [(0, 1, "x")], " ")
+    write_rows(
+        tmp_path / "flat/metadata.csv",
+        [("path", "label"), *((f"{k}.wav", k % 2) for k in range(6))],
+    )
+    assert detect(tmp_path / "flat", {}).reader == "audio_folder"
+    assert "label_source=track" in detect(tmp_path / "folders", {}).account
+    assert detect(tmp_path / "folders", {"label_source": "track"}).reader == "long_recordings"
+
+
+def test_files_named_as_classes_are_not_overruled_by_a_column_of_numbers(tmp_path):
+    for k, name in enumerate(["walk", "run"]):
+        write_table(tmp_path / f"{name}.csv", Take(noise=k), trigger=CODES)
+    with pytest.raises(InputError, match=r"label_column=trigger.*label_source=names"):
+        read(tmp_path)

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from strsbp import InputError
-from tests.data.recordings.writing import Take, prepared, write_rows, write_table
+from strsbp.data.corpus import Split
+from tests.data.recordings.writing import Take, prepared, read, write_rows, write_table
 
 TAKE = Take()
 
@@ -62,3 +63,11 @@ def test_a_training_recording_or_a_long_stretch_of_one_is_not_tested_on(tmp_path
         prepared(tmp_path)
     data = prepared(tmp_path, "dataset.skip_bad=true", "dataset.val_share=0")
     assert "train/3.csv" not in data.train.recordings
+
+
+def test_a_manifests_split_and_a_tables_people_both_count(tmp_path):
+    write_table(tmp_path / "a.csv", Take(noise=0), subject=np.repeat(["ann", "bo", "cy"], 200))
+    rows = [("a.csv", *span, ("train", "test")[span[0] >= 10]) for span in TAKE.spans]
+    corpus = read(write_rows(tmp_path / "spans.csv", [("path,start,end,label,split",), *rows]))
+    assert corpus.speakers.tolist() == ["ann", "bo", "cy", "cy"]
+    assert (corpus.splits == Split.TEST).tolist() == [False, False, False, True]

@@ -177,3 +177,49 @@ def test_a_stream_in_any_pieces_is_parted_as_the_whole(cuts):
     assert [part.origin for part, is_new in parts if is_new] == pytest.approx([66])
     shown = np.concatenate([part.origin + part.times for part, _ in parts])
     np.testing.assert_allclose(shown, PAUSED.seconds, atol=1e-6)
+
+
+NIGHT = np.datetime64("2024-03-01T23:00") + np.arange(0, 14_400, 10).astype("m8[s]")
+
+
+@pytest.mark.parametrize(
+    ("titles", "start", "end"),
+    [
+        ("start,end", "2024-03-01 23:40:00", "2024-03-02 00:30:00"),
+        ("start,end", "1.3.2024 23:40", "2.3.2024 0:30"),
+        ("start,end", "11:40:00 PM", "12:30:00 AM"),
+        ("start,end", "23:40", "00:30"),
+        ("Start (h),End (h)", 2 / 3, 1.5),
+        ("start,end", 2400, 5400),
+    ],
+)
+def test_labels_may_have_dates_or_times_of_day(tmp_path, titles, start, end):
+    write_rows(tmp_path / "a.csv", [("time", "x"), *zip(NIGHT, np.sin(range(1440)), strict=True)])
+    write_rows(tmp_path / "a_labels.csv", [(titles, "label"), (start, end, "a")])
+    assert_spans(spans_in(read(tmp_path)), [(2400, 5400, "a")])
+
+
+@pytest.mark.parametrize(
+    ("text", "error"),
+    [
+        ("start,end\n0m01s,0m02s", "'0m01s' on line 2"),
+        ("start,end\n3/1/2024 0:00:01,3/1/2024 0:00:02", "a date such as"),
+        ("start,end\n2024-03-01 0:00:01,2024-03-01 0:00:02", "no such clock"),
+        ("start (epoch),end (epoch)\n1,2", "give its times in seconds"),
+        ("5\t2\tcat\n7\t1\tdog\n9\t2\tcat", "ends before their starts"),
+    ],
+)
+def test_times_that_cannot_be_placed_are_refused(tmp_path, text, error):
+    write_sound(tmp_path / "a.wav", Take())
+    (tmp_path / "a.txt").write_text(text)
+    with pytest.raises(InputError, match=error):
+        read(tmp_path)
+
+
+def test_bursts_are_parted_and_a_trimmed_recording_keeps_its_labels_clock(tmp_path):
+    seconds = 10 + np.add.outer(120 * np.arange(8), np.arange(40) / 10).ravel()
+    write_rows(tmp_path / "a.csv", [("time", "x"), *zip(seconds, np.sin(seconds), strict=True)])
+    write_rows(tmp_path / "a.txt", [(0, 12, "a"), (12, 132, "b")], "\t")
+    corpus = read(tmp_path)
+    assert [part.rate for part in corpus.sources] == [10] * 8
+    assert_spans(spans_in(corpus), [(10, 12, "a"), (12, 14, "b"), (130, 132, "b")])

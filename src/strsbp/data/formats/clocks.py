@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from datetime import date
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -29,8 +29,9 @@ _UNITS = {
     r"s|secs?|seconds": 1.0,
     r"min|minutes": 60.0,
 }
-_TIME_OF_DAY = re.compile(r"([\d./-]+[ T]+)?(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?.*")
-_MOSTLY, _DAY = 0.9, 86_400
+_TIME_OF_DAY = re.compile(r"([\d./-]+[ T]+)?(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?(.*)")
+_MOSTLY, DAY = 0.9, 86_400
+_EPOCH = date(1970, 1, 1)
 _UNIX_TIMES = 1e9, 4e9
 
 
@@ -41,6 +42,17 @@ class Clock(NamedTuple):
     origin: float
     is_unit_guessed: bool = False
     is_dated: bool = False
+
+
+class WithColons(float):
+    """The seconds of a time such as 9:30. As a time of day, it is so many `since_midnight`."""
+
+    since_midnight: float
+
+    def __new__(cls, seconds: float, since_midnight: float | None = None) -> Self:
+        self = super().__new__(cls, seconds)
+        self.since_midnight = seconds if since_midnight is None else since_midnight
+        return self
 
 
 def names_time(name: str) -> bool:
@@ -108,39 +120,57 @@ def clock_of_text(column: Sequence[str]) -> Clock | None:
     for k, found in enumerate(map(_TIME_OF_DAY.fullmatch, column)):
         if found:
             seconds[k], days[k] = _since_midnight(found), _day(found[1])
-    known = np.isfinite(seconds)
+    known, midnight = np.isfinite(seconds), 0.0
     if np.isfinite(days[known]).all():
-        seconds += _DAY * (days - days[known][0])
+        seconds += DAY * (days - days[known][0])
+        midnight = DAY * float(days[known][0])
     else:
-        seconds[known] = np.unwrap(seconds[known], period=_DAY)
+        seconds[known] = np.unwrap(seconds[known], period=DAY)
     first = float(seconds[known][0])
-    return Clock(seconds - first, first, False, True) if np.ptp(seconds[known]) else None
+    return Clock(seconds - first, midnight + first, False, True) if np.ptp(seconds[known]) else None
 
 
 def seconds_in(text: str) -> float | None:
-    """One time as people type it: 1,5 or 1 234.5 s, 1:02.5, or a date with its time of day."""
+    """One time as people type it: 1,5 or 1 234.5 s or 1:02.5. With a date, it is Unix time."""
     text = unicodedata.normalize("NFKC", text).replace("\u2212", "-").strip()
-    if (found := _TIME_OF_DAY.fullmatch(text)) and found[1]:
-        return _since_midnight(found)
+    if (found := _TIME_OF_DAY.fullmatch(text)) and (found[1] or _half_of_day(found)):
+        seconds = _since_midnight(found)
+        seconds = DAY * _day(found[1]) + seconds if found[1] else WithColons(seconds)
+        return None if math.isnan(seconds) else seconds
     text = re.sub(r"(?<=\d)[ '’](?=\d{3}(?!\d))| ?s(ec)?$", "", text)
     if "," in text and "." in text:  # The later one is the decimal mark.
         text = text.replace(min(",.", key=text.rindex), "")
     with suppress(ValueError):
         parts = reversed(text.replace(",", ".").split(":"))
         if math.isfinite(seconds := sum(float(part) * 60**k for k, part in enumerate(parts))):
-            return float(seconds)
+            colons = text.count(":")
+            return WithColons(seconds, seconds * 60 ** (2 - colons)) if colons else float(seconds)
     return None
 
 
+def is_unix_time(seconds: float) -> bool:
+    return seconds >= _UNIX_TIMES[0] / 4
+
+
 def _since_midnight(found: re.Match[str]) -> float:
-    return 3600 * int(found[2]) + 60 * int(found[3]) + float((found[4] or "0").replace(",", "."))
+    hour = int(found[2])
+    if found[5] and (half := _half_of_day(found)):
+        hour = hour % 12 + 12 * (half == "p")
+    return 3600 * hour + 60 * int(found[3]) + float((found[4] or "0").replace(",", "."))
+
+
+def _half_of_day(found: re.Match[str]) -> str:
+    return half[1] if (half := re.match(r"\s*([ap])\.?m", found[5].lower())) else ""
 
 
 @lru_cache(maxsize=64)
 def _day(text: str | None) -> float:
-    """Only of ISO's dates. In others, day and month cannot be told apart."""
+    """Since 1970, of 2024-03-01 or 1.3.2024. With slashes, day and month cannot be told apart."""
+    parts = re.findall(r"\d+", text or "")
+    parts = parts[::-1] if "." in (text or "") and parts and len(parts[-1]) == 4 else parts
     with suppress(ValueError):
-        return date.fromisoformat((text or "").strip(" T").replace("/", "-")).toordinal()
+        if len(parts) == 3 and len(parts[0]) == 4:
+            return (date(int(parts[0]), int(parts[1]), int(parts[2])) - _EPOCH).days
     return math.nan
 
 

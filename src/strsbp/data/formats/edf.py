@@ -2,6 +2,8 @@
 
 import re
 import warnings
+from contextlib import suppress
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -49,6 +51,7 @@ def read_long_edf(content: bytes) -> Recording:
     units = tuple(_as_utf8(each.physical_dimension).strip() for each in channels)
     spans, starts = annotations_in(content)
     recording = Recording(values, names, True, words, units, step=1 / rate, spans=spans)
+    recording = recording._replace(origin=start_of(content), is_dated=True)
     if len(starts) * size == count and not _are_even(starts, size / rate, 0.5 / rate):
         recording = recording._replace(times=(starts[:, None] + np.arange(size) / rate).ravel())
     if any("record" in str(remark.message) for remark in remarks):
@@ -72,6 +75,14 @@ def annotations_in(content: bytes) -> tuple[list[Span], np.ndarray]:
                         start = round(float(onset) - (starts[0] if starts else 0), 12)
                         spans.append(Span(start, start + float(length or 0), decode_loosely(text)))
     return spans, np.subtract(starts, starts[:1])
+
+
+def start_of(header: bytes) -> float:
+    """As Unix time, or 0 if it is not stated."""
+    with suppress(ValueError):
+        stated = datetime.strptime(f"{header[168:184].decode()}Z", "%d.%m.%y%H.%M.%S%z")
+        return stated.timestamp()
+    return 0
 
 
 def has_signals(header: bytes) -> bool:

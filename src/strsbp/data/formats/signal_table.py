@@ -92,7 +92,8 @@ def signal_of(
         if not any(column) and not title:
             continue
         is_named = name.casefold() in map(str.casefold, labels)
-        if is_named or columns.is_never_a_channel(title) or _is_text(column):
+        is_label = is_named or (columns.label_rank(title) and _has_words(column))
+        if is_label or columns.is_never_a_channel(title) or _is_text(column):
             words[name] = column
         else:
             kept.append((name, column))
@@ -277,6 +278,11 @@ def _is_text(column: tuple[str, ...]) -> bool:
     if filled and all(_CLOCK.search(cell) or not _is_number(cell) for cell in filled):
         return not all(_is_number(cell) and "," in cell for cell in filled)
     return False
+
+
+def _has_words(column: tuple[str, ...]) -> bool:
+    """As sleep stages do, which are W, 1, 2 and R."""
+    return any(cell.lower() not in _MISSING and not _is_number(cell) for cell in set(column))
 
 
 def _has_decimal_commas(cells: list[str]) -> bool:

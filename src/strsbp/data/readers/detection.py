@@ -16,7 +16,7 @@ from strsbp.data.listing import census, files_below
 from strsbp.data.readers.arrays import whole_set_at
 from strsbp.data.readers.long_recordings import LongRecordings, has_labels_along_time
 from strsbp.data.readers.ti46_spikes import spike_train_sets
-from strsbp.data.recordings.finding import holds_long_recordings
+from strsbp.data.recordings.finding import Verdict, holds_long_recordings
 from strsbp.encoding.examples import spread
 from strsbp.errors import InputError
 
@@ -43,7 +43,9 @@ def detect(path: Path, told: Mapping[str, Any]) -> Found:
     if trains := spike_train_sets(path):
         return Found("arrays", f"spike trains in TI46's layout, in {census(trains[0].files)}")
     whole = whole_set_at(path)
-    is_long = not whole and ("label_source" in told or holds_long_recordings(path, dialect))
+    verdict = Verdict(False) if whole else holds_long_recordings(path, dialect)
+    is_long = verdict.is_sure or (not whole and "label_source" in told)
+    is_long = is_long or (verdict.is_possible and not _has_classes(path, dialect))
     if is_long or (whole and _has_steps_labelled(*whole, channels_first)):
         return Found(LongRecordings.names[0], "long recordings, with labels along time")
     if whole:
@@ -63,7 +65,20 @@ def detect(path: Path, told: Mapping[str, Any]) -> Found:
             + " or ".join(f"dataset.name={KINDS[each][0]}" for each in by_kind)
             + "."
         )
-    return Found(KINDS[kind][0], f"{KINDS[kind][1]}, in {census(by_kind[kind])}")
+    other = (
+        ". For the labels beside them, set dataset.label_source=track" if verdict.has_tracks else ""
+    )
+    return Found(KINDS[kind][0], f"{KINDS[kind][1]}, in {census(by_kind[kind])}{other}")
+
+
+def _has_classes(path: Path, dialect: Dialect) -> bool:
+    with suppress(InputError):
+        return path.is_dir() and bool(read_folders(path, _suffixes(), dialect).sources)
+    return False
+
+
+def _suffixes() -> list[str]:
+    return [suffix for kind in KINDS for suffix in formats_of(kind)]
 
 
 def _has_steps_labelled(path: Path, kind: Format, channels_first: bool) -> bool:
@@ -76,9 +91,8 @@ def _has_steps_labelled(path: Path, kind: Format, channels_first: bool) -> bool:
 
 def _samples_in(folder: Path, dialect: Dialect) -> Sequence[Path]:
     """Where the layout is wrong, any files. Their reader then says what is wrong with it."""
-    suffixes = [suffix for kind in KINDS for suffix in formats_of(kind)]
     with suppress(InputError):
-        return list(read_folders(folder, suffixes, dialect).sources)
+        return list(read_folders(folder, _suffixes(), dialect).sources)
     return list(files_below(folder, [""]))
 
 

@@ -77,7 +77,10 @@ class LongRecordings(SpeakerReader):
         else:
             listed = [_literally(each) for each in listed]
         names = self._label_columns or label_columns.candidates(recordings, notes)
-        asked = Asked(self.label_source, self._label_columns, self.labels or {}, self.channels)
+        if self.literal and not self.label_column:  # Numbers were never taken for labels.
+            names = [name for name in names if any(name in each.words for each in recordings)]
+        knows_columns = bool(self.channels or self.literal)
+        asked = Asked(self.label_source, self._label_columns, self.labels or {}, knows_columns)
         listed, read = _unless_bad(
             listed,
             problems,

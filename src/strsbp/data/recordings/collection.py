@@ -93,14 +93,17 @@ def _with_labels(
 
 def _fill(corpus: Corpus, entries: Sequence[Entry], parts: list[tuple[int, Part]]) -> None:
     """A row's split goes before its folder's. A file's name says whose it is, unless its rows name
-    several people."""
+    several people, or show that two files are of one."""
     own = [entries[index] for index, _ in parts]
     groups, fold_note = with_last_fold_tested([part.group for _, part in parts])
     speakers: dict[int, set[str]] = {}
     for index, part in parts:
         speakers.setdefault(index, set()).add(part.group.speaker)
+    in_names, in_rows = {entry.speaker for entry in own}, {group.speaker for group in groups}
+    by_name = not 1 < len(in_rows) < len(in_names)
     people = [
-        (len(speakers[k]) == 1 and entries[k].speaker) or part.group.speaker for k, part in parts
+        (by_name and len(speakers[k]) == 1 and entries[k].speaker) or part.group.speaker
+        for k, part in parts
     ]
     splits = [split_named(group.split) for group in groups]
     takes: dict[tuple[int, object], int] = {}

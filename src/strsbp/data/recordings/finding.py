@@ -36,6 +36,7 @@ class Listed(NamedTuple):
     rows: list[label_files.Row] | None = None  # From a manifest.
     beside: Sequence[Path] = ()  # Files of labels, or for a WFDB record all of its name.
     folder: str = ""  # Its class, if the set's folders look like classes.
+    may_name_class: bool = False  # The files' names differ by more than their numbers.
 
 
 def listed(path: Path, dialect: Dialect) -> list[Listed]:
@@ -53,31 +54,40 @@ def listed(path: Path, dialect: Dialect) -> list[Listed]:
     if not path.is_dir():
         return [Listed(plain_text(path.name), path, beside=beside.get(path, ()))]
     classes = _class_folders({each.parent for each in recordings} - {root})
+    are_named = _differ_in_words(each.stem for each in recordings)
     return [
         _placed(each, root)._replace(
-            beside=beside.get(each, ()), folder=classes.get(each.parent, "")
+            beside=beside.get(each, ()),
+            folder=classes.get(each.parent, ""),
+            may_name_class=are_named and each.parent == root,
         )
         for each in recordings
     ]
 
 
-def holds_long_recordings(path: Path, dialect: Dialect) -> bool:
-    """Files in class folders do not, unless labels lie beside them."""
+class Verdict(NamedTuple):
+    is_sure: bool
+    is_possible: bool = False  # If the path holds no cut samples.
+    has_tracks: bool = False
+
+
+def holds_long_recordings(path: Path, dialect: Dialect) -> Verdict:
+    """Files in class folders do not, unless label tracks lie beside them."""
     found = listed(path, dialect)
     probed = spread(found, _PROBED_FILES)
     if not found or found[0].rows is not None:
-        return bool(found)
+        return Verdict(bool(found))
     tables = (each.path for each in probed if each.path.suffix.lower() in files.TABLES)
     if any(is_manifest(file, dialect) for file in tables):
-        return False
+        return Verdict(False)
     folders = {each.path.parent for each in found}
     is_flat = len(folders) == 1 or all(map(_is_a_part, folders))
-    if 2 * sum(_has_labels(each, dialect, is_flat) for each in probed) > len(probed):
-        return True
-    if (is_flat and any(each.beside for each in found)) or _is_a_log(path):
-        return True
     is_a_file_a_class = path.is_dir() and folders == {path} and 1 < len(found) <= 50
-    return is_a_file_a_class and all(each.path.suffix.lower() == ".csv" for each in found)
+    is_a_file_a_class &= all(each.path.suffix.lower() == ".csv" for each in found)
+    are_labelled = 2 * sum(_has_labels(each, dialect, is_flat) for each in probed) > len(probed)
+    has_tracks = any(each.beside for each in found)
+    is_possible = has_tracks or found[0].path.suffix.lower() in edf.SUFFIXES
+    return Verdict(are_labelled or is_a_file_a_class or _is_a_log(path), is_possible, has_tracks)
 
 
 def _recordings_among(
@@ -86,7 +96,8 @@ def _recordings_among(
     """Those of one kind, and the files beside each."""
     if headers := [each for each in chosen if each.suffix.lower() == wfdb_records.SUFFIX]:
         segments = {file for header in headers for file in wfdb_records.named_in(header)}
-        beside, by_stem = label_files_of(headers, everything), defaultdict(list)
+        siblings = [each for each in everything if each.suffix.lower() == wfdb_records.SUFFIX]
+        beside, by_stem = label_files_of(siblings, everything), defaultdict(list)
         for file in everything:
             by_stem[file.with_suffix("")].append(file)
         whole = [each for each in headers if each not in segments]
@@ -94,7 +105,7 @@ def _recordings_among(
     kinds = edf.SUFFIXES, formats_of("sound"), (".csv", ".tsv"), formats_of("signal")
     suffixes = {suffix for kind in kinds for suffix in kind}
     beside = label_files_of(
-        [each for each in chosen if each.suffix.lower() in suffixes], everything
+        [each for each in everything if each.suffix.lower() in suffixes], everything
     )
     labels = {file for own in beside.values() for file in own}
     for kind in kinds:
@@ -105,11 +116,14 @@ def _recordings_among(
 
 def _has_labels(file: Listed, dialect: Dialect, is_flat: bool) -> bool:
     suffix = file.path.suffix.lower()
-    if file.beside or (suffix in edf.SUFFIXES and is_flat):
+    # Clips in class folders often have tables beside them, such as of their phonemes.
+    is_a_clip = not is_flat and (file.folder or file.path.parent.name.isdecimal())
+    tracks = [own for own in file.beside if not is_a_clip or own.suffix.lower() in (".txt", ".lab")]
+    if tracks or suffix == wfdb_records.SUFFIX:
         return True
     with suppress(InputError):
         if suffix in edf.SUFFIXES:
-            return len(edf.annotations_in(file.path.read_bytes())[0]) > 3
+            return len(edf.annotations_in(file.path.read_bytes())[0]) > (0 if is_flat else 3)
         if suffix in files.TABLES and is_flat:
             names, _ = table_of(beginning(file.path, _PROBED_BYTES))
             return bool(dialect.columns.get("label")) or any(map(label_rank, names))
@@ -130,9 +144,13 @@ def _is_a_part(folder: Path) -> bool:
 
 def _class_folders(folders: set[Path]) -> dict[Path, str]:
     """None, if they are splits or people, or only numbered, as S001 and S002 are."""
-    if any(map(_is_a_part, folders)) or len({re.sub(r"\d", "", f.name) for f in folders}) < 2:
+    if any(map(_is_a_part, folders)) or not _differ_in_words(f.name for f in folders):
         return {}
     return {folder: plain_text(folder.name) for folder in folders}
+
+
+def _differ_in_words(names: Iterable[str]) -> bool:
+    return len({re.sub(r"\d", "", name) for name in names}) > 1
 
 
 def _placed(file: Path, root: Path) -> Listed:

@@ -18,12 +18,13 @@ _SHORTEST_HOLD = 10  # The rows for which a code holds, on average.
 
 
 def candidates(tables: Sequence[Recording], notes: list[str]) -> list[str]:
-    """For the column of labels: those with a usual name first, and text before numbers."""
-    ranks: dict[str, tuple[int, bool]] = {}
+    """For the column of labels: those that vary first, then by name, and text before numbers."""
+    ranks: dict[str, tuple[bool, int, bool]] = {}
     for name in dict.fromkeys(name for each in tables for name in (*each.words, *each.names)):
         is_text, rank = any(name in each.words for each in tables), columns.label_rank(name)
         if (rank == 2 and is_text) or (rank and 1 < len(_codes(tables, name)) <= _MOST_CODES):
-            ranks[name] = rank, is_text
+            cells = {cell for each in tables for cell in each.words.get(name, ())}
+            ranks[name] = len(cells) != 1, rank, is_text
     names = sorted(ranks, key=ranks.__getitem__, reverse=True)
     if others := [name for name in names[1:] if any(has(e, [names[0], name]) for e in tables)]:
         notes.append(

@@ -11,8 +11,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from strsbp.data import columns
+from strsbp.data.corpus.model import split_named
 from strsbp.data.formats import edf
-from strsbp.data.formats.clocks import seconds_in, stated_unit
+from strsbp.data.formats.clocks import DAY, WithColons, seconds_in, stated_unit
 from strsbp.data.formats.signal_table import are_units, is_remark
 from strsbp.data.formats.text import beginning, decode_loosely
 from strsbp.errors import InputError
@@ -24,6 +25,8 @@ _DELIMITERS = "\t;|, "
 _HEAD_BYTES, _HEAD_LINES = 2**14, 50
 _NOT_GIVEN = ("", "n/a", "na", "nan")
 _BLANK = ' \t,;|"\xa0\u200b\x1a'
+_HOURS = re.compile(r"\b(h|hrs?|hours?)\b", re.I)
+_COUNTS = re.compile(r"[(\[ ](epoch|sample|frame|index|point|tick)", re.I)
 _SPACES = re.compile(r"[\s;]+")
 
 Row = tuple[Span, Group]
@@ -36,8 +39,9 @@ class _Header(NamedTuple):
     places: dict[str, int]  # By role.
 
 
-def holds_labels(path: Path, is_named_so: bool) -> bool:
-    """Rows of bare numbers may be a signal, and count only in a file that `is_named_so`."""
+def holds_labels(path: Path, is_named_so: bool, is_like_its_owner: bool = False) -> bool:
+    """Rows without a header may be a signal. They count in a file that `is_named_so`, or if they
+    end in words and the recording is of another format."""
     if path.suffix.lower() in edf.SUFFIXES:
         with path.open("rb") as file:
             return not edf.has_signals(file.read(_HEAD_BYTES))
@@ -46,14 +50,17 @@ def holds_labels(path: Path, is_named_so: bool) -> bool:
         return bool(lines) or is_named_so
     labels = [span.label for _, line in lines if (span := _track_span(line))]
     are_words = all(label != UNNAMED and re.match(r"[^\W\d]", label) for label in labels)
-    return bool(labels) and (is_named_so or are_words)
+    return bool(labels) and (is_named_so or (are_words and not is_like_its_owner))
 
 
-def read_labels(path: Path, label_columns: Sequence[str] = ()) -> list[Row]:
-    """Without repeats: Raven lists a selection once for each view."""
+def read_labels(path: Path, label_columns: Sequence[str] = (), origin: float = 0) -> list[Row]:
+    """Without repeats: Raven lists a selection once for each view. `origin` is the recording's."""
     content = path.read_bytes()
     if path.suffix.lower() in edf.SUFFIXES:
-        return [(span, Group()) for span in edf.annotations_in(content)[0]]
+        # Dates are often made anonymous, and midnight stands for no time at all.
+        own, theirs = edf.start_of(content) % DAY, origin % DAY
+        lead = (own - theirs + DAY / 2) % DAY - DAY / 2 if own and theirs else 0
+        return [(span.scaled(1, lead), Group()) for span in edf.annotations_in(content)[0]]
     lines = _lines(decode_loosely(content))
     if header := _header(lines[:_HEAD_LINES]):
         return list(dict.fromkeys(_table_rows(lines, header, label_columns, path.name)))
@@ -76,6 +83,11 @@ def _track(lines: list[tuple[int, str]], name: str) -> Iterator[Span]:
     """Audacity's: start, end and label. A line that begins with \\ holds frequencies."""
     spans = [_track_span(line) for _, line in lines]
     known = [k for k, span in enumerate(spans) if span] or [0]
+    if 2 * sum(span.end < span.start for span in spans if span) > max(len(known), 2):
+        raise InputError(
+            f"has ends before their starts in {name}; give its columns titles, such as onset, "
+            "duration and label"
+        )
     for k, ((number, line), span) in enumerate(zip(lines, spans, strict=True)):
         if span:
             yield span
@@ -90,7 +102,7 @@ def _track_span(line: str) -> Span | None:
     for cells in (*ways, _SPACES.split(line.strip(), 2)):
         times = [time for cell in cells[:2] if (time := seconds_in(cell)) is not None]
         if len(times) == 2:
-            return Span(min(times), max(times), " ".join(filter(None, cells[2:])) or UNNAMED)
+            return Span(times[0], times[1], " ".join(filter(None, cells[2:])) or UNNAMED)
     return None
 
 
@@ -134,9 +146,17 @@ def _table_rows(
         titles = [f"{title} {unit}" for title, unit in zip(titles, rows.pop(0)[1], strict=False)]
     if (label := _label_place(header, [cells for _, cells in rows], wanted, name)) is not None:
         places = {role: k for role, k in places.items() if k != label} | {"label": label}
+    else:
+        places.pop("label", None)
     timed = [role for role in ("start", "end", "duration") if role in places][:2]
-    while rows and all(seconds_in(rows[-1][1][places[role]]) is None for role in timed):
+    while rows and not any(re.search(r"\d", rows[-1][1][places[role]]) for role in timed):
         rows.pop()  # A footer.
+    if counted := next(
+        (titles[places[r]] for r in timed if _COUNTS.search(titles[places[r]])), None
+    ):
+        raise InputError(f"has the column {counted} in {name}; give its times in seconds")
+    if "split" in places and all(split_named(cells[places["split"]]) is None for _, cells in rows):
+        del places["split"]  # A set may be of any kind.
     for number, cells in rows:
         if any(cells[len(titles) :]) and header.delimiter != " ":
             raise InputError(f"has more cells than titles on line {number} of {name}")
@@ -145,10 +165,13 @@ def _table_rows(
         times = {role: _seconds(own[role], titles[places[role]]) for role in timed}
         for role in (role for role in timed if times[role] is None):
             if role == "start" or own[role].lower() not in _NOT_GIVEN:
-                raise InputError(f"has the {role} {own[role]!r} on line {number} of {name}")
-        start = times["start"] or 0
+                raise InputError(
+                    f"has the {role} {own[role]!r} on line {number} of {name}; give seconds, or "
+                    "a date such as 2024-03-01 09:30:00"
+                )
+        start = times["start"] if times["start"] is not None else 0
         end = start + (times.get("duration") or 0) if (last := times.get("end")) is None else last
-        span = Span(min(start, end), max(start, end), own.get("label") or UNNAMED)
+        span = Span(start, end, own.get("label") or UNNAMED)
         yield span, Group(*(own.get(role, "") for role in Group._fields))
 
 
@@ -169,11 +192,16 @@ def _label_place(
     taken = {k for role, k in header.places.items() if role != "speaker"}
     free = (k for k, own in enumerate(titles) if not columns.describes_a_selection(own))
     texts = [k for k in free if k not in taken and is_text(k)]
-    last_resort = header.places.get("speaker")
-    return header.places.get("label", min(texts, key=lambda k: k == last_resort, default=None))
+    texts.sort(key=lambda k: k == header.places.get("speaker"))
+    places = (*columns.label_places(header.titles), *texts)
+    return next((k for k in places if any(c[k].lower() not in _NOT_GIVEN for c in rows)), None)
 
 
 def _seconds(cell: str, title: str) -> float | None:
     seconds = seconds_in(cell)
-    unit = 1 if ":" in cell or re.fullmatch(r"t_?min", title, re.I) else stated_unit(title) or 1
-    return None if seconds is None else seconds * unit
+    if seconds is None or re.fullmatch(r"t_?min", title, re.I):
+        return seconds
+    if ":" in cell:
+        lacks_seconds = cell.count(":") == 1 and re.search(r"h:m+\b(?!:)", title, re.I)
+        return WithColons(60 * seconds) if lacks_seconds else seconds
+    return seconds * (3600 if _HOURS.search(title) else stated_unit(title) or 1)

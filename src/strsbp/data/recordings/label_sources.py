@@ -45,7 +45,7 @@ class Asked(NamedTuple):
     source: str | None
     columns: Sequence[str]
     marks: Collection[str]  # The labels that are renamed.
-    channels: Sequence[object] | None
+    knows_columns: bool  # Then a column that only looks like labels is no reason to ask.
 
 
 def sources_of(file: Listed, recording: Recording, names: Sequence[str], asked: Asked) -> Sources:
@@ -77,7 +77,10 @@ def sources_of(file: Listed, recording: Recording, names: Sequence[str], asked: 
         sources["status"] = partial(_with_spans, recording, triggers)
     if file.folder or asked.source == "folders":
         sources["folders"] = partial(_of_one_class, recording, plain_text(file.path.parent.name))
-    if asked.source == "names" or (is_table and not sources):
+    is_in_doubt = (
+        file.may_name_class and list(sources) == ["column"] and not (is_sure or asked.columns)
+    )
+    if asked.source == "names" or (is_table and not sources) or is_in_doubt:
         sources["names"] = partial(_of_one_class, recording, plain_text(file.path.stem))
     return sources
 
@@ -94,7 +97,7 @@ def chosen(offers: Sequence[Sources], recordings: Sequence[Recording], asked: As
     if asked.source or not (firsts or len(offers) > 1):
         return asked.source
     if not firsts:
-        if not asked.channels:
+        if not asked.knows_columns:
             label_columns.require_none_unnamed(recordings)
         return "names"
     first = next((name for name, _ in firsts.most_common() if name != "folders"), "folders")
@@ -159,9 +162,9 @@ def _with_rows(recording: Recording, rows: Sequence[label_files.Row]) -> Recordi
 def _with_track(recording: Recording, tracks: Sequence[Path], wanted: Sequence[str]) -> Recording:
     if others := {*tracks} - {tracks[0]}:
         recording = recording.noting(
-            f"has {len(others) + 1} files of labels, and the one with the shortest name counts"
+            f"has {len(others) + 1} files of labels, and the one with the closest name counts"
         )
-    return _with_rows(recording, label_files.read_labels(tracks[0], wanted))
+    return _with_rows(recording, label_files.read_labels(tracks[0], wanted, recording.origin))
 
 
 def _of_one_class(recording: Recording, label: str) -> Recording:

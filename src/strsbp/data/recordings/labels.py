@@ -1,14 +1,16 @@
 """From labels as files give them to spans or numbers on each part of a recording."""
 
 import re
+from bisect import bisect_right
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from strsbp.data.formats.clocks import DAY, WithColons, is_unix_time
 from strsbp.data.listing import plain_text
 from strsbp.errors import InputError
 from strsbp.recording import Recording, Span, runs_in
@@ -77,28 +79,51 @@ def from_cells(part: Recording, rows: np.ndarray | None, as_numbers: bool) -> Re
 
 def on_its_clock(recording: Recording) -> Recording:
     """Labels go by the clock that the file shows, unless they only fit from its first row on."""
-
-    def misfits(shift: float) -> int:
-        low, high = shift - slack, shift + seconds + slack
-        return sum(span.start < low or span.end > high for span in recording.spans)
-
     origin, step, times = recording.origin, recording.point_seconds, recording.times
-    if not origin or not recording.spans:
+    spans = [span for span in recording.spans if span.label]
+    are_dated = bool(spans) and is_unix_time(spans[0].start)
+    if are_dated and not recording.is_dated:
+        raise InputError("has labels with dates, but no such clock; give seconds from its start")
+    if not origin or not spans:
         return recording
     seconds = recording.seconds if times is None else times[-1] + step
-    slack = 0.001 * seconds + step
-    if misfits(origin) > misfits(0):
+
+    def by_clock(span: Span) -> Span:
+        return span.scaled(1, -origin)
+
+    def by_time_of_day(span: Span) -> Span:
+        first, last = (getattr(edge, "since_midnight", edge) for edge in span[:2])
+        length = last - first if isinstance(span.end, WithColons) else span.end - span.start
+        start = (first - origin + step) % DAY - step
+        return span._replace(start=start, end=start + length % DAY)
+
+    def fits(reading: Callable[[Span], Span]) -> bool:
+        return all(-step < own.end and own.start < seconds for own in map(reading, spans))
+
+    have_colons = all(isinstance(span.start, WithColons) for span in spans)
+    reading: Callable[[Span], Span] = by_clock
+    if are_dated:
+        reading = by_clock if is_unix_time(origin) else by_time_of_day
+    elif recording.is_dated:
+        if not (have_colons and seconds <= DAY and fits(by_time_of_day)):
+            return recording
+        reading = by_time_of_day
+        recording = recording.noting("has labels that are taken as times of day")
+    elif not fits(by_clock) and fits(lambda span: span):
         note = "has labels that do not fit its clock, and that count from its first row"
-        return recording if recording.is_dated or abs(origin) < slack else recording.noting(note)
-    spans = [span.scaled(1, -origin) for span in recording.spans]
-    groups = [(span.scaled(1, -origin), group) for span, group in recording.groups]
-    return recording._replace(spans=spans, groups=groups)
+        return recording.noting(note) if abs(origin) > 2 * step else recording
+    groups = [(reading(span), group) for span, group in recording.groups]
+    return recording._replace(spans=list(map(reading, recording.spans)), groups=groups)
 
 
 def checked(recording: Recording, seconds: float, as_stretches: bool) -> Recording:
     """With its spans in order and within so many seconds. An error's text follows its name."""
     spelled = (span._replace(label=_plain_spelling(span.label)) for span in recording.spans)
-    spans = sorted(span for span in spelled if span.label not in ("", "n/a"))
+    spans = sorted(
+        span._replace(start=float(min(span[:2])), end=float(max(span[:2])))
+        for span in spelled
+        if span.label not in ("", "n/a")
+    )
     step = recording.point_seconds
     late = {span for span in spans if span.start >= seconds or span.end < 0}
     if late and 2 * len(late) > len(spans):
@@ -120,20 +145,21 @@ def checked(recording: Recording, seconds: float, as_stretches: bool) -> Recordi
 
 
 def dealt_out(whole: Recording, parts: Sequence[Recording]) -> list[Recording]:
-    """The parts, each with what it has of the whole's spans, which are in order."""
-    starts, reach = (np.array([span[k] for span in whole.spans]) for k in (0, 1))
-    reach, used, labelled = np.maximum.accumulate(reach), set(), []
-    for part in parts:
-        first, slack = part.origin - whole.origin, part.point_seconds / 2
-        last, spans = first + part.seconds, []
-        for k in range(np.searchsorted(reach, first - slack), np.searchsorted(starts, last)):
-            span = whole.spans[k]
-            own = span._replace(start=max(span.start, first), end=max(min(span.end, last), first))
-            is_point = span.end - span.start <= slack and span.start >= first - slack
-            if own.end - own.start > slack or (is_point and k not in used):
-                spans.append(own.scaled(1, -first))
+    """The parts, each with what it has of the whole's spans."""
+    firsts = [part.origin - whole.origin for part in parts]
+    dealt, used = [list[Span]() for _ in parts], set()
+    for k, span in enumerate(whole.spans):
+        slack = parts[0].point_seconds / 2
+        is_point = span.end - span.start <= slack
+        earliest = max(bisect_right(firsts, span.start + slack * is_point) - 1, 0)
+        for j in range(earliest, max(bisect_right(firsts, span.end), earliest + 1)):
+            start, end = max(span.start, firsts[j]), min(span.end, firsts[j] + parts[j].seconds)
+            if end - start > slack or (is_point and end - start >= -slack and k not in used):
+                dealt[j].append(
+                    span._replace(start=start, end=max(start, end)).scaled(1, -firsts[j])
+                )
                 used.add(k)
-        labelled.append(part._replace(spans=spans))
+    labelled = [part._replace(spans=spans) for part, spans in zip(parts, dealt, strict=True)]
     if len(used) < len(whole.spans):
         note = "has labels where its signal is missing, which are neither learned nor scored"
         labelled[0] = labelled[0].noting(note)

@@ -37,13 +37,15 @@ class Parted(NamedTuple):
         whole = whole._replace(step=repair.usual_step(whole, step) or step)
         whole = whole if literal else labels.on_its_clock(whole)
         whole = whole._replace(origin=0) if whole.is_dated else whole
-        groups = _groups_of_rows(whole) or groups_in(whole) or {0: Group()}
+        groups = _merged(groups_in(whole), _groups_of_rows(whole))
         if literal:
             people = {group.speaker for group in groups.values()}
             groups = {0: Group(people.pop() if len(people) == 1 else "")}
         for group in groups.values():
             if group.split and split_named(group.split) is None:
-                raise InputError(f"has the split {group.split!r}; use train, val or test")
+                raise InputError(
+                    f"has the split {group.split!r}; use train, val or test, or rename that column"
+                )
         firsts, found = list(groups), pauses.parts_of_whole(whole, [*cuts, *groups])
         return cls(
             whole, [Part(own, groups[firsts[bisect_right(firsts, k) - 1]]) for k, own in found]
@@ -74,6 +76,15 @@ def _even(part: Recording, step: float | None, dtype: type, as_numbers: bool) ->
     own_step, values = repair.usual_step(even, step) or step, repair.as_float(even.values, dtype)
     even = even._replace(values=values, step=own_step, times=None, lines=None, words={}, groups=())
     return labels.from_cells(even, rows, as_numbers)
+
+
+def _merged(of_table: dict[int, Group], of_labels: dict[int, Group]) -> dict[int, Group]:
+    """What the labels' rows leave blank, the table's columns may say."""
+    groups, below, above = {}, Group(), Group()
+    for first in sorted({0, *of_table, *of_labels}):
+        below, above = of_table.get(first, below), of_labels.get(first, above)
+        groups[first] = Group(*(own or other for own, other in zip(above, below, strict=True)))
+    return groups
 
 
 def _groups_of_rows(whole: Recording) -> dict[int, Group]:

@@ -17,6 +17,7 @@ _SET_BACK = "has a clock that starts again; its later times go on from the last 
 _WRONG_STAMPS = "has wrong time stamps, which are put right"
 _MOST_WRONG = 25  # Stamps in a row. After more, the clock has really moved.
 _LONGEST_PACKET = 64  # Rows. With a pause after every few, they only arrived together.
+_SLOWEST_PACKET = 3  # seconds
 _FEWEST_POINTS = 3
 
 
@@ -31,7 +32,8 @@ class Pace(NamedTuple):
         tick = float(np.quantile(rises[rises > 0], 0.9))
         pace = cls(float(rises[(rises >= 0) & (rises <= 3 * tick)].mean()), tick)
         late = np.flatnonzero(rises > pace.longest)
-        if len(late) > 4 and len(rises) / len(late) < _LONGEST_PACKET:
+        is_often = len(late) > 4 and len(rises) / len(late) < _LONGEST_PACKET
+        if is_often and np.median(rises[late]) <= _SLOWEST_PACKET:
             tick = float(np.median(rises[late]))
         elif tick <= 4 * pace.step:
             return pace
@@ -102,12 +104,12 @@ def parts_of_whole(signal: Recording, cuts: Iterable[int]) -> list[tuple[int, Re
     raise InputError(f"has no stretch in which all channels hold numbers; check {name}")
 
 
-def unbroken(signal: Recording, step: float | None) -> list[Recording]:
-    """The parts of a whole signal, each with a time point every `step` seconds."""
+def unbroken(signal: Recording, step: float | None, cuts: Iterable[int] = ()) -> list[Recording]:
+    """The parts of a whole signal, also at `cuts`, each with a time point every `step` seconds."""
     signal, pauses = on_its_clock(signal, step)
     signal = signal._replace(origin=0) if signal.is_dated else signal
     step = step or repair.usual_step(signal)
-    parts = (repair.resampled(part, step) for _, part in parts_of_whole(signal, pauses))
+    parts = (repair.resampled(part, step) for _, part in parts_of_whole(signal, [*pauses, *cuts]))
     return [part._replace(step=repair.usual_step(part) or step, times=None) for part in parts]
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from strsbp.data.formats import signal_table
 from strsbp.data.listing import with_home
 from strsbp.data.recordings import files, wfdb_records
+from strsbp.data.recordings.label_columns import groups_in
 from strsbp.data.signals import pauses, repair
 from strsbp.data.signals.conforming import fits, like_channels, unlike_training
 from strsbp.data.signals.row_stream import row_pieces
@@ -137,7 +138,8 @@ def _parts(
     alike = (_alike(signal, encoder, rate) for signal, _ in chain([first], given))
     parts: Iterator[tuple[Recording, bool]] = pauses.as_they_arrive(alike, usual)
     if first[1]:
-        parts = zip(pauses.unbroken(next(alike), usual), repeat(True))
+        whole = next(alike)
+        parts = zip(pauses.unbroken(whole, usual, groups_in(whole)), repeat(True))
     for number, (part, is_new) in enumerate(parts):
         is_telling = not number and len(part.values) > encoder.steps * encoder.merge
         notes = {*part.notes, *(unlike_training(part.values, encoder) if is_telling else ())}

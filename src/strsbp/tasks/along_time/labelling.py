@@ -64,7 +64,8 @@ def labelling_of(
     if usual <= 2 * step and share < 0.2 and asked != "stretches":
         length = min(float(np.median(gaps)), STEPS_A_LABEL * _holds_for(recordings))
         points = Labelling(asked or "events", names, length, 0.4, True, closest)
-        return _of_heartbeats(points) if first.step and not first.is_sound else points
+        may_be_beats = first.step and not first.is_sound and np.median(gaps) <= _SLOWEST_BEAT
+        return _of_heartbeats(points) if may_be_beats else points
     is_brief = usual <= _LONGEST_EVENT or usual <= 100 * step
     are_apart = share < 0.25 if first.is_dense else share < 0.5 or first.is_sound
     timed = sorted({span.label for span in spans}, key=natural_order)
@@ -78,9 +79,9 @@ def labelling_of(
 
 
 def _of_heartbeats(points: Labelling) -> Labelling:
-    """They are known by WFDB's symbols or by their names, and by their pace."""
+    """They are known by WFDB's symbols or by their names."""
     are_symbols = {*points.names} <= {*AAMI_CLASSES} and {*points.names} & {*"NV"}
-    if not (are_symbols or all(map(_BEAT.search, points.names))) or points.length > _SLOWEST_BEAT:
+    if not (are_symbols or all(map(_BEAT.search, points.names))):
         return points
     return points._replace(are_heartbeats=True, convention=Heartbeats.name if are_symbols else "")
 
