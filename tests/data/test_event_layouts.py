@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 from strsbp import InputError
-from strsbp.data.corpus.manifest import Dialect
 from strsbp.data.formats import read_as
 from strsbp.data.readers.detection import detect
 from tests.data.logs import bar, write_classes
@@ -50,7 +49,7 @@ LAYOUTS = {
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_events_are_found_among_other_things_in_hdf5(tmp_path, layout):
     write_classes(tmp_path, lambda *own: saved(LAYOUTS[layout](bar(*own))), "h5", takes=2)
-    assert detect(tmp_path, Dialect()).reader == "event_folder"
+    assert detect(tmp_path, {}).reader == "event_folder"
     events = read_as("events", saved(LAYOUTS[layout](bar(1, 0))), ".h5")
     assert np.array_equal(events[:4], bar(1, 0))
 
@@ -63,7 +62,7 @@ def test_a_table_is_found_among_other_arrays():
 def test_two_cameras_in_one_file_are_refused_by_name(tmp_path):
     content = saved(group("left/events", bar(0, 0)) | group("right/events", bar(1, 0)))
     write_classes(tmp_path, lambda *_: content, "h5", takes=2)
-    assert detect(tmp_path, Dialect()).reader == "event_folder"
+    assert detect(tmp_path, {}).reader == "event_folder"
     with pytest.raises(InputError, match="each of left/events, right/events"):
         read_as("events", content, ".h5")
 
@@ -169,4 +168,4 @@ def test_an_even_signal_with_high_values_is_still_a_signal(tmp_path):
         _, x, y, p = bar(*own)
         return saved(np.column_stack([np.arange(len(x)), 1000 * x, y, p]), "npy")
 
-    assert detect(write_classes(tmp_path, content, "npy", takes=2), Dialect()).reader == "arrays"
+    assert detect(write_classes(tmp_path, content, "npy", takes=2), {}).reader == "arrays"

@@ -100,7 +100,7 @@ def test_bad_rows_are_listed_together(read):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("", "no header"),
+        ("", "is empty"),
         ("clip,kind\na.wav,1\n", "columns path and label.*clip,kind.*dataset.path_column"),
         ("path,label\n", "no rows"),
         ("path,label,Label\n", "two columns named label"),

@@ -100,7 +100,9 @@ def test_every_reader_has_a_config_with_all_its_options(name):
     config = yaml.safe_load((CONF / "dataset" / f"{name}.yaml").read_text())
     reader = reader_from_config(config["dataset"])
     common = yaml.safe_load((CONF / "config.yaml").read_text())["dataset"]
-    assert (reader.name, {*common, *config["dataset"]}) == (name, set(type(reader).model_fields))
+    for_resuming = {"long_recordings": ["literal"]}.get(name, [])  # Only compat sets it.
+    options = {*common, *config["dataset"], *for_resuming}
+    assert (reader.name, options) == (name, set(type(reader).model_fields))
     usual = compose([f"dataset={name}", "recipe=paper"])["encoder"]["name"]
     chosen = {"torch": "auto", "long_recordings": "auto", "qtdb": "direct"}
     assert usual == (chosen.get(name) or reader.encoders[0])

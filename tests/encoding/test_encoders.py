@@ -85,8 +85,12 @@ STORED |= {
     "direct_sound_stream": STORED["sound_stream"] | DIRECT | {"bands": 4},
 }
 # What those of format 1 lack, with the values that leave their spikes as they were.
-TRAITS = {"point_seconds": None, "ranges": [], "least_swing": 0}
+TRAITS = {"point_seconds": None, "ranges": [], "least_swing": 0, "channel_units": []}
+OF_STREAMS = {"channel_units": [], "offsets": [], "wild": 1000.0}
 IMPLIED = {
+    "direct": {"channel_units": []},
+    "signal_stream": OF_STREAMS,
+    "direct_signal_stream": OF_STREAMS,
     "population": TRAITS
     | {"time_scales": [], "deviation": False, "mean_curve": [], "spread_curve": []},
     "bsa": TRAITS | {"channel_names": []},

@@ -97,9 +97,10 @@ def chosen(offers: Sequence[Sources], recordings: Sequence[Recording], asked: As
     if asked.source or not (firsts or len(offers) > 1):
         return asked.source
     if not firsts:
-        if not asked.knows_columns:
-            label_columns.require_none_unnamed(recordings)
-        return "names"
+        if asked.knows_columns:
+            return "names"
+        label_columns.require_none_unnamed(recordings)
+        return "column" if "column" in offered else "names"
     first = next((name for name, _ in firsts.most_common() if name != "folders"), "folders")
     return (
         _annotations_or_folders(offers)
@@ -147,7 +148,8 @@ def _is_track(file: Path, recording: Path) -> bool:
     """Beside a WFDB record, all files of its name are listed."""
     if recording.suffix.lower() != wfdb_records.SUFFIX or file.stem != recording.stem:
         return True
-    return file.suffix.lower() in label_files.TEXT and label_files.holds_labels(file, False)
+    is_text = file.suffix.lower() in label_files.TEXT
+    return is_text and label_files.holds_labels(file, is_named_so=not file.stat().st_size)
 
 
 def _with_spans(recording: Recording, spans: Sequence[Span]) -> Recording:
