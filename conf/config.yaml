@@ -77,6 +77,7 @@ loss:
 compress:
   bits: null  # Train with weights rounded to this many bits.
   density: 1  # Train with only this share of each layer's weights, the largest.
+  flash_kb: null  # Fit the exported C into this much flash.
 
 optim:
   name: auto  # adam or whitened

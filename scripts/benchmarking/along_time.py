@@ -104,6 +104,7 @@ def _train(data: Path, threads: int) -> tuple[float, int]:
 def _compare_steps(folder: Path, threads: int, rounds: int, compiling: bool) -> None:
     config, data = complete(compose([f"dataset={folder}", f"threads={threads}", *AS_THE_PEERS]))
     network = strsbp.load(folder / "run").network
+    assert isinstance(network, strsbp.Network)
     optimizer, loss = optimizer_for(network, read_settings(config)), StepLoss()
     spikes = data.train.batch(np.arange(BATCH), 0)
     labels = torch.from_numpy(data.train.labels_of(np.arange(BATCH), 0))

@@ -7,7 +7,7 @@ import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from strsbp.cli.composition import compose
 from strsbp.model.checkpoint import load_checkpoint
@@ -43,7 +43,7 @@ def train_py(overrides: Sequence[str]) -> list[Run]:
                 run.config,
                 json.loads(RunFolder(run.path).result_file.read_text()),
                 run.metrics,
-                load_checkpoint(run.path).build_network(),
+                cast(Network, load_checkpoint(run.path).build_network()),
             )
             for run in read_runs(Path(name))
         ]

@@ -51,6 +51,7 @@ _AFTER_3D33A7B = {
     "optim.weight_decay": 0,
     "augment.mixing": 0,
     "dataset.label_source": AUTO,
+    "compress.flash_kb": None,
 }
 _ADDED = _AFTER_1BB6BBE | _AFTER_44A44B5 | _AFTER_3D33A7B
 

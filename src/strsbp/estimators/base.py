@@ -43,7 +43,7 @@ if TYPE_CHECKING:
     from lightning.pytorch import Callback
     from matplotlib.figure import Figure
 
-    from strsbp.snn.network import Network
+    from strsbp.model.baselines import SpikingModel
     from strsbp.training.loop.fitting import Fitting
 
 # Errors name settings as the command line does.
@@ -83,7 +83,7 @@ class SpikingEstimator(BaseEstimator, ABC):
         """Whatever is "auto" is derived from the data.
 
         Args:
-            model: The hidden layers, such as "256-R256".
+            model: The hidden layers, such as "256-R256". For a small set, try "reservoir".
             neuron: "lif", "resonator", "adaptive", or a subclass of `strsbp.Neuron`.
             kind: "signals", "spikes", "sound", "images" or "events", where the samples do not
                 show it. Grey images `[samples, height, width]` look like signals.
@@ -159,7 +159,7 @@ class SpikingEstimator(BaseEstimator, ABC):
         return self
 
     @property
-    def network_(self) -> "Network":
+    def network_(self) -> "SpikingModel":
         return self._classifier().network
 
     @property

@@ -10,6 +10,7 @@ from omegaconf import OmegaConf
 
 from strsbp.configs import AUTO, DATA_NODES, flatten
 from strsbp.errors import InputError
+from strsbp.snn.notation import RESERVOIR
 from strsbp.training.setup.config_files import config_file, options_of
 from strsbp.training.setup.paper import with_setup
 from strsbp.training.setup.rule_choice import with_usual_rule
@@ -39,7 +40,8 @@ def configured(settings: Mapping[str, Any], along_time: bool = False) -> Config:
     del config["defaults"], config["hydra"]
     for node in ("train", "val", "test"):
         del config["dataset"][node]
-    config = _merged(config, {"dataset": {"name": "python"}, "model": config_file("model/auto")})
+    model = config_file(f"model/{RESERVOIR if given.get('model') == RESERVOIR else AUTO}")
+    config = _merged(config, {"dataset": {"name": "python"}, "model": model})
     if isinstance(own := settings.get("neuron"), type):
         given["neuron._target_"] = f"{own.__module__}.{own.__qualname__}"
         del given["neuron"]

@@ -21,6 +21,7 @@ from strsbp.neurons.lif import Lif
 from strsbp.snn.compression.quantization import in_integers, pooling_weight
 from strsbp.snn.layer import Layer
 from strsbp.snn.network import Network
+from strsbp.snn.reservoir.network import Reservoir
 from strsbp.tasks.base import Task
 
 PAPER_STEP_SECONDS = 1e-3
@@ -39,7 +40,7 @@ nir = import_extra("nir", "nir")
 
 
 def to_graph(
-    network: Network,
+    network: Network | Reservoir,
     encoder: Encoder,
     task: Task,
     dt: float | None,
@@ -47,6 +48,11 @@ def to_graph(
     portable: bool = False,
 ) -> Any:
     """A `portable` graph computes the same, with only what snnTorch and SpikingJelly know."""
+    if isinstance(network, Reservoir):
+        raise InputError(
+            "A reservoir has no NIR graph, since NIR lacks its resonators. Export it as C with "
+            "--c DIR, or train a network by leaving out model=."
+        )
     dt = PORTABLE_DT if portable and dt is None else dt
     dt = (encoder.seconds_a_step or PAPER_STEP_SECONDS) if dt is None else dt
     if not 0 < dt < math.inf:

@@ -11,6 +11,8 @@ from strsbp.packed import PackedSpikes
 from strsbp.snn.activity import Activity, highest
 from strsbp.snn.layer import Layer
 from strsbp.snn.network import Network
+from strsbp.snn.reservoir.network import Reservoir
+from strsbp.snn.summary import LayerSummary
 from strsbp.snn.training_step import ErrorOf, GradientSetter
 
 DROPOUT = 0.2
@@ -64,13 +66,18 @@ class Baseline(nn.Module):
     def checked(self, features: Tensor | PackedSpikes) -> Tensor | PackedSpikes:
         return features
 
+    def summaries(self) -> list[LayerSummary]:
+        return []
+
     def architecture(self) -> dict[str, Any]:
         shape = list(self.input_shape)
         stored = {"baseline": self.spec, "input_shape": shape, "classes": self.classes}
         return stored | {"along_time": True} if self.along_time else stored
 
 
-Model = Network | Baseline
+SpikingModel = Network | Reservoir
+Trainable = Network | Baseline
+Model = Trainable | Reservoir
 
 
 def _causal(shape: tuple[int, ...]) -> tuple[nn.Module, int]:

@@ -15,9 +15,11 @@ from torch import Tensor
 from strsbp import atomic
 from strsbp.encoding.base import encoder_from_settings
 from strsbp.errors import InputError, UnregisteredError
-from strsbp.model.baselines import Baseline, Model
+from strsbp.model.baselines import Baseline, Model, SpikingModel
 from strsbp.model.checkpoint_file import FORMAT, locate
 from strsbp.snn.network import Network
+from strsbp.snn.notation import RESERVOIR
+from strsbp.snn.reservoir.network import Reservoir
 from strsbp.tasks.base import task_from_settings
 
 _RESTORE = "Copy it again, or use the other file in the run's checkpoints folder."
@@ -31,7 +33,9 @@ class DamagedCheckpointError(InputError):
 @with_config(ConfigDict(arbitrary_types_allowed=True))
 @dataclass(frozen=True)
 class Checkpoint:
-    network: dict[str, Any]  # The arguments of `Network.from_spec`, or of `Baseline`.
+    network: dict[
+        str, Any
+    ]  # The arguments of `Network.from_spec`, `Reservoir.blank` or `Baseline`.
     state_dict: dict[str, Tensor]  # The network's, wiring included.
     encoder: dict[str, Any]
     class_names: list[str]
@@ -46,7 +50,7 @@ class Checkpoint:
         """With the defaults of the settings that were not stored."""
         return encoder_from_settings(self.encoder).settings()
 
-    def build_network(self, **options: Any) -> Network:
+    def build_network(self, **options: Any) -> SpikingModel:
         """`options` are further arguments of `Network.from_spec`, such as `backend`."""
         network = self.build_model(**options)
         if isinstance(network, Baseline):
@@ -61,6 +65,8 @@ class Checkpoint:
         with torch.random.fork_rng(devices=[]):  # Loading must not move the caller's random state.
             if "baseline" in self.network:
                 network = Baseline(**self.network)
+            elif self.network.get("spec") == RESERVOIR:
+                network = Reservoir.blank(**self.network)
             else:
                 network = Network.from_spec(**self.network | options)
         if any(value.dtype == torch.float64 for value in self.state_dict.values()):
@@ -164,7 +170,7 @@ def _check_fit(checkpoint: Checkpoint) -> None:
         raise ValueError(f"it does not name each of its {network.classes} classes once")
     task_from_settings(names, checkpoint.task)
     shape = encoder_from_settings(checkpoint.encoder).input_shape
-    if isinstance(network, Network) and shape != network.input_shape:
+    if not isinstance(network, Baseline) and shape != network.input_shape:
         raise ValueError(f"its encoder gives {shape}, but its network takes {network.input_shape}")
 
 

@@ -98,18 +98,16 @@ class Classifier(TrainedNetwork):
             bits: Round the weights to this many first. `network` stays as it is.
         """
         from strsbp.model.evaluation import labelled_data, run_data, scoring
-        from strsbp.snn.compression.quantization import in_integers, model_size
 
         batch_size = _checked(batch_size)
         places = run_data.Places.of(self.config, data_dir, dataset_path)
-        network = self.network if bits is None else in_integers(self.network, bits)
-        width = bits or self.trained_bits or 8 * network.layers[-1].weight.element_size()
+        network, size = scoring.rounded_and_sized(self.network, bits, self.trained_bits)
         if data is None:
             test = labelled_data.own_test_set(self, places)
         else:
             test = labelled_data.other_data(self, os.fspath(data), places)
         scores = scoring.score(network, self.task, test, batch_size)
-        return scores | {"size": model_size(network, width)}
+        return scores | {"size": size}
 
     def export_nir(
         self,

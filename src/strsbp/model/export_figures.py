@@ -16,11 +16,11 @@ from strsbp.data.pipeline.crops import CropSet
 from strsbp.data.pipeline.spike_sets import SpikeSet
 from strsbp.errors import InputError
 from strsbp.export.c.compiled_model import CompiledModel
+from strsbp.model.baselines import SpikingModel
 from strsbp.model.evaluation.labelled_data import LabelledData
 from strsbp.model.evaluation.tally import BATCH_SIZE, tally_of
 from strsbp.model.streaming import outputs_along
 from strsbp.model.trained import TrainedNetwork
-from strsbp.snn.network import Network
 
 
 def of_export(
@@ -28,12 +28,11 @@ def of_export(
 ) -> dict[str, Any]:
     """Operations are for the encoder's steps: a sample, or a crop of a long recording."""
     network, encoder, task = trained.network, trained.encoder, trained.task
-    neurons = sum(layer.plan.neurons for layer in network.spiking_layers)
     figures = {
         "table_bytes": source.table_bytes,
         "flash_bytes": _flash_on_a_cortex_m4(folder),
         "ram_bytes": source.state_bytes,
-        "neuron_updates": neurons * encoder.steps,
+        "neuron_updates": network.neuron_updates * encoder.steps,
         "saturating_layers": source.facts["saturating_layers"],
         "measure": task.measure.key,
     }
@@ -61,7 +60,7 @@ def of_export(
 
 
 @torch.no_grad()
-def _agreement(network: Network, data: SpikeSet, answers: list[Any]) -> float:
+def _agreement(network: SpikingModel, data: SpikeSet, answers: list[Any]) -> float:
     """The share of samples with the network's own class. Along time, it is the task's score with
     the network's detections as the truth."""
     if not isinstance(data, CropSet):

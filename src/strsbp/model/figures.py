@@ -57,7 +57,7 @@ def sample_figure(
     source = Path(str(prediction.file)).expanduser() if source is None else source
     with torch.no_grad():
         trains = network.run(encode_sample(encoder, source, sample_rate)).trains
-    names = ["input", *(str(layer.plan.item) for layer in network.layers)]
+    names = ["input", *(layer.name for layer in network.summaries())]
     last = max(1.2, 0.14 * network.classes) if network.classes <= _MOST_NAMED_NEURONS else 1.2
     heights = [1.2] * (len(stages) + len(names) - 1) + [last]
     figure = Figure(figsize=(8, 0.8 + sum(heights) + 0.2 * len(heights)), layout="constrained")
@@ -70,7 +70,7 @@ def sample_figure(
         plots.draw_raster(axes, train.to_dense()[0].cpu().numpy(), layer)
     running = None
     if not trained.gives_counts:
-        running = network.head.running_outputs(trains[-1].to_dense())[0].numpy()
+        running = network.running_outputs(trains[-1].to_dense())[0].numpy()
     answer = trained.task.draw_answer(panels[-1], prediction, running)
     panels[-1].set_xlabel("step")
     name = source.name if isinstance(source, Path) else "Sample"

@@ -20,6 +20,7 @@ from strsbp.parallel import map_ranges
 from strsbp.snn import notation
 from strsbp.snn.activity import UNDECIDED
 from strsbp.snn.plan import Design, design_layers
+from strsbp.snn.reservoir.state import parts_in
 
 
 class FrozenNetwork:
@@ -59,8 +60,31 @@ class FrozenNetwork:
         else:  # Among equal counts, the earlier last spike wins.
             outputs = trains.counts
             ranks = outputs.astype(np.int64) * steps - events.last_spike_times(trains)
-        alone = (ranks == ranks.max(1, keepdims=True)).sum(1) == 1
-        return outputs, np.where(alone, ranks.argmax(1), UNDECIDED)
+        return outputs, _winners(ranks)
+
+
+class FrozenReservoir:
+    def __init__(self, state: Mapping[str, np.ndarray], **architecture: Any) -> None:
+        self._bank, self._readout = parts_in(state, *architecture["input_shape"])
+        _require(all(np.isfinite(each).all() for each in state.values()))
+        _require(len(self._readout.bias) == architecture["classes"])
+
+    def answer(self, values: Any) -> tuple[np.ndarray, ...]:
+        outputs = self._readout.outputs(self._bank.counts(values, self._readout.windows))
+        return outputs, _winners(outputs)
+
+
+Frozen = FrozenNetwork | FrozenReservoir
+
+
+def frozen(state: Mapping[str, np.ndarray], architecture: Mapping[str, Any]) -> Frozen:
+    kind = FrozenReservoir if architecture["spec"] == notation.RESERVOIR else FrozenNetwork
+    return kind(state, **architecture)
+
+
+def _winners(ranks: np.ndarray) -> np.ndarray:
+    alone = (ranks == ranks.max(1, keepdims=True)).sum(1) == 1
+    return np.where(alone, ranks.argmax(1), UNDECIDED)
 
 
 class _Parts(NamedTuple):

@@ -12,6 +12,7 @@ from strsbp.encoding.trains.frames import STILL
 from strsbp.model.baselines import Model
 from strsbp.snn.activity import Activity
 from strsbp.snn.network import Network
+from strsbp.snn.reservoir.network import Reservoir
 
 _PIECE_STEPS = 2048
 
@@ -23,6 +24,7 @@ def outputs_along(
     watch: Callable[[Activity], None] = lambda _: None,
 ) -> Iterator[np.ndarray]:
     """`[steps, outputs]` in pieces, one row for each frame. The lag is taken out."""
+    assert not isinstance(network, Reservoir)  # It is refused for long recordings.
     state: Any = network.initial_state()
     early = encoder.lag
     code = encoder.coder() if isinstance(network, Network) else partial(_features, encoder)

@@ -11,17 +11,17 @@ from strsbp.data.modalities import modality_of
 from strsbp.encoding.base import Batch, encoder_from_settings
 from strsbp.errors import InputError
 from strsbp.model.checkpoint_file import FORMAT, read_as_arrays
-from strsbp.model.frozen import FrozenNetwork
+from strsbp.model.frozen import Frozen, frozen
 from strsbp.snn.readouts.base import READOUTS
 from strsbp.tasks.base import Answers, task_from_settings
 
 if TYPE_CHECKING:
+    from strsbp.model.baselines import SpikingModel
     from strsbp.model.checkpoint import Checkpoint
-    from strsbp.snn.network import Network
 
 
 class TrainedNetwork:
-    _frozen: FrozenNetwork | None
+    _frozen: Frozen | None
 
     def __init__(self, path: Path, content: bytes | None = None) -> None:
         """Use `strsbp.load`."""
@@ -40,7 +40,7 @@ class TrainedNetwork:
         self.readout = stored["network"].get("readout", "spiking")
 
     @cached_property
-    def network(self) -> "Network":
+    def network(self) -> "SpikingModel":
         """Built when first asked for. From then on, it is what predicts."""
         # Back ends sum in different orders, so keep the run's own where every machine has it.
         backend = "torch" if self.config.get("backend") == "torch" else "auto"
@@ -92,7 +92,7 @@ class TrainedNetwork:
         vars(self).update(pickles.network_in(state))
 
 
-def _without_torch(content: bytes) -> tuple[dict[str, Any], FrozenNetwork] | None:
+def _without_torch(content: bytes) -> tuple[dict[str, Any], Frozen] | None:
     """The checkpoint and its network, if it is a sound one for the compiled kernels."""
     with suppress(Exception):  # The full reader says what is wrong, if anything is.
         stored = read_as_arrays(content)
@@ -108,5 +108,5 @@ def _without_torch(content: bytes) -> tuple[dict[str, Any], FrozenNetwork] | Non
             task_from_settings(names, stored.get("task")),
         )
         if all(checks):
-            return stored, FrozenNetwork(stored["state_dict"], **network)
+            return stored, frozen(stored["state_dict"], network)
     return None

@@ -1,6 +1,7 @@
 """A neuron that rings at a frequency of its own, and so remembers for long."""
 
 import math
+from typing import Self
 
 import torch
 from torch import Tensor, nn
@@ -32,6 +33,13 @@ class Resonator(Neuron):
         # A long memory tells close frequencies apart, so its ω must learn in smaller steps.
         self.register_buffer("unit", _TURN / tau)
         self.turn = nn.Parameter(frequency * _OMEGA_RANGE ** -torch.rand(size) / self.unit)
+
+    @classmethod
+    def tuned_to(cls, tau: Tensor, omega: Tensor) -> Self:
+        with torch.random.fork_rng(devices=[]):
+            neuron = cls(len(tau))
+        neuron.log_tau.data, neuron.turn.data = tau.log(), omega / neuron.unit
+        return neuron
 
     @property
     def tau(self) -> Tensor:

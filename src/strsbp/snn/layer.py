@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -14,6 +15,7 @@ from strsbp.neurons.catalogue import new_neuron
 from strsbp.neurons.lif import Lif
 from strsbp.snn.notation import Plan
 from strsbp.snn.plan import Design
+from strsbp.snn.summary import LayerSummary
 
 _MAPS: dict[str, type[LinearMap]] = {"convolution": Convolution, "pooling": Pooling}
 
@@ -152,6 +154,23 @@ class Layer(nn.Module):
                 "Give them a form that is stable for all values of their parameters, or lower "
                 "lr or optim.neuron_lr_factor."
             )
+
+    def summary(self) -> LayerSummary:
+        weights = sum(weight.numel() for weight in self.synapses() if weight.ndim > 1)
+        loops = sum(each.numel() for each in self.parameters() if each is self.recurrent_weight)
+        neurons = self.plan.neurons, self.threshold, self.neuron.name if self.is_spiking else None
+        return LayerSummary(str(self.plan.item), self.is_spiking, *neurons, weights, loops)
+
+    def synaptic_operations(self, arriving: np.ndarray, own: np.ndarray | None) -> float:
+        """One for each spike and non-zero synapse. The arguments count each neuron's spikes."""
+        _, linear_map, weight, recurrence, *_ = self.circuit()
+        spikes = torch.from_numpy(arriving) * (not self.takes_values)
+        count = linear_map.apply(spikes[None], (weight != 0).cpu().double()).sum()
+        if recurrence and own is not None:
+            count += torch.from_numpy(own)[
+                recurrence.pattern.pre[recurrence.weight != 0].cpu()
+            ].sum()
+        return float(count)
 
     def extra_repr(self) -> str:
         plan = self.plan

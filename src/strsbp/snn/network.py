@@ -24,6 +24,7 @@ from strsbp.snn.plan import Each, design_layers
 from strsbp.snn.precision import full_precision
 from strsbp.snn.readouts.base import Readout
 from strsbp.snn.rules import RULES, Rule, rules_for
+from strsbp.snn.summary import LayerSummary
 from strsbp.snn.training_step import GradientSetter, gradient_setter
 from strsbp.snn.wiring import all_others, wire, wirings_of
 
@@ -238,6 +239,30 @@ class Network(nn.Module):
     @property
     def spiking_layers(self) -> list[Layer]:
         return [layer for layer in self.layers if layer.is_spiking]
+
+    @property
+    def takes_values(self) -> bool:
+        return self.layers[0].takes_values
+
+    @property
+    def neuron_updates(self) -> int:
+        """In a step."""
+        return sum(layer.plan.neurons for layer in self.spiking_layers)
+
+    def summaries(self) -> list[LayerSummary]:
+        return [layer.summary() for layer in self.layers]
+
+    def running_outputs(self, fired: Tensor) -> Tensor:
+        return self.head.running_outputs(fired)
+
+    def synaptic_operations(self, spikes: Sequence[np.ndarray]) -> list[float]:
+        """Each layer's, from the spikes of each input and of each spiking layer's neurons."""
+        after = zip_longest(self.layers, spikes[: len(self.layers)], spikes[1:])
+        return [layer.synaptic_operations(arriving, own) for layer, arriving, own in after]
+
+    def multiplications(self, steps: int) -> float:
+        """In a first layer that takes values: one for each step and non-zero weight."""
+        return float(steps * self.layers[0].weight.count_nonzero()) if self.takes_values else 0.0
 
     def circuits(self) -> list[Circuit]:
         return [layer.circuit() for layer in self.spiking_layers]

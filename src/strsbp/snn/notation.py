@@ -10,6 +10,7 @@ from strsbp.errors import InputError
 
 Kind = Literal["dense", "recurrent", "convolution", "pooling", "readout"]
 
+RESERVOIR = "reservoir"  # The one model that has a name in place of layers.
 _NUMBER = "([0-9]{1,12})"
 _FORMS: dict[Kind, str] = {
     "dense": "{size}",

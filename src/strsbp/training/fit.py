@@ -10,6 +10,7 @@ from strsbp.training.callbacks.observer import Observer
 from strsbp.training.devices.distributed import followers
 from strsbp.training.loop.fitting import Fitting
 from strsbp.training.networks.warm_start import Origin
+from strsbp.training.reservoir import ReservoirFitting
 from strsbp.training.settings import Settings
 
 
@@ -31,15 +32,16 @@ def fit(
     Returns:
         The fitting, whose `network` has the weights of the epoch that is kept.
     """
-    fitting = Fitting(corpus, settings, origin, resumed)
+    kind = ReservoirFitting if settings.is_reservoir else Fitting
+    fitting = kind(corpus, settings, origin, resumed)
     weights = dict(fitting.network.state_dict())
     require_readable(fitting.checkpoint_with(weights, config={}))
     for callback in callbacks:
         if isinstance(callback, Observer):
             callback.fitting = fitting
             callback.on_ready()
-    if fitting.module.epochs_done < settings.epochs:
-        with followers(fitting.for_followers, settings.trainer.devices):
+    if fitting.module.epochs_done < fitting.settings.epochs:
+        with followers(fitting.for_followers, fitting.settings.trainer.devices):
             fitting.train(callbacks)
     fitting.network.to(fitting.device).load_state_dict(fitting.history.best_weights)
     return fitting

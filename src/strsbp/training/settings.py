@@ -50,11 +50,14 @@ class ModelSettings(_Section):
     readout: str
     max_delay: ByLayer[Annotated[int, Field(ge=0, le=20_000)]]
     learn_delays: bool = False
+    # Only a reservoir has these.
+    resonators: Annotated[int, Field(ge=1, le=16_384)] | None = None
+    windows: Annotated[int, Field(ge=1, le=16)] | None = None
 
     @field_validator("spec")
     @classmethod
     def _one_spelling(cls, spec: str) -> str:
-        return notation.canonical(spec)
+        return spec if spec == notation.RESERVOIR else notation.canonical(spec)
 
 
 class NeuronSettings(_Section):
@@ -98,6 +101,10 @@ class BpttSettings(_Section):
     height: Positive
 
 
+class RidgeSettings(_Section):
+    name: Literal["ridge"]
+
+
 class LossSettings(_Section):
     name: Literal["margin", "cross_entropy", "squared_error"]
     target: Positive
@@ -113,6 +120,7 @@ class LossSettings(_Section):
 class CompressSettings(_Section):
     bits: Annotated[int, Field(ge=2, le=16)] | None
     density: Annotated[float, Field(gt=0, le=1)]
+    flash_kb: Positive | None = None
 
     @property
     def is_on(self) -> bool:
@@ -160,13 +168,17 @@ class Settings(_Section):
     model: ModelSettings
     neuron: NeuronSettings = NeuronSettings.model_construct()
     rule: Annotated[
-        StRsbpSettings | Hm2bpSettings | PerSpikeSettings | BpttSettings,
+        StRsbpSettings | Hm2bpSettings | PerSpikeSettings | BpttSettings | RidgeSettings,
         Field(discriminator="name"),
     ]
     loss: LossSettings
     optim: OptimSettings
     compress: CompressSettings
     trainer: TrainerSettings
+
+    @property
+    def is_reservoir(self) -> bool:
+        return self.model.spec == notation.RESERVOIR and not self.baseline
 
 
 class RunSettings(Settings):
@@ -211,7 +223,11 @@ def read_settings(config: Mapping[str, Any]) -> RunSettings:
         )
     model, readout = settings.model, READOUTS[settings.model.readout]
     _check_neuron(settings.neuron)
-    if is_open:
+    if settings.rule.name == "ridge" and not settings.is_reservoir:
+        raise InputError("rule.name=ridge solves the readout of model=reservoir. Leave it out.")
+    if settings.compress.flash_kb and not settings.is_reservoir:
+        raise InputError("compress.flash_kb is for model=reservoir.")
+    if is_open or settings.is_reservoir:
         return settings
     if model.threshold != "auto":
         notation.one_per_layer(model.threshold, model.spec, "model.threshold", readout.is_spiking)

@@ -66,7 +66,8 @@ def _ranges(own: Parts, given: Input, steps: int | None) -> np.ndarray:
         assert ranges is not None  # A finite sum.
         ranges = _HEADROOM * ranges
     # A threshold may be near 0. Then one input's effect says what is a large voltage.
-    usual = max(abs(own.threshold), np.abs(own.output * own.gain).sum() * given.strongest_weight)
+    of_one_input = np.abs(own.output * own.gain).sum() * given.strongest_weight
+    usual = max(np.abs(own.threshold).max(), of_one_input)
     if usual:
         ranges = ranges / max(np.abs(own.output) @ ranges / (_MOST_THRESHOLDS * usual), 1)
     # Wide enough for the jump, and for every coefficient that leads to the state.

@@ -10,7 +10,9 @@ from strsbp.c_source import Source, c_type, literal, rows
 from strsbp.encoding.base import Encoder
 from strsbp.errors import InputError
 from strsbp.export.c.network_tables import add_network
+from strsbp.export.c.reservoir_tables import add_reservoir
 from strsbp.snn.network import Network
+from strsbp.snn.reservoir.network import Reservoir
 from strsbp.tasks.base import Task
 
 _HERE = Path(__file__).parent
@@ -25,13 +27,22 @@ def name_for(folder: Path) -> str:
 
 
 def source_of(
-    name: str, network: Network, encoder: Encoder, task: Task, temperature: float, bits: int
+    name: str,
+    network: Network | Reservoir,
+    encoder: Encoder,
+    task: Task,
+    temperature: float,
+    bits: int,
 ) -> Source:
     if not 2 <= bits <= 8:
         raise InputError(f"C takes weights of 2 to 8 bits, not {bits}. Use --bits 8 or --bits 4.")
     source = Source(facts={"name": name, "NAME": name.upper(), "encoder": encoder.name})
     source.facts |= {"channel_names": (), "rate": None, "points": None, "saturating_layers": []}
-    add_network(source, network, encoder, bits)
+    if isinstance(network, Reservoir):
+        add_reservoir(source, network, encoder, bits)
+    else:
+        add_network(source, network, encoder, bits)
+    source.include("answer")
     source.constants["TEMPERATURE"] = float(temperature)
     task.add_to_c(source)  # Before the encoder, whose runtime calls the task's.
     encoder.add_to_c(source)

@@ -15,6 +15,19 @@ from strsbp.snn.layer import Layer
 _SMALLEST_UNIT_OF_VALUES = 16  # A value is rounded to one unit's share of its deviation.
 
 
+def add_dynamics(source: Source, states: set[int], saturating_layers: list[int]) -> None:
+    """The step of a linear neuron with any of so many `states`."""
+    source.constants |= {
+        "FEWEST_STATES": min(states),
+        "MOST_STATES": max(states),
+        "FRACTION_BITS": fixed_point.FRACTION_BITS,
+        "SATURATES": bool(saturating_layers),
+        "STATE_LIMIT": fixed_point.LIMIT,
+    }
+    source.facts["saturating_layers"] = saturating_layers
+    source.include("dynamics")
+
+
 class LinearTables:
     absent = "{NULL, 0, 0, 0, 0, 0}"  # In a layer of another kind.
 
@@ -50,15 +63,8 @@ class LinearTables:
 
     def finish(self) -> None:
         source = self._source
-        source.constants |= {
-            "HAS_LINEAR": True,
-            "FEWEST_STATES": min(self._states),
-            "MOST_STATES": max(self._states),
-            "FRACTION_BITS": fixed_point.FRACTION_BITS,
-            "SATURATES": bool(self._saturating),
-            "STATE_LIMIT": fixed_point.LIMIT,
-        }
-        source.facts["saturating_layers"] = self._saturating
+        source.constants["HAS_LINEAR"] = True
+        add_dynamics(source, self._states, self._saturating)
         source.keep("int32_t", linear=self._numbers)
         if self._values:
             source.constants |= {"DIRECT": True, "MAX_VALUE": float(MAX_VALUE)}

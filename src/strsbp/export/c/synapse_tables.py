@@ -70,9 +70,14 @@ class SynapseTables:
         return np.rint(by_input / scales), self._source.table(f"{name}_scales", scales, np.uint8)
 
     def _packed(self, kind: str, name: str, weights: np.ndarray) -> tuple[str, str]:
-        flat = weights.ravel().astype(np.int8)
-        if self._bits > 4:
-            return kind, self._source.table(name, flat, np.int8)
-        halves = np.pad(flat, (0, len(flat) % 2)).view(np.uint8) & 15
-        pairs = (halves[::2] | halves[1::2] << 4).view(np.int8)
-        return f"{kind}_OF_4_BITS", self._source.table(name, pairs, np.int8)
+        kind = kind if self._bits > 4 else f"{kind}_OF_4_BITS"
+        return kind, self._source.table(name, packed(weights, self._bits), np.int8)
+
+
+def packed(weights: np.ndarray, bits: int) -> np.ndarray:
+    """Whole weights as bytes. Those of up to four bits go two to a byte, low half first."""
+    flat = weights.ravel().astype(np.int8)
+    if bits > 4:
+        return flat
+    halves = np.pad(flat, (0, len(flat) % 2)).view(np.uint8) & 15
+    return (halves[::2] | halves[1::2] << 4).view(np.int8)

@@ -134,7 +134,7 @@ def scan_blocks(
                 i += load(looped, slot)
             i += load(table, part_at(k, word, BIAS, 0))
             at = (t * together + word - first_word) * stride
-            u = _advance(neuron, word, i, states, trace, at, t % FLUSH_PERIOD == 0)
+            u = advance(neuron, word, i, states, trace, at, t % FLUSH_PERIOD == 0)
             threshold = load(table, part_at(k, word, BIAS, 1))
             if neuron.floor < 1:
                 near[np.uint64(t), word] = u > splat(neuron.floor) * threshold
@@ -142,7 +142,7 @@ def scan_blocks(
 
 
 @inlined
-def _advance(
+def advance(
     neuron: Blocks, word: int, i: Lanes, states: np.ndarray, trace: np.ndarray, at: int, flush: bool
 ) -> Lanes:
     """One step of the equations in `Linear`. It returns u."""

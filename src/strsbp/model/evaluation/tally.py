@@ -10,12 +10,11 @@ import torch
 
 from strsbp.data.pipeline.crops import CropSet
 from strsbp.data.pipeline.spike_sets import SpikeSet
-from strsbp.model.baselines import Model
+from strsbp.model.baselines import Model, SpikingModel
 from strsbp.model.streaming import outputs_along
 from strsbp.parallel import map_each
 from strsbp.snn.activity import Activity
 from strsbp.snn.loss import StepLoss
-from strsbp.snn.network import Network
 from strsbp.tasks.base import Task
 from strsbp.tasks.scores.base import Score
 
@@ -72,23 +71,13 @@ class Tally:
     def spikes_per_sample(self) -> list[float]:
         return [float(spikes.sum() / self.samples) for spikes in self.spikes]
 
-    def synaptic_operations(self, network: Network) -> list[float]:
-        """Each layer's effective accumulates a sample: one for each spike and non-zero synapse."""
-        operations = []
-        for k, layer in enumerate(network.layers):
-            _, linear_map, weight, recurrence, *_ = layer.circuit()
-            arriving = torch.from_numpy(self.spikes[k]) * (not layer.takes_values)
-            count = linear_map.apply(arriving[None], (weight != 0).cpu().double()).sum()
-            if recurrence:
-                own = torch.from_numpy(self.spikes[k + 1])
-                count += own[recurrence.pattern.pre[recurrence.weight != 0].cpu()].sum()
-            operations.append(float(count) / self.samples)
-        return operations
+    def synaptic_operations(self, network: SpikingModel) -> list[float]:
+        """Each layer's effective accumulates a sample."""
+        return [count / self.samples for count in network.synaptic_operations(self.spikes)]
 
-    def multiplications(self, network: Network) -> float:
-        """A sample's, in a first layer that takes values: one for each step and non-zero weight."""
-        first = network.layers[0]
-        return float(self.steps * first.weight.count_nonzero()) if first.takes_values else 0.0
+    def multiplications(self, network: SpikingModel) -> float:
+        """A sample's."""
+        return network.multiplications(self.steps)
 
 
 def tally_of(

@@ -18,12 +18,12 @@ from strsbp.data.signals.conforming import fits, like_channels, unlike_training
 from strsbp.data.signals.row_stream import row_pieces
 from strsbp.encoding.streams.base import StreamEncoder
 from strsbp.errors import InputError, warn_of
+from strsbp.model.baselines import SpikingModel
 from strsbp.model.inputs import as_array
 from strsbp.model.listening import sound
 from strsbp.model.listening.detection import Detection
 from strsbp.model.streaming import outputs_along
 from strsbp.recording import Recording
-from strsbp.snn.network import Network
 
 _PIECE_POINTS, _LOOKED_AT = 2**17, 512
 _TOLERANCE = 1.01  # The time points by which a clock may stray unnoticed, as in `resampled`.
@@ -61,7 +61,7 @@ class Clock:
 
 
 def detections(
-    network: Network, encoder: Any, task: Any, stream: Stream, threshold: float | None
+    network: SpikingModel, encoder: Any, task: Any, stream: Stream, threshold: float | None
 ) -> Iterator[Detection]:
     step, heard = encoder.step_for(stream.point_seconds), 0.0
 

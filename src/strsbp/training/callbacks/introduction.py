@@ -1,7 +1,8 @@
 """What a run says before it trains: its data, splits, encoder, network and settings."""
 
 from strsbp.data.pipeline.prepared import PreparedData
-from strsbp.snn.network import Network
+from strsbp.model.baselines import Baseline
+from strsbp.snn.reservoir.network import Reservoir
 from strsbp.tracking.table import one_line
 from strsbp.training import console
 from strsbp.training.callbacks.observer import Observer
@@ -9,6 +10,7 @@ from strsbp.training.loop.fitting import Fitting
 from strsbp.training.outcome.results import layer_names, trainable_synapses
 from strsbp.training.settings import Settings
 from strsbp.training.setup.derivation import cannot_choose_epoch
+from strsbp.training.setup.reservoir import suits_reservoir
 
 
 class Introduction(Observer):
@@ -30,12 +32,18 @@ def introduce(fitting: Fitting) -> None:
         console.warn(warning)
     weights = f"{network.spec}: {trainable_synapses(network):,} trained weights"
     where = f"{fitting.backend} ({fitting.device}, threads={fitting.threads})"
-    if not isinstance(network, Network):
+    if isinstance(network, Baseline):
         console.say(f"Encoder: {data.encoder.name}, before its spikes; shape {network.input_shape}")
         console.say(f"{weights}; a non-spiking baseline on {where}")
         console.say(_training(settings, "AdamW"))
         return
     console.say(f"Encoder: {data.encoder.name}, {data.encoder.outline()}")
+    if isinstance(network, Reservoir):
+        console.say(f"{network.spec}: {network.neuron_updates:,} fixed resonators on {where}")
+        console.say(
+            "The readout is solved by ridge regression. Its training score is by leave-one-out."
+        )
+        return
     thresholds = " ".join(f"{layer.threshold:g}" for layer in network.spiking_layers)
     if not all(layer.is_lif for layer in network.layers):
         kinds = dict.fromkeys(layer.neuron.name for layer in network.layers[:-1])
@@ -49,10 +57,12 @@ def introduce(fitting: Fitting) -> None:
     if data.encoder.gives_values:
         names[0] = ""  # Values have no rate.
     console.show_activity(names, activity.rates(), activity.silent_shares(), highest, is_calibrated)
+    if suits_reservoir(settings, data):
+        console.say("On so few samples, model=reservoir often does better, in a second.")
 
 
 def _epoch_choice(settings: Settings, data: PreparedData) -> list[str]:
-    if not len(data.val) or not (reason := cannot_choose_epoch(data)):
+    if settings.is_reservoir or not len(data.val) or not (reason := cannot_choose_epoch(data)):
         return []
     if settings.keep_epoch == "last":
         return [f"{reason} cannot choose an epoch, so the last epoch is kept."]

@@ -53,8 +53,11 @@ class ProgressBar(Observer):
 
 
 class EpochLines(Observer):
-    def on_train_start(self, trainer: Trainer, module: LightningModule) -> None:
+    def on_ready(self) -> None:
         self._started, self._first = time.perf_counter(), self.fitting.module.epochs_done
+
+    def on_train_start(self, trainer: Trainer, module: LightningModule) -> None:
+        self.on_ready()  # Again, now that the kernels are compiled.
 
     def on_epoch(self, row: Row) -> None:
         epochs, left = self.fitting.settings.epochs, self.fitting.settings.epochs - row["epoch"]

@@ -17,6 +17,7 @@ from lightning.pytorch.strategies import DDPStrategy
 from strsbp.data.pipeline.module import SpikeDataModule
 from strsbp.data.pipeline.prepared import PreparedData
 from strsbp.data.pipeline.spike_sets import SpikeSet
+from strsbp.model.baselines import Model
 from strsbp.model.checkpoint import Checkpoint
 from strsbp.model.evaluation.tally import Tally, tally_of
 from strsbp.parallel import thread_count, threads_set
@@ -35,6 +36,10 @@ from strsbp.training.settings import Settings
 
 
 class Fitting:
+    network: Model
+    device: torch.device
+    backend: str
+
     def __init__(
         self,
         data: PreparedData,
@@ -51,11 +56,21 @@ class Fitting:
         self.data, self.settings, self.resumed, self.rank = data, settings, resumed, rank
         self.remarks = Remarks()
         self.remarks.warnings += data.warnings
+        self._build(origin)
+        watched = {"val": data.val, "test": data.test if settings.paper_protocol else None}
+        self._watched = {name: samples for name, samples in watched.items() if samples}
+        self.module = SpikingModule(self.network, settings, data, self._watched)
+        self.history = History(self.module, resumed)
+
+    def _build(self, origin: Origin | None) -> None:
+        settings, data = self.settings, self.data
         with threads_set(self.threads):
-            self.device = place(settings, data, self.remarks, rank)
+            self.device = place(settings, data, self.remarks, self.rank)
             self.backend = building.check_feasible(settings, data, self.device, self.remarks)
         with self._borrowing_the_process():
-            self.network = building.build_network(settings, data, self.remarks, origin, resumed)
+            self.network = building.build_network(
+                settings, data, self.remarks, origin, self.resumed
+            )
             spikes, labels = building.probe_spikes(data)
             with torch.no_grad():
                 self.initial_activity = Tally.of(self.network.run(spikes), labels, data.task)
@@ -63,10 +78,6 @@ class Fitting:
             self.network.backend = self.backend
             if not all(layer.neuron.is_linear for layer in self.network.layers):
                 self.backend = self.network.backend_in_use().name
-        watched = {"val": data.val, "test": data.test if settings.paper_protocol else None}
-        self._watched = {name: samples for name, samples in watched.items() if samples}
-        self.module = SpikingModule(self.network, settings, data, self._watched)
-        self.history = History(self.module, resumed)
 
     def train(
         self, callbacks: Sequence[Callback] = (), ready: Callable[[], None] = lambda: None

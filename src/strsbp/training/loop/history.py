@@ -59,16 +59,21 @@ class History(Callback):
 
     def on_train_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
         self.module.end_epoch()
-        row = self._row()
+        row = self.record(self._train_seconds)
+        trainer.callback_metrics.update({name: torch.tensor(value) for name, value in row.items()})
+
+    def record(self, train_seconds: float) -> Row:
+        """The epoch that the module has just ended."""
+        row = self._row(train_seconds)
         self._require_finite(all(map(math.isfinite, row.values())))
         self.rows.append(row)
-        trainer.callback_metrics.update({name: torch.tensor(value) for name, value in row.items()})
         weights = self.module.network.state_dict()
         self.latest_weights = {name: value.to("cpu", copy=True) for name, value in weights.items()}
         if self.kept_row() is row:
             self.best_weights = self.latest_weights
+        return row
 
-    def _row(self) -> Row:
+    def _row(self, train_seconds: float) -> Row:
         module, validation = self.module, self.module.tallies.get("val")
         key = module.task.measure.key
         row = {
@@ -79,7 +84,7 @@ class History(Callback):
         }
         if validation:
             row["val_loss"], row[f"val_{key}"] = validation.loss, validation.score.value
-        row["train_seconds"] = self._train_seconds
+        row["train_seconds"] = train_seconds
         if validation:
             further = validation.score.metrics(module.settings.loss.balanced)
             row |= {f"val_{name}": value for name, value in further.items()}

@@ -6,7 +6,7 @@ from contextlib import nullcontext
 from functools import cached_property, partial, reduce
 from itertools import chain
 from operator import add, attrgetter
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import torch
@@ -17,7 +17,7 @@ from strsbp.data.pipeline.module import Chunk, Part
 from strsbp.data.pipeline.prepared import PreparedData
 from strsbp.data.pipeline.spike_sets import SpikeSet
 from strsbp.kernels.torch.backend import unpacked
-from strsbp.model.baselines import Baseline, Model
+from strsbp.model.baselines import Baseline, Model, Trainable
 from strsbp.model.evaluation.tally import Tally, tally_of
 from strsbp.packed import PackedSpikes
 from strsbp.snn.activity import Activity
@@ -72,6 +72,11 @@ class SpikingModule(LightningModule):
         self._compression: Compression | None = None
         self._train_set = data.train
 
+    @property
+    def _trainable(self) -> Trainable:
+        """A reservoir takes no training steps."""
+        return cast(Trainable, self.network)
+
     def forward(self, spikes: Tensor) -> Tensor:
         return self.network(spikes)
 
@@ -85,7 +90,9 @@ class SpikingModule(LightningModule):
         return self.optimizer
 
     def training_state(self) -> dict[str, Any]:
-        state = {"optimizer": self.optimizer.state_dict(), "sample_weights": self.sample_weights}
+        state: dict[str, Any] = {"sample_weights": self.sample_weights}
+        if hasattr(self, "optimizer"):  # A solved readout has none.
+            state["optimizer"] = self.optimizer.state_dict()
         kept = {"uncompressed": self._compression.uncompressed} if self._compression else {}
         return state | kept
 
@@ -136,8 +143,8 @@ class SpikingModule(LightningModule):
         sample_weights = self.sample_weights[chunk.indices].view(-1, *[1] * axes)
         if self._compression:
             self._compression.refit()
-        spikes = self.network.checked(chunk.spikes)
-        set_gradients = self.network.gradient_setter(self._spike_costs(spikes))
+        spikes = self._trainable.checked(chunk.spikes)
+        set_gradients = self._trainable.gradient_setter(self._spike_costs(spikes))
         step = self.optimizer.update if isinstance(self.optimizer, Adam) else self.optimizer.step
         for samples, batch_size in chunk.batches:
             if samples.stop > samples.start:  # A last, small batch may leave this process nothing.
@@ -165,7 +172,7 @@ class SpikingModule(LightningModule):
     def _probe(self) -> Tensor | PackedSpikes:
         """The same samples in each process, so that their gains stay the same."""
         indices = np.random.default_rng(0).permutation(self._train_samples)[:_PROBED_SAMPLES]
-        return _on_device(self.network.checked(self._train_set.batch(indices)), self.device)
+        return _on_device(self._trainable.checked(self._train_set.batch(indices)), self.device)
 
     def _decay_weights(self) -> None:
         """Apart from the gradient, as in AdamW."""
@@ -195,12 +202,12 @@ class SpikingModule(LightningModule):
         self._partial_tallies: dict[str, Tally] = {}
 
     def validation_step(self, part: Part, _: int, dataloader_idx: int = 0) -> None:
-        name, loss = list(self.watched)[dataloader_idx], self._validation_loss
+        name, loss = list(self.watched)[dataloader_idx], self.validation_loss
         if part.places:  # A small set may leave this process nothing.
             tally = tally_of(self.network, self.task, self.watched[name], part.places, loss=loss)
             self._partial_tallies[name] = tally
 
-    def _validation_loss(self, activity: Activity, labels: Tensor) -> float:
+    def validation_loss(self, activity: Activity, labels: Tensor) -> float:
         return float(self.loss(activity.outputs * self._train_share, labels))
 
     def on_validation_epoch_end(self) -> None:

@@ -55,7 +55,7 @@ def build_network(
     if settings.baseline:
         shape = data.train.features(np.arange(1)).shape[1:]
         return Baseline(settings.baseline, shape, classes, data.task.is_along_time)
-    arguments: dict[str, Any] = settings.model.model_dump()
+    arguments: dict[str, Any] = settings.model.model_dump(exclude={"resonators", "windows"})
     arguments |= {"input_shape": data.input_shape, "classes": classes}
     arguments |= {"neuron": neurons, "direct": data.encoder.gives_values}
     calibrating = arguments["threshold"] == "auto"

@@ -26,6 +26,8 @@ def start_from(
     """
     source, checkpoint = origin
     trained = checkpoint.build_network()
+    if not isinstance(trained, Network):
+        raise InputError(f"init_from={source} is a reservoir, with no trained layers to take.")
     if trained.spec != network.spec:
         raise InputError(
             f"init_from={source} holds the network {trained.spec}, not {network.spec}. "

@@ -4,9 +4,8 @@ from typing import Any
 
 import torch
 
-from strsbp.model.baselines import Model
+from strsbp.model.baselines import Baseline, Model
 from strsbp.model.evaluation.tally import Tally
-from strsbp.snn.network import Network
 from strsbp.tracking import provenance
 from strsbp.tracking.run_folder import FORMAT
 from strsbp.tracking.runs import BASELINE_RULE
@@ -16,7 +15,7 @@ from strsbp.training.settings import RunSettings
 
 
 def layer_names(network: Model) -> list[str]:
-    return [str(layer.plan.item) for layer in network.layers]
+    return [layer.name for layer in network.summaries()]
 
 
 def trainable_synapses(network: Model) -> int:
@@ -76,10 +75,10 @@ def _by_paper_protocol(rows: list[dict[str, Any]]) -> dict[str, Any]:
 
 
 def _activity(network: Model, test: Tally) -> dict[str, float | None]:
-    if not isinstance(network, Network):
+    if isinstance(network, Baseline):
         return dict.fromkeys(["input_rate", "spikes_per_sample", "synaptic_operations_per_sample"])
     return {
-        "input_rate": None if network.layers[0].takes_values else test.rates()[0],
+        "input_rate": None if network.takes_values else test.rates()[0],
         "spikes_per_sample": sum(test.spikes_per_sample()[1:]),
         "synaptic_operations_per_sample": sum(test.synaptic_operations(network)),
         "multiplications_per_sample": test.multiplications(network),
@@ -89,19 +88,5 @@ def _activity(network: Model, test: Tally) -> dict[str, float | None]:
 def _layers(network: Model, test: Tally) -> list[dict[str, Any]]:
     # The last entries are for an integrating readout, which has no spikes.
     rates, silent = [*test.rates()[1:], 0.0], [*test.silent_shares()[1:], 1.0]
-    return [
-        {
-            "name": str(layer.plan.item),
-            "spiking": layer.is_spiking,
-            "neurons": layer.plan.neurons,
-            "threshold": layer.threshold,
-            "neuron": layer.neuron.name if layer.is_spiking else None,
-            "weights": sum(w.numel() for w in layer.synapses() if w.ndim > 1),
-            "recurrent_weights": sum(
-                w.numel() for w in layer.parameters() if w is layer.recurrent_weight
-            ),
-            "rate": rates[k],
-            "silent": silent[k],
-        }
-        for k, layer in enumerate(network.layers)
-    ]
+    layers = enumerate(network.summaries())
+    return [layer._asdict() | {"rate": rates[k], "silent": silent[k]} for k, layer in layers]

@@ -20,6 +20,8 @@ def warnings_about(
 def _advice(settings: Settings) -> str:
     if settings.baseline:
         return "Check the labels, and look at the samples with strsbp prepare."
+    if settings.is_reservoir:
+        return "Check the labels, and try the trained network, by leaving out model=."
     if settings.setup == "paper":
         return "Try recipe=derived, for defaults derived from the data."
     return (
@@ -29,7 +31,7 @@ def _advice(settings: Settings) -> str:
 
 
 def _runaway(test: Tally, settings: Settings, layer_names: Sequence[str]) -> str | None:
-    if settings.baseline:
+    if settings.baseline or settings.is_reservoir:
         return None
     held = by_layer(settings.model.refractory, settings.model.spec, "model.refractory")
     hidden = zip(test.rates()[1:], layer_names[:-1], held, strict=False)

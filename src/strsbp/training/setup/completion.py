@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING, Any
 from strsbp.configs import AUTO, filled, flatten
 from strsbp.data.folders import default_cache_dir, default_data_dir
 from strsbp.errors import InputError
+from strsbp.snn.notation import RESERVOIR
 from strsbp.snn.readouts.base import READOUTS
 from strsbp.tracking.stored_settings import settled_by
 from strsbp.training.settings import RunSettings, read_settings
+from strsbp.training.setup import reservoir
 from strsbp.training.setup.derivation import Config, derive, means_lif
 from strsbp.training.setup.earlier import Earlier
 
@@ -48,6 +50,8 @@ def complete(
         for_lif=means_lif(inherited),
         progress=settings.trainer.progress,
     )
+    if settings.is_reservoir and data.task.is_along_time:
+        raise InputError(f"{reservoir.TAKES} For long recordings, leave out model=.")
     config = derive(config, inherited, data) if is_open else config
     _check_task(read_settings(config), data.task)
     return config, data
@@ -68,6 +72,8 @@ def _inherited(config: Config, earlier: Earlier) -> Config:
     if config["baseline"] or not config["init_from"] or not earlier.origin:
         return config
     trained = earlier.origin.checkpoint
+    if trained.network.get("spec") == RESERVOIR:
+        return config  # Starting from it is refused.
     model = {key: trained.network[key] for key in _FROM_CHECKPOINT if key in trained.network}
     fits = config["encoder"]["name"] == AUTO or _names(config["encoder"], trained.encoder)
     encoder = trained.whole_encoder if fits else {}

@@ -7,6 +7,7 @@ from strsbp.configs import DERIVED, flatten, given
 from strsbp.snn import notation
 from strsbp.snn.readouts.base import READOUTS
 from strsbp.training.settings import RunSettings
+from strsbp.training.setup import reservoir
 from strsbp.training.setup.config_files import config_file, options_of
 from strsbp.training.setup.derivation import Config
 
@@ -28,6 +29,8 @@ def idle_settings(asked: Config, settings: RunSettings, data: "PreparedData") ->
     usual = flatten(config_file(f"rule/{data.task.usual_rule}")) | flatten(config_file("config"))
     if (dataset := settings.dataset.get("name")) in options_of("dataset"):
         usual |= flatten(config_file(f"dataset/{dataset}"))
+    if settings.is_reservoir:
+        usual |= flatten(reservoir.SETTLED)
     typed = given(flatten(asked))
     named = [key for key, value in typed.items() if value not in (usual.get(key), None)]
     reasons = [*_reasons(settings, data), *data.idle.items()]
@@ -43,6 +46,10 @@ def idle_settings(asked: Config, settings: RunSettings, data: "PreparedData") ->
 def _reasons(settings: RunSettings, data: "PreparedData") -> Iterator[tuple[str, str]]:
     """Keys, of which one that ends with a dot is a whole node, and why they are idle."""
     model, fires = settings.model, READOUTS[settings.model.readout].is_spiking
+    if settings.is_reservoir:
+        yield reservoir.IDLE, "model=reservoir is solved in one step, on the CPU"
+        yield from data.encoder.idle(settings.encoder).items()
+        return
     if settings.baseline:
         yield _SPIKING, f"baseline={settings.baseline} is not a spiking network"
     if settings.loss.name != "cross_entropy":

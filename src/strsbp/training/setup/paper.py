@@ -5,6 +5,7 @@ from typing import Any
 
 from strsbp.configs import AUTO, DATA_NODES, DERIVED, PAPER, filled, given
 from strsbp.snn.readouts.base import READOUTS
+from strsbp.training.setup.reservoir import with_reservoir
 
 # The encoders that `paper_setup` has values for.
 _WITH_VALUES = ("poisson", "lyon_bsa", "bsa", "events", "spikes", "camera", AUTO)
@@ -13,6 +14,7 @@ _TRAINING = ("epochs", "batch_size", "lr", "loss", "optim")
 
 def with_setup(config: Mapping[str, Any]) -> dict[str, Any]:
     """Whatever is still `auto` afterwards waits for the data."""
+    config = with_reservoir(config)
     if config["setup"] != PAPER:
         return {**config, "setup": config["setup"] or DERIVED}
     values = dict(config["paper_setup"])

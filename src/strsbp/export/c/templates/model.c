@@ -28,11 +28,13 @@ static const {{ values|c_type }} {{ key }}[] = {
 };
 {% endfor %}
 
+{% if layers %}
 static const Layer layers[] = {
 {% for layer in layers %}
     {{ layer }},
 {% endfor %}
 };
+{% endif %}
 {% if readout %}
 static const Synapses readout = {{ readout }};
 {% endif %}

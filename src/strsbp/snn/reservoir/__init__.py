@@ -1,0 +1,1 @@
+"""`model=reservoir`: fixed resonators, and a solved readout of their counts."""

@@ -1,0 +1,115 @@
+"""Ridge regression on a bank's counts, with its leave-one-out answers."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from scipy import linalg, optimize, special
+from sklearn.linear_model import RidgeCV
+
+from strsbp.snn.reservoir.readout import CountReadout
+
+ALPHAS = np.logspace(-4, 1, 11)  # For features whose variances add up to about 1.
+_LEAST_SPREAD = 0.5  # In spikes. A count that hardly varies is not blown up.
+_SHARES = {"windows": 0.3, "whole": 0.3, "bursts": 0.4}  # Of that variance.
+_SHARPNESS = (0.1, 1000)
+
+
+class Scaling(NamedTuple):
+    """From counts to features. The whole sample's spikes are a feature beside each window's."""
+
+    means: np.ndarray  # `[windows + 2, thresholds, resonators]`
+    gains: np.ndarray
+
+    @classmethod
+    def of(cls, counts: np.ndarray) -> Self:
+        features, windows = _with_whole(counts), counts.shape[1] - 1
+        means = features.mean(0)
+        features -= means
+        spreads = np.sqrt(np.einsum("s...,s...->...", features, features) / len(features))
+        shares = [*[_SHARES["windows"] / windows] * windows, _SHARES["bursts"], _SHARES["whole"]]
+        gains = np.sqrt(np.array(shares, np.float32) / means[0].size)[:, None, None]
+        return cls(means, gains / (spreads + _LEAST_SPREAD))
+
+    def features(self, counts: np.ndarray) -> np.ndarray:
+        features = _with_whole(counts)
+        features -= self.means
+        features *= self.gains
+        return features.reshape(len(counts), -1)
+
+
+class Solution(NamedTuple):
+    scaling: Scaling
+    alpha: float
+    coefficients: np.ndarray  # `[outputs, features]`
+    intercept: np.ndarray
+    left_out: np.ndarray  # What it would answer to a sample, had it not seen that one.
+
+    def importances(self) -> np.ndarray:
+        """Of each resonator."""
+        by_resonator = self.coefficients.reshape(-1, self.scaling.means.shape[-1])
+        return np.square(by_resonator).sum(0)
+
+    def readout(self, sharpness: float = 1) -> CountReadout:
+        means, gains = self.scaling
+        weight = self.coefficients.reshape(-1, *gains.shape) * gains
+        weight[:, :-2] += weight[:, -1:]
+        weight, bias = sharpness * weight[:, :-1], sharpness * self.intercept
+        return CountReadout(weight.astype(np.float32), means[:-1], bias.astype(np.float32))
+
+
+def solve(counts: np.ndarray, targets: np.ndarray, alphas: Any = ALPHAS) -> Solution:
+    """With the α whose leave-one-out error is least. `targets` are `[samples, outputs]`."""
+    scaling = Scaling.of(counts)
+    features = scaling.features(counts)
+    # The same problem with one column for each sample, which are far fewer than the features.
+    sizes, axes = linalg.eigh((features @ features.T).astype(np.float64), driver="evd")
+    reduced = axes * np.sqrt(sizes.clip(0))
+    ridge = RidgeCV(alphas, scoring=_closeness, store_cv_results=True).fit(reduced, targets)
+    alpha, mean = float(ridge.alpha_), targets.mean(0)
+    left_out = ridge.cv_results_[..., list(alphas).index(alpha)].reshape(targets.shape)
+    duals = axes @ (axes.T @ (targets - mean) / (sizes.clip(0) + alpha)[:, None])
+    return Solution(scaling, alpha, np.float32(duals.T) @ features, mean, left_out)
+
+
+def solve_streamed(start: Solution, parts: Iterable[tuple[np.ndarray, np.ndarray]]) -> Solution:
+    """For any number of `parts`, each of counts and targets, with the scaling and α of `start`.
+
+    Its `left_out` is for the last part.
+    """
+    size = start.coefficients.shape[1] + 1  # With a constant, for the intercept.
+    products, moments = np.zeros((size, size), order="F"), np.zeros((size, len(start.intercept)))
+    for counts, targets in parts:
+        rows = np.c_[start.scaling.features(counts), np.ones(len(counts))]
+        linalg.blas.dsyrk(1.0, rows.T, beta=1.0, c=products, lower=True, overwrite_c=True)
+        moments += rows.T @ targets
+    products[np.diag_indices(size - 1)] += start.alpha
+    factor = linalg.cho_factor(products, lower=True, overwrite_a=True, check_finite=False)
+    weights = linalg.cho_solve(factor, moments, check_finite=False)
+    whitened = linalg.solve_triangular(factor[0], rows.T, lower=True, check_finite=False)
+    left_out = targets - (targets - rows @ weights) / (1 - np.square(whitened).sum(0))[:, None]
+    return start._replace(coefficients=weights[:-1].T, intercept=weights[-1], left_out=left_out)
+
+
+def sharpness_for(left_out: np.ndarray, targets: np.ndarray) -> float:
+    """The factor by which the softmax of the outputs gives calibrated probabilities.
+
+    As in Platt's scaling, so few samples cannot prove certainty even if all are right.
+    """
+    doubt = 1 / (len(targets) + 2)
+    truth = np.where(targets > 0, 1 - doubt, doubt / (targets.shape[1] - 1))
+
+    def loss(log_factor: float) -> float:
+        return float(-(truth * special.log_softmax(np.exp(log_factor) * left_out, axis=1)).sum())
+
+    found = optimize.minimize_scalar(loss, bounds=np.log(_SHARPNESS), options={"xatol": 0.01})
+    return float(np.exp(found.x))
+
+
+def _with_whole(counts: np.ndarray) -> np.ndarray:
+    return np.concatenate([counts, counts[:, :-1].sum(1, keepdims=True)], 1)
+
+
+def _closeness(estimator: Any, answers: np.ndarray, targets: np.ndarray) -> float:
+    """Any `scoring` makes scikit-learn keep its leave-one-out answers, and not their errors."""
+    return -float(np.square(estimator.predict(answers) - targets).mean())
