@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import wfdb
-from hypothesis import Phase, given, settings
+from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 
 from strsbp import InputError
@@ -170,6 +170,7 @@ def test_wfdbs_fast_channels_keep_their_rate_and_segments_are_one_recording(tmp_
 
 
 @given(st.lists(st.integers(30, 599), max_size=40, unique=True))
+@example([298])  # Just before the pause.
 def test_a_stream_in_any_pieces_is_parted_as_the_whole(cuts):
     times, values = with_wrong([150, 151], 1e5), waves(PAUSED.seconds)
     pieces = zip(np.split(values, sorted(cuts)), np.split(times, sorted(cuts)), strict=True)

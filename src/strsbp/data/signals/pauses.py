@@ -77,15 +77,19 @@ def on_its_clock(signal: Recording, near: float | None) -> tuple[Recording, list
     return signal._replace(is_unit_guessed=False, notes=(*signal.notes, *notes)), pauses
 
 
-def parts_of(signal: Recording, cuts: Iterable[int]) -> list[tuple[int, Recording]]:
+def parts_of(
+    signal: Recording, cuts: Iterable[int], is_piece: bool = False
+) -> list[tuple[int, Recording]]:
     """Between the time points `cuts` and its long gaps, each with its first time point.
 
-    The first has the notes. They keep no spans.
+    The first has the notes. They keep no spans. A very short part is dropped, unless it may go on
+    in the piece before or after.
     """
     signal, is_gap = repair.with_short_gaps_filled(signal._replace(spans=()))
     edges = sorted({0, len(is_gap), *cuts, *(first for first, _ in runs_in(is_gap))})
-    fewest = min(_FEWEST_POINTS, len(is_gap))
-    kept = [(a, b) for a, b in pairwise(edges) if b - a >= fewest and not is_gap[a]]
+    fewest, open_ends = min(_FEWEST_POINTS, len(is_gap)), {0, len(is_gap)} if is_piece else set()
+    sound = [(a, b) for a, b in pairwise(edges) if not is_gap[a]]
+    kept = [(a, b) for a, b in sound if b - a >= fewest or {a, b} & open_ends]
     signal = signal.noting(GAPS) if is_gap.any() else signal
     rest = signal._replace(notes=())
     return [(a, (rest if k else signal).part(a, b)) for k, (a, b) in enumerate(kept)]
@@ -120,7 +124,7 @@ def as_they_arrive(
     is_broken = False
     for piece, pauses in _confirmed(pieces, near):
         done = 0
-        for first, part in parts_of(piece, pauses):
+        for first, part in parts_of(piece, pauses, is_piece=True):
             yield part, is_broken or first > done or first in pauses
             done, is_broken = first + len(part.values), False
         is_broken |= done < len(piece.values)
