@@ -2,6 +2,7 @@
 
 scripts/install.sh benchmark
 python scripts/ucr.py FOLDER PUBLISHED.csv
+python scripts/ucr.py FOLDER PUBLISHED.csv model=reservoir --name ucr_reservoir
 
 PUBLISHED.csv has a column `name`, and accuracies in percent under any of the names in `OTHERS`.
 FOLDER has each set as NAME.npz, or as the archive's own folder NAME. A stopped run resumes.
@@ -24,10 +25,11 @@ from strsbp.tracking.runs import read_runs
 
 ROOT = Path(__file__).parents[1]
 OTHERS = ("1NN-DTW", "InceptionTime", "MiniRocket", "HIVE-COTE2")
+COSTS = ("synaptic_operations", "multiplications")
 FAR_BEHIND = 10  # points
 
 
-def train(folder: Path, names: list[str], seeds: int, runs: Path) -> pd.DataFrame:
+def train(folder: Path, names: list[str], seeds: int, runs: Path, more: list[str]) -> pd.DataFrame:
     """Each set's mean over the seeds."""
     paths = [next((p for p in (folder / f"{n}.npz", folder / n) if p.exists()), n) for n in names]
     if missing := [path for path in paths if isinstance(path, str)]:
@@ -36,6 +38,7 @@ def train(folder: Path, names: list[str], seeds: int, runs: Path) -> pd.DataFram
         "dataset=" + ",".join(json.dumps(str(path)) for path in paths),
         *(f"seed=range({seeds})", "dataset.val_share=0", "logger=none", f"run_dir={runs}"),
         "launcher=joblib",
+        *more,
     ]
     subprocess.run([sys.executable, ROOT / "train.py", "-m", *overrides], check=True)
     rows = []
@@ -43,10 +46,9 @@ def train(folder: Path, names: list[str], seeds: int, runs: Path) -> pd.DataFram
         if run.config["seed"] < seeds:
             result = json.loads(RunFolder(run.path).result_file.read_text())
             name, test = Path(run.config["dataset"]["path"]).stem, result["test"]
-            rows.append(
-                (name, 100 * result["test_accuracy"], test["synaptic_operations_per_sample"])
-            )
-    table = pd.DataFrame(rows, columns=["name", "strsbp", "synaptic_operations"])
+            costs = (test[f"{cost}_per_sample"] for cost in COSTS)
+            rows.append((name, 100 * result["test_accuracy"], *costs))
+    table = pd.DataFrame(rows, columns=["name", "strsbp", *COSTS])
     return table.groupby("name").mean().loc[names]
 
 
@@ -68,21 +70,25 @@ def main() -> None:
     add = parser.add_argument
     add("folder", type=Path, help="where the sets are")
     add("published", type=Path, help="a table of their names and published accuracies")
+    add("overrides", nargs="*", help="for every run")
     add("--seeds", type=int, default=3)
-    add("--runs", type=Path, default=ROOT / "runs/ucr", help="where the runs go")
-    add("--out", type=Path, default=ROOT / "docs/results", help="for ucr.csv and ucr.png")
-    options = parser.parse_args()
+    add("--name", default="ucr", help="of the table and the figure")
+    add("--runs", type=Path, help="where the runs go (default: runs/NAME)")
+    add("--out", type=Path, default=ROOT / "docs/results", help="for NAME.csv and NAME.png")
+    options = parser.parse_intermixed_args()
     published = pd.read_csv(options.published, index_col="name").filter(OTHERS)
-    ours = train(options.folder.resolve(), list(published.index), options.seeds, options.runs)
-    kept = ours.round({"strsbp": 2, "synaptic_operations": 0})
-    atomic.write_text(options.out / "ucr.csv", kept.to_csv())
+    runs, names = options.runs or ROOT / "runs" / options.name, list(published.index)
+    ours = train(options.folder.resolve(), names, options.seeds, runs, options.overrides)
+    kept = ours.round({"strsbp": 2} | dict.fromkeys(COSTS, 0))
+    atomic.write_text(options.out / f"{options.name}.csv", kept.to_csv())
     table = published.join(ours["strsbp"])
     print(f"\nMean accuracy over {len(table)} sets, %:\n{table.mean().round(2).to_string()}")
-    print(f"Median synaptic operations a sample: {ours['synaptic_operations'].median():,.0f}")
+    for cost in COSTS:
+        print(f"Median {cost.replace('_', ' ')} a sample: {ours[cost].median():,.0f}")
     if "MiniRocket" in table:
         behind = table.index[table["MiniRocket"] - table["strsbp"] >= FAR_BEHIND]
         print(f"{FAR_BEHIND} points or more behind MiniRocket: {', '.join(behind) or 'none'}")
-        save(set_against_set(table), options.out / "ucr.png")
+        save(set_against_set(table), options.out / f"{options.name}.png")
 
 
 if __name__ == "__main__":

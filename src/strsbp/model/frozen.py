@@ -70,7 +70,7 @@ class FrozenReservoir:
         _require(len(self._readout.bias) == architecture["classes"])
 
     def answer(self, values: Any) -> tuple[np.ndarray, ...]:
-        outputs = self._readout.outputs(self._bank.counts(values, self._readout.windows))
+        outputs = self._readout.outputs(self._bank.measures(values, self._readout.windows))
         return outputs, _winners(outputs)
 
 

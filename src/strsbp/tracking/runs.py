@@ -52,7 +52,7 @@ class LayerHealth(BaseModel):
     name: str
     spiking: bool = True
     neurons: int
-    threshold: float
+    threshold: float | None  # None if each neuron has its own.
     rate: Share
     silent: Share
 

@@ -114,7 +114,8 @@ class ReservoirFitting(Fitting):
             size = min(size, fitting)
         if size < drawn:
             self.remarks.notes.append(
-                f"The {size:,} resonators with the largest weights in the readout are kept."
+                f"The {size:,} resonators with the largest weights in the readout are kept. "
+                "That choice sees every label, and so flatters the training score."
             )
         elif len(self.data.train) > MOST_SAMPLES_AT_ONCE:
             self.remarks.notes.append(

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from strsbp.compiled import compiled
 from strsbp.data.formats import clocks
 from strsbp.data.signals import channels, repair
 from strsbp.encoding.base import Encoder
@@ -90,17 +91,33 @@ def unlike_training(values: np.ndarray, encoder: Encoder) -> tuple[str, ...]:
     """Notes on a `[time, channels]` signal whose unit or sensor seems to be another."""
     if not isinstance(encoder, SignalEncoder) or not encoder.ranges:
         return ()
-    low, high = np.transpose(encoder.ranges)
-    values = values[: np.flatnonzero(values.any(axis=1)).max(initial=0) + 1]
-    margin = _MARGIN * (high - low)
-    outside = ((values < low - margin) | (values > high + margin)).mean(axis=0)
-    if outside.max() > _MOST_OUTSIDE:
-        k = int(outside.argmax())
+    ranges = np.array(encoder.ranges, float)
+    outside, k, swing = _against_ranges(np.array(values, float, order="C"), ranges)
+    if outside > _MOST_OUTSIDE:
+        low, high = ranges[k]
         name = encoder.channel_names[k] if encoder.channel_names else f"channel {k}"
         return (
-            f"has most of {name} outside the training data's range, {low[k]:.3g} to {high[k]:.3g}; "
+            f"has most of {name} outside the training data's range, {low:.3g} to {high:.3g}; "
             "check its unit and sensor",
         )
-    if encoder.swing(values) < _FAINTEST * encoder.least_swing:
+    if swing < _FAINTEST * encoder.least_swing:
         return ("swings far less than any training sample; check its unit and sensor",)
     return ()
+
+
+@compiled
+def _against_ranges(values: np.ndarray, ranges: np.ndarray) -> tuple[float, int, float]:
+    """The largest share of a channel that is well outside its range, that channel, and the
+    signal's `SignalEncoder.swing`. Compiled, since it would take longer than a small network."""
+    points = len(values)
+    while points > 1 and not values[points - 1].any():  # Padding.
+        points -= 1
+    most_outside, worst, swing = 0.0, 0, 0.0
+    for k, (low, high) in enumerate(ranges):
+        channel, margin = values[:points, k], _MARGIN * (high - low)
+        outside = ((channel < low - margin) | (channel > high + margin)).mean()
+        if outside > most_outside:
+            most_outside, worst = outside, k
+        if high > low:
+            swing = max(swing, channel.std() / (high - low))
+    return most_outside, worst, swing

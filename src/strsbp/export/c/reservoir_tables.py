@@ -13,9 +13,10 @@ from strsbp.snn.compression.quantization import largest_level
 from strsbp.snn.reservoir.bank import STATES, Bank
 from strsbp.snn.reservoir.drawing import LARGEST_TAP, TAPS
 from strsbp.snn.reservoir.network import Reservoir
-from strsbp.snn.reservoir.readout import CountReadout
+from strsbp.snn.reservoir.readout import LinearReadout
 
 _VALUE_UNIT = ROOM // (MAX_VALUE * TAPS * LARGEST_TAP)
+_MEASURE_UNIT = 256
 
 
 def add_reservoir(source: Source, reservoir: Reservoir, encoder: Encoder, bits: int) -> None:
@@ -62,10 +63,11 @@ def _add_resonators(source: Source, bank: Bank, steps: int) -> None:
     add_dynamics(source, {STATES}, [] if is_bounded else [1])
 
 
-def _add_readout(source: Source, readout: CountReadout, bits: int) -> None:
+def _add_readout(source: Source, readout: LinearReadout, bits: int) -> None:
     levels, factors, step = readout.in_levels(largest_level(bits))
-    offsets = -(levels * factors * readout.means).sum((1, 2, 3))
-    source.constants |= {"READOUT_GAIN": step, "READOUT_OF_4_BITS": bits <= 4}
+    offsets = -_MEASURE_UNIT * (levels * factors * readout.means).sum((1, 2, 3))
+    source.constants |= {"MEASURE_UNIT": _MEASURE_UNIT, "READOUT_GAIN": step / _MEASURE_UNIT}
+    source.constants["READOUT_OF_4_BITS"] = bits <= 4
     source.table("readout_weights", packed(levels, bits), np.int8)
     source.table("readout_factors", factors, np.uint8)
     source.table("readout_offsets", np.rint(offsets), np.int64)

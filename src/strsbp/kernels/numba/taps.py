@@ -8,7 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from strsbp.compiled import compiled, inlined
-from strsbp.kernels.numba.lanes import LANES, load, positive_part, splat, store, where_above
+from strsbp.kernels.numba.lanes import (
+    LANES,
+    load,
+    load_up_to,
+    positive_part,
+    splat,
+    store,
+    total,
+    where_above,
+)
 from strsbp.kernels.numba.linear import BIAS, Blocks, advance, part_at
 from strsbp.kernels.numba.state import FLUSH_PERIOD, new_state
 from strsbp.packed import words_for
@@ -79,6 +88,20 @@ def count(
                         before = fired
                     store(own, window * levels * width + place, spikes)
                 store(own, windows * levels * width + place, bursts)
+
+
+@compiled
+def weighted_sums(rows: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """rows·weightᵀ. Not by BLAS, whose sums depend on the size of the batch."""
+    sums, width = np.empty((len(rows), len(weight)), np.float32), weight.shape[1]
+    for output in range(len(weight)):
+        for row in range(len(rows)):
+            lanes = splat(0)
+            for first in range(0, width, LANES):
+                factors = load_up_to(weight, output * width + first, width - first)
+                lanes += factors * load_up_to(rows, row * width + first, width - first)
+            sums[row, output] = total(lanes)
+    return sums
 
 
 @compiled

@@ -49,11 +49,11 @@ class Bank:
         by_row = self.channels[kept], self.delays[kept], self.weights[kept]
         return type(self)(self.inputs, *by_column, *by_row)
 
-    def counts(self, values: np.ndarray, windows: int) -> np.ndarray:
+    def measures(self, values: np.ndarray, windows: int) -> np.ndarray:
         """From `[batch, time, inputs]` to `[batch, windows + 1, thresholds, resonators]`.
 
-        Those are the spikes in each equal window of time, and then the bursts in the whole sample.
-        A burst is a run of steps with spikes.
+        Those are the spikes in each equal window of time, and then the mean length of a burst,
+        which is a run of steps with spikes.
         """
         values, edges = self._checked(values), window_edges(values.shape[1], windows)
         thresholds = np.zeros((len(self.thresholds), words_for(self.size) * LANES), np.float32)
@@ -63,6 +63,7 @@ class Bank:
         map_ranges(
             lambda a, b: taps.count(*bank, values[a:b], thresholds, edges, counts[a:b]), len(values)
         )
+        counts[:, -1] = burst_lengths(counts[:, :-1].sum(1), counts[:, -1])
         return counts[..., : self.size]
 
     def voltages(self, values: np.ndarray, samples: np.ndarray) -> np.ndarray:
@@ -90,3 +91,7 @@ class Bank:
 
 def window_edges(steps: int, windows: int) -> np.ndarray:
     return np.arange(windows + 1) * steps // windows
+
+
+def burst_lengths(spikes: np.ndarray, bursts: np.ndarray) -> np.ndarray:
+    return spikes / np.maximum(bursts, 1)

@@ -20,7 +20,7 @@ from strsbp.snn.layer import Layer
 from strsbp.snn.notation import RESERVOIR
 from strsbp.snn.reservoir.bank import STATES, Bank
 from strsbp.snn.reservoir.drawing import TAPS, THRESHOLDS
-from strsbp.snn.reservoir.readout import CountReadout
+from strsbp.snn.reservoir.readout import LinearReadout
 from strsbp.snn.reservoir.state import parts_in, state_of
 from strsbp.snn.summary import LayerSummary
 
@@ -35,7 +35,7 @@ class Reservoir(nn.Module):
     takes_values = True
     layers: Sequence[Layer] = ()  # It has none that a rule could train.
 
-    def __init__(self, bank: Bank, readout: CountReadout) -> None:
+    def __init__(self, bank: Bank, readout: LinearReadout) -> None:
         super().__init__()
         self.input_shape, self.classes = (bank.inputs,), len(readout.bias)
         self.take(bank, readout)
@@ -54,15 +54,15 @@ class Reservoir(nn.Module):
     @classmethod
     def unsolved(cls, bank: Bank, classes: int, windows: int) -> "Reservoir":
         weight = np.zeros((classes, windows + 1, *bank.thresholds.shape), np.float32)
-        return cls(bank, CountReadout(weight, weight[0], weight[:, 0, 0, 0]))
+        return cls(bank, LinearReadout(weight, weight[0], weight[:, 0, 0, 0]))
 
-    def take(self, bank: Bank, readout: CountReadout) -> None:
+    def take(self, bank: Bank, readout: LinearReadout) -> None:
         state = {name: torch.tensor(each) for name, each in state_of(bank, readout).items()}
         self.weight = nn.Parameter(state.pop("weight"))
         for name, value in state.items():
             self.register_buffer(name, value)
 
-    def parts(self) -> tuple[Bank, CountReadout]:
+    def parts(self) -> tuple[Bank, LinearReadout]:
         state = {name: each.numpy(force=True) for name, each in self.state_dict().items()}
         return parts_in(state, self.input_shape[0])
 
@@ -77,10 +77,10 @@ class Reservoir(nn.Module):
                 f"least one step, not {list(given.shape)}."
             )
         bank, readout = self.parts()
-        counts = bank.counts(given.numpy(), readout.windows)
-        fired = torch.from_numpy(counts[:, :-1].sum(1)).flatten(1)
+        measures = bank.measures(given.numpy(), readout.windows)
+        fired = torch.from_numpy(measures[:, :-1].sum(1)).flatten(1)
         trains = _CountedTrains(fired, given.shape[1], lambda: bank.spikes(given.numpy()))
-        outputs = torch.from_numpy(readout.outputs(counts))
+        outputs = torch.from_numpy(readout.outputs(measures))
         return Activity(outputs, [DenseTrains(given), trains], highest)
 
     def running_outputs(self, fired: Tensor) -> Tensor:

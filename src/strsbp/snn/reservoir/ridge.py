@@ -1,4 +1,4 @@
-"""Ridge regression on a bank's counts, with its leave-one-out answers."""
+"""Ridge regression on a bank's measures, with its leave-one-out answers."""
 
 from collections.abc import Iterable
 from typing import Any, NamedTuple, Self
@@ -7,23 +7,23 @@ import numpy as np
 from scipy import linalg, optimize, special
 from sklearn.linear_model import RidgeCV
 
-from strsbp.snn.reservoir.readout import CountReadout
+from strsbp.snn.reservoir.readout import LinearReadout
 
 ALPHAS = np.logspace(-4, 1, 11)  # For features whose variances add up to about 1.
-_LEAST_SPREAD = 0.5  # In spikes. A count that hardly varies is not blown up.
+_LEAST_SPREAD = 0.5  # In steps. A measure that hardly varies is not blown up.
 _SHARES = {"windows": 0.3, "whole": 0.3, "bursts": 0.4}  # Of that variance.
 _SHARPNESS = (0.1, 1000)
 
 
 class Scaling(NamedTuple):
-    """From counts to features. The whole sample's spikes are a feature beside each window's."""
+    """From measures to features. The whole sample's spikes are a feature beside each window's."""
 
     means: np.ndarray  # `[windows + 2, thresholds, resonators]`
     gains: np.ndarray
 
     @classmethod
-    def of(cls, counts: np.ndarray) -> Self:
-        features, windows = _with_whole(counts), counts.shape[1] - 1
+    def of(cls, measures: np.ndarray) -> Self:
+        features, windows = _with_whole(measures), measures.shape[1] - 1
         means = features.mean(0)
         features -= means
         spreads = np.sqrt(np.einsum("s...,s...->...", features, features) / len(features))
@@ -31,11 +31,11 @@ class Scaling(NamedTuple):
         gains = np.sqrt(np.array(shares, np.float32) / means[0].size)[:, None, None]
         return cls(means, gains / (spreads + _LEAST_SPREAD))
 
-    def features(self, counts: np.ndarray) -> np.ndarray:
-        features = _with_whole(counts)
+    def features(self, measures: np.ndarray) -> np.ndarray:
+        features = _with_whole(measures)
         features -= self.means
         features *= self.gains
-        return features.reshape(len(counts), -1)
+        return features.reshape(len(measures), -1)
 
 
 class Solution(NamedTuple):
@@ -50,37 +50,36 @@ class Solution(NamedTuple):
         by_resonator = self.coefficients.reshape(-1, self.scaling.means.shape[-1])
         return np.square(by_resonator).sum(0)
 
-    def readout(self, sharpness: float = 1) -> CountReadout:
+    def readout(self, sharpness: float = 1) -> LinearReadout:
         means, gains = self.scaling
         weight = self.coefficients.reshape(-1, *gains.shape) * gains
         weight[:, :-2] += weight[:, -1:]
         weight, bias = sharpness * weight[:, :-1], sharpness * self.intercept
-        return CountReadout(weight.astype(np.float32), means[:-1], bias.astype(np.float32))
+        return LinearReadout(weight.astype(np.float32), means[:-1], bias.astype(np.float32))
 
 
-def solve(counts: np.ndarray, targets: np.ndarray, alphas: Any = ALPHAS) -> Solution:
+def solve(measures: np.ndarray, targets: np.ndarray, alphas: Any = ALPHAS) -> Solution:
     """With the α whose leave-one-out error is least. `targets` are `[samples, outputs]`."""
-    scaling = Scaling.of(counts)
-    features = scaling.features(counts)
-    # The same problem with one column for each sample, which are far fewer than the features.
-    sizes, axes = linalg.eigh((features @ features.T).astype(np.float64), driver="evd")
-    reduced = axes * np.sqrt(sizes.clip(0))
-    ridge = RidgeCV(alphas, scoring=_closeness, store_cv_results=True).fit(reduced, targets)
-    alpha, mean = float(ridge.alpha_), targets.mean(0)
+    scaling = Scaling.of(measures)
+    features = scaling.features(measures)
+    reduced = _with_the_same_products(features)
+    ridge = RidgeCV(alphas, scoring=_closeness, gcv_mode="eigen", store_cv_results=True)
+    alpha = float(ridge.fit(reduced, targets).alpha_)
     left_out = ridge.cv_results_[..., list(alphas).index(alpha)].reshape(targets.shape)
-    duals = axes @ (axes.T @ (targets - mean) / (sizes.clip(0) + alpha)[:, None])
-    return Solution(scaling, alpha, np.float32(duals.T) @ features, mean, left_out)
+    duals = (targets - ridge.predict(reduced).reshape(targets.shape)) / alpha
+    coefficients = duals.T.astype(np.float32) @ features
+    return Solution(scaling, alpha, coefficients, targets.mean(0), left_out)
 
 
 def solve_streamed(start: Solution, parts: Iterable[tuple[np.ndarray, np.ndarray]]) -> Solution:
-    """For any number of `parts`, each of counts and targets, with the scaling and α of `start`.
+    """For any number of `parts`, each of measures and targets, with the scaling and α of `start`.
 
     Its `left_out` is for the last part.
     """
     size = start.coefficients.shape[1] + 1  # With a constant, for the intercept.
     products, moments = np.zeros((size, size), order="F"), np.zeros((size, len(start.intercept)))
-    for counts, targets in parts:
-        rows = np.c_[start.scaling.features(counts), np.ones(len(counts))]
+    for measures, targets in parts:
+        rows = np.c_[start.scaling.features(measures), np.ones(len(measures))]
         linalg.blas.dsyrk(1.0, rows.T, beta=1.0, c=products, lower=True, overwrite_c=True)
         moments += rows.T @ targets
     products[np.diag_indices(size - 1)] += start.alpha
@@ -106,8 +105,16 @@ def sharpness_for(left_out: np.ndarray, targets: np.ndarray) -> float:
     return float(np.exp(found.x))
 
 
-def _with_whole(counts: np.ndarray) -> np.ndarray:
-    return np.concatenate([counts, counts[:, :-1].sum(1, keepdims=True)], 1)
+def _with_the_same_products(features: np.ndarray) -> np.ndarray:
+    """Rows that give the same regression, with only as many columns as there are samples."""
+    products = features @ features.T
+    factor, pivots, rank, _ = linalg.lapack.dpstrf(products.astype(float), lower=True)
+    factor[:, rank:] = 0
+    return np.tril(factor)[np.argsort(pivots)]
+
+
+def _with_whole(measures: np.ndarray) -> np.ndarray:
+    return np.concatenate([measures, measures[:, :-1].sum(1, keepdims=True)], 1)
 
 
 def _closeness(estimator: Any, answers: np.ndarray, targets: np.ndarray) -> float:

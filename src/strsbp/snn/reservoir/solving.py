@@ -9,7 +9,7 @@ import numpy as np
 from strsbp.snn.reservoir import ridge
 from strsbp.snn.reservoir.bank import Bank
 from strsbp.snn.reservoir.drawing import ValuesAt
-from strsbp.snn.reservoir.readout import CountReadout
+from strsbp.snn.reservoir.readout import LinearReadout
 
 # A solve's memory grows with the square of the samples or of the features, whichever it goes by.
 MOST_SAMPLES_AT_ONCE, _MOST_STREAMED_FEATURES = 3000, 6144
@@ -19,7 +19,7 @@ _KEPT_IN_A_ROUND = 0.7
 
 class Solved(NamedTuple):
     bank: Bank
-    readout: CountReadout
+    readout: LinearReadout
     samples: np.ndarray  # The places of those that have an answer in `left_out`.
     left_out: np.ndarray
 
@@ -39,16 +39,16 @@ def solve_readout(
 
     def part_at(places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         pieces = np.array_split(places, math.ceil(len(places) / _PART))
-        counts = np.concatenate([bank.counts(values_at(each), windows) for each in pieces])
+        measures = np.concatenate([bank.measures(values_at(each), windows) for each in pieces])
         if not classes:
-            return counts, labels[places].astype(float)
-        return counts, np.where(labels[places, None] == np.arange(classes), 1.0, -1.0)
+            return measures, labels[places].astype(float)
+        return measures, np.where(labels[places, None] == np.arange(classes), 1.0, -1.0)
 
     is_streamed = len(labels) > MOST_SAMPLES_AT_ONCE
     order = rng.permutation(len(labels)) if is_streamed else np.arange(len(labels))
     samples = order[:MOST_SAMPLES_AT_ONCE]
-    counts, targets = part_at(samples)
-    solution = ridge.solve(counts, targets)
+    measures, targets = part_at(samples)
+    solution = ridge.solve(measures, targets)
     # Pruning sees every label, so the answers after it are too good to calibrate by.
     unseen = solution.left_out
     if is_streamed:
@@ -56,8 +56,8 @@ def solve_readout(
     while bank.size > size:
         fewer = size if is_streamed else max(int(_KEPT_IN_A_ROUND * bank.size), size)
         kept = np.sort(np.argsort(-solution.importances(), kind="stable")[:fewer])
-        bank, counts = bank.only(kept), counts[..., kept]
-        solution = ridge.solve(counts, targets, [solution.alpha])
+        bank, measures = bank.only(kept), measures[..., kept]
+        solution = ridge.solve(measures, targets, [solution.alpha])
     if is_streamed:
         parts = np.array_split(order, math.ceil(len(order) / _PART))
         solution, samples = ridge.solve_streamed(solution, map(part_at, parts)), parts[-1]

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from strsbp.snn.reservoir.bank import Bank
-from strsbp.snn.reservoir.readout import CountReadout
+from strsbp.snn.reservoir.readout import LinearReadout
 
 _OF_THE_BANK = {
     "dynamics": "dynamics",
@@ -17,14 +17,14 @@ _OF_THE_BANK = {
 _OF_THE_READOUT = ("weight", "means", "bias")
 
 
-def state_of(bank: Bank, readout: CountReadout) -> dict[str, np.ndarray]:
+def state_of(bank: Bank, readout: LinearReadout) -> dict[str, np.ndarray]:
     state = {name: getattr(bank, field) for name, field in _OF_THE_BANK.items()}
     return state | {name: getattr(readout, name) for name in _OF_THE_READOUT}
 
 
-def parts_in(state: Mapping[str, np.ndarray], inputs: int) -> tuple[Bank, CountReadout]:
+def parts_in(state: Mapping[str, np.ndarray], inputs: int) -> tuple[Bank, LinearReadout]:
     bank = Bank(inputs, **{field: state[name] for name, field in _OF_THE_BANK.items()})
-    readout = CountReadout(*(state[name] for name in _OF_THE_READOUT))
+    readout = LinearReadout(*(state[name] for name in _OF_THE_READOUT))
     if readout.means.shape[1:] != bank.thresholds.shape or readout.windows < 1:
         raise ValueError("its readout does not fit its resonators")
     return bank, readout

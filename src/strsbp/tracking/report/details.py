@@ -66,7 +66,7 @@ def _layers(results: Sequence[Result]) -> list[dict[str, Any]]:
             "name": seeds[0].name,
             "neurons": seeds[0].neurons,
             "color": charts.layer_color(number),
-            "threshold": fmean(layer.threshold for layer in seeds),
+            "threshold": seeds[0].threshold and fmean(layer.threshold or 0 for layer in seeds),
             "rate": fmean(layer.rate for layer in seeds),
             "silent": fmean(layer.silent for layer in seeds),
         }

@@ -48,11 +48,20 @@ static int32_t readout_weight(int32_t place) {
 #endif
 }
 
+/* In 1 / MEASURE_UNIT: a window's spikes, or after the windows the mean length of a burst. */
+static int32_t measure_at(const State *state, int32_t place) {
+    if (place < WINDOWS * UNITS) return state->counts[place] * (int32_t)MEASURE_UNIT;
+    const int32_t bursts = state->counts[place];
+    int32_t spikes = 0;
+    for (int32_t window = place - UNITS; window >= 0; window -= UNITS) spikes += state->counts[window];
+    return bursts ? (spikes * MEASURE_UNIT + bursts / 2) / bursts : 0;
+}
+
 /* The sum is whole, since its terms are far larger than what is left of it after the offset. */
 static float output_of(const State *state, int32_t k) {
-    const int32_t counts = (WINDOWS + 1) * UNITS;
+    const int32_t measures = (WINDOWS + 1) * UNITS;
     int64_t sum = readout_offsets[k];
-    for (int32_t j = 0; j < counts; j++)
-        sum += (int64_t)(readout_weight(k * counts + j) * readout_factors[j]) * state->counts[j];
+    for (int32_t j = 0; j < measures; j++)
+        sum += (int64_t)(readout_weight(k * measures + j) * readout_factors[j]) * measure_at(state, j);
     return (float)sum * READOUT_GAIN + readout_biases[k];
 }
