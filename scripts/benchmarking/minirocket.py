@@ -1,4 +1,4 @@
-"""Fit and score aeon's MiniRocket in aeon's own Python, and print the seconds of each fit.
+"""Fit and score aeon's MiniRocket in aeon's own Python, and print the seconds of each, in pairs.
 
 python minirocket.py NAME_TRAIN.ts NAME_TEST.ts THREADS FITS
 """
@@ -14,5 +14,6 @@ threads, fits = map(int, sys.argv[3:])
 for _ in range(fits):
     started = time.perf_counter()
     model = MiniRocketClassifier(n_jobs=threads, random_state=0).fit(*train)
-    print(time.perf_counter() - started)
-model.score(*test)
+    fitted = time.perf_counter()
+    model.score(*test)
+    print(fitted - started, time.perf_counter() - fitted)

@@ -11,6 +11,8 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 import strsbp
 from strsbp.data.formats import ucr
 from strsbp.errors import InputError
@@ -50,13 +52,17 @@ def _compare(folder: Path, python: Path, threads: int, rounds: int) -> list[list
         "with `logger=none`": partial(_seconds, ours, "logger=none"),
         "their script": partial(_seconds, theirs, 1),
         "second fit": partial(in_fresh_process, _second_fit, train, threads),
-        "their fit": lambda: float(theirs(2).split()[-1]),
+        "their fit": lambda: float(theirs(2).split()[-2]),
+        "reservoir, fit and score": partial(in_fresh_process, _reservoir, train, threads),
+        "their fit and score": lambda: sum(map(float, theirs(2).split()[-2:])),
     }
     seconds = interleaved(trials, rounds)
-    script, fit = seconds.pop("their script"), seconds.pop("their fit")
+    script, fit, both = (
+        seconds.pop(f"their {part}") for part in ("script", "fit", "fit and score")
+    )
     return [
         [folder.name, name, f"{mine:.2f}", f"{other:.2f}", f"{mine / other:.1f}×"]
-        for (name, mine), other in zip(seconds.items(), (script, script, fit), strict=True)
+        for (name, mine), other in zip(seconds.items(), (script, script, fit, both), strict=True)
     ]
 
 
@@ -66,11 +72,21 @@ def _train_py(*overrides: str) -> None:
 
 
 def _second_fit(path: Path, threads: int) -> float:
-    with ucr.open_set(path) as members:
-        x, y = list(members["x_train"].samples()), members["y_train"].whole()
-    fit = partial(strsbp.SpikingClassifier(threads=threads, random_state=0).fit, x, y)
+    fit = partial(strsbp.SpikingClassifier(threads=threads).fit, *_samples(path, "train"))
     fit()
     return _seconds(fit)
+
+
+def _reservoir(path: Path, threads: int) -> float:
+    """The second time."""
+    train, test = _samples(path, "train"), _samples(path, "test")
+    model = strsbp.SpikingClassifier("reservoir", threads=threads)
+    return [_seconds(lambda: model.fit(*train).score(*test)) for _ in range(2)][-1]
+
+
+def _samples(path: Path, part: str) -> tuple[list[np.ndarray], np.ndarray]:
+    with ucr.open_set(path) as members:
+        return list(members[f"x_{part}"].samples()), members[f"y_{part}"].whole()
 
 
 def _output(*command: object) -> str:

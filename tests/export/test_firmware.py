@@ -59,6 +59,12 @@ MODELS = {
         ["model=2C5-P2-16", "compress.bits=4"],
     ),
     "numbers": (write_heights, None, ["model=32"]),
+    "pruned": (write_logs, "*.csv", ["model=reservoir", "compress.flash_kb=12", "model.windows=3"]),
+    "ringing": (
+        lambda root: write_own_data("sound", root),
+        "*.wav",
+        ["model=reservoir", "compress.flash_kb=20", "compress.bits=4"],
+    ),
     "beats": (long.write_wfdb, None, ["model=32-32", "epochs=30"]),
     "stretches": (long.write_tables, "*.csv", ["model=32-32", "epochs=30"]),
     "words": (long.write_sound, "*.wav", ["model=32-32", "epochs=30"]),
@@ -160,7 +166,7 @@ def expected_lines(model, files):
     return [[each.file, each.label or "(undecided)"] for each in model.predict(files)]
 
 
-@pytest.mark.parametrize("kind", ["sound", "signals", "stretches", "words"])
+@pytest.mark.parametrize("kind", ["sound", "signals", "stretches", "words", "pruned", "ringing"])
 def test_the_demo_names_pythons_labels(exported, kind):
     model, folder, _, files = exported(kind)
     assert not run("make", "-s", "-C", folder).stderr
@@ -182,6 +188,23 @@ def test_a_cortex_m4_gives_the_hosts_labels(exported, kind):
     ]
     assert int(count.removesuffix(" instructions")) > figures["neuron_updates"]
     assert figures["table_bytes"] < figures["flash_bytes"] < figures["table_bytes"] + 12_000
+
+
+@pytest.mark.skipif(not shutil.which("arm-none-eabi-gcc"), reason="needs arm-none-eabi-gcc")
+@pytest.mark.parametrize("kind", ["pruned", "ringing"])
+def test_a_model_fills_the_flash_that_it_is_given_and_no_more(exported, kind):
+    model, _, figures, _ = exported(kind)
+    assert 0.8 < figures["flash_bytes"] / (1000 * model.config["compress"]["flash_kb"]) <= 1
+
+
+def test_a_reservoir_in_c_gives_pythons_probabilities_and_has_no_graph(exported, tmp_path):
+    model, folder, _, files = exported("pruned")
+    run("make", "-C", folder)
+    lines = run(folder / "predict", *files).stdout.splitlines()
+    expected = [max(each.probabilities) for each in model.predict(files)]
+    assert [float(line.split("\t")[2]) for line in lines] == pytest.approx(expected, abs=0.006)
+    with pytest.raises(strsbp.InputError, match="reservoir has no NIR graph"):
+        model.export_nir(tmp_path / "a.nir")
 
 
 @pytest.mark.parametrize(("place", "value"), [(0, 1e9), (2000, -1e29)])
