@@ -96,7 +96,8 @@ def with_tables(page: str, studies: dict[str, Study]) -> str:
     """The page with a fresh table after each `<!-- table: NAME -->`."""
     done = [s for s in studies.values() if s.results and studies[s.against or s.name].results]
     tables = {
-        "defaults": _defaults([study for study in done if study.table == "defaults"], studies),
+        "defaults": _in_pairs(done, "defaults", studies, "defaults", "`baseline=cnn`"),
+        "reservoir": _in_pairs(done, "reservoir", studies, "`model=reservoir`", "defaults"),
         "recordings": _recordings([each for each in done if each.table == "recordings"], studies),
         "benchmarks": _benchmarks([study for study in done if study.table == "benchmarks"]),
         "tuned": _tuned([study for study in done if study.table == "tuned"]),
@@ -112,9 +113,10 @@ def with_tables(page: str, studies: dict[str, Study]) -> str:
     return re.sub(r"<!-- table: (\w+) -->\n(\|.*\n)*", replaced, page)
 
 
-def _defaults(studies: list[Study], by_name: dict[str, Study]) -> Rows:
-    rows = [["data set", "classes", "train / test", "runs", "defaults", "`baseline=cnn`"]]
-    for study in studies:
+def _in_pairs(studies: list[Study], table: str, by_name: dict[str, Study], *titles: str) -> Rows:
+    """Each study of that table, beside the one that it is against."""
+    rows = [["data set", "classes", "train / test", "runs", *titles]]
+    for study in (each for each in studies if each.table == table):
         first, baseline = study.results[0], by_name[str(study.against)]
         sizes = f"{first['samples']['train']:,} / {first['samples']['test']:,}"
         figures = (_percent(Spread.of(each.each("test_accuracy"))) for each in (study, baseline))

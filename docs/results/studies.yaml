@@ -76,6 +76,26 @@ nmnist_cnn:
   label: N-MNIST, a subset
   overrides: dataset=$PANEL/NMNIST seed=0,1,2 baseline=cnn
 
+vowels_reservoir:
+  table: reservoir
+  label: JapaneseVowels
+  against: vowels
+  overrides: dataset=$PANEL/JapaneseVowels.npz seed=0,1,2 model=reservoir
+har_reservoir:
+  table: reservoir
+  label: HAR
+  against: har
+  overrides: dataset=$PANEL/har.npz seed=0,1,2 model=reservoir
+few_words_reservoir:
+  table: reservoir
+  label: FSDD, ten recordings a word
+  against: few_words
+  overrides: dataset=$PANEL/fsdd_few.csv seed=0,1,2 dataset.val_share=0 model=reservoir
+few_words:
+  table: baseline
+  label: FSDD, ten recordings a word
+  overrides: dataset=$PANEL/fsdd_few.csv seed=0,1,2 dataset.val_share=0
+
 hapt:
   table: recordings
   label: HAPT
