@@ -31,6 +31,7 @@ fold: null  # Run only this one of them, from 1.
 skip_test: false  # Leave the test set unscored, as while tuning. A fold then validates.
 init_from: null  # A run's folder or a checkpoint to take the first weights from.
 
+note: null  # Your own words on the run, for the tables and W&B.
 run_dir: null  # null: a new folder in runs/. With -m, the folder of the whole sweep.
 data_dir: null  # null: $STRSBP_DATA, or a folder of the user's.
 cache_dir: null  # null: $STRSBP_CACHE, likewise.

@@ -188,6 +188,7 @@ class RunSettings(Settings):
     folds: Annotated[int, Field(ge=2, le=MOST_FOLDS)] | None
     fold: Count | None
     skip_test: bool
+    note: str | None = None
     init_from: Path | None
     data_dir: Path | None
     cache_dir: Path | None
