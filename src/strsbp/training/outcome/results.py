@@ -28,7 +28,6 @@ def result_of(fitting: Fitting, settings: RunSettings, test: Tally | None) -> di
     train_seconds = sum(row["train_seconds"] for row in rows)
     gpu = torch.cuda.get_device_name(fitting.device) if fitting.device.type == "cuda" else None
     network, key = fitting.network, data.task.measure.key
-    verdict = warnings_about(test, settings, layer_names(network)) if test else []
     return {
         "format": FORMAT,
         "dataset": data.name,
@@ -50,13 +49,10 @@ def result_of(fitting: Fitting, settings: RunSettings, test: Tally | None) -> di
         "val_accuracy": None,
         "test_accuracy": None,
         f"val_{key}": best.get(f"val_{key}"),
-        f"test_{key}": test.score.value if test else None,
-        "warnings": [*data.warnings, *verdict],
+        **test_figures(fitting, test),
         "paper_protocol": _by_paper_protocol(rows) if settings.paper_protocol else None,
         "train_samples_per_second": len(data.train) * len(rows) / train_seconds,
         "train_seconds": train_seconds,
-        "test": test.score.figures() | _activity(network, test) if test else None,
-        "layers": _layers(network, test) if test else [],
         "data": {"fingerprint": data.fingerprint, "steps": data.steps, **data.description},
         "versions": provenance.versions(),
         "git_commit": provenance.git_commit(),
@@ -66,6 +62,18 @@ def result_of(fitting: Fitting, settings: RunSettings, test: Tally | None) -> di
             "threads": fitting.threads,
             "processes": settings.trainer.devices,
         },
+    }
+
+
+def test_figures(fitting: Fitting, test: Tally | None) -> dict[str, Any]:
+    """The part of a result that waits for the test set."""
+    data, network = fitting.data, fitting.network
+    verdict = warnings_about(test, fitting.settings, layer_names(network)) if test else []
+    return {
+        f"test_{data.task.measure.key}": test.score.value if test else None,
+        "warnings": [*data.warnings, *verdict],
+        "test": test.score.figures() | _activity(network, test) if test else None,
+        "layers": _layers(network, test) if test else [],
     }
 
 

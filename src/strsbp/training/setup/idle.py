@@ -34,13 +34,31 @@ def idle_settings(asked: Config, settings: RunSettings, data: "PreparedData") ->
     typed = given(flatten(asked))
     named = [key for key, value in typed.items() if value not in (usual.get(key), None)]
     reasons = [*_reasons(settings, data), *data.idle.items()]
-    found = {
+    return [f"{key} has no effect, since {why}." for key, why in _among(named, reasons).items()]
+
+
+def idle_keys(config: Config, settings: RunSettings, data: "PreparedData") -> list[str]:
+    """Of a complete config, given or not. They are no part of the run's identity."""
+    reasons = [*_reasons(settings, data), *data.idle.items()]
+    idle = set(_among(list(flatten(config)), reasons)) - {"trainer.precision"}
+    if not settings.baseline and settings.trainer.precision != "64-true":
+        idle.add("trainer.precision")
+    if not len(data.val):
+        idle.add("keep_epoch")
+    if not data.description["subset"]:
+        idle |= {"dataset.max_train", "dataset.max_test"}
+    if not data.description["skipped"]:
+        idle.add("dataset.skip_bad")
+    return sorted(idle)
+
+
+def _among(named: list[str], reasons: list[tuple[str, str]]) -> dict[str, str]:
+    return {
         key: reason
         for keys, reason in reversed(reasons)
         for key in named
         if any(key == each or (each[-1] == "." and key.startswith(each)) for each in keys.split())
     }
-    return [f"{key} has no effect, since {reason}." for key, reason in found.items()]
 
 
 def _reasons(settings: RunSettings, data: "PreparedData") -> Iterator[tuple[str, str]]:
