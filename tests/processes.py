@@ -19,12 +19,15 @@ _PATIENCE_SECONDS = 300
 
 
 class TrainPy:
-    """As much of `Popen` as the tests use. `stderr` is part of `stdout` unless kept `apart`."""
+    """As much of `Popen` as the tests use. `stderr` is part of `stdout` unless kept `apart`.
 
-    def __init__(self, *arguments, env=None, cwd=None, apart=False):
+    The process first runs the script `before`.
+    """
+
+    def __init__(self, *arguments, env=None, cwd=None, apart=False, before=None):
         self._folder = tempfile.TemporaryDirectory()
         self._files = [Path(self._folder.name, name) for name in ("out", "err" if apart else "out")]
-        place = dict(env or os.environ), cwd or Path.cwd(), self._files
+        place = dict(env or os.environ), cwd or Path.cwd(), self._files, before
         self._process = _forker().Process(target=_run, args=(list(map(str, arguments)), *place))
         self._process.start()
 
@@ -64,12 +67,12 @@ def train_py(*arguments, **options):
 def _forker():
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload(["tests.warm_up"])
-    with mock.patch.dict(os.environ, PYTHONPATH=str(ROOT)):
+    with mock.patch.dict(os.environ, PYTHONPATH=f"{ROOT}{os.pathsep}{ROOT / 'src'}"):
         multiprocessing.forkserver.ensure_running()
     return context
 
 
-def _run(arguments, environment, folder, files):
+def _run(arguments, environment, folder, files, before):
     os.environ.clear()
     os.environ.update(environment)
     os.chdir(folder)
@@ -79,6 +82,8 @@ def _run(arguments, environment, folder, files):
     signal.signal(signal.SIGINT, signal.default_int_handler)
     sys.argv = [str(ROOT / "train.py"), *arguments]
     atexit._clear()
+    if before:
+        runpy.run_path(before)
     try:
         runpy.run_path(sys.argv[0], run_name="__main__")
     finally:

@@ -11,6 +11,7 @@ import torch
 from strsbp.cli.admission import admit_to
 from strsbp.cli.composition import as_typed
 from strsbp.model.checkpoint import load_checkpoint
+from strsbp.training.run import Circumstances
 
 TINY = [
     "recipe=derived",
@@ -38,7 +39,7 @@ def run_here(folder, *overrides, figures=False, **options):
     # A Mock would keep its arguments, and so the network.
     undrawn = mock.patch("strsbp.training.outcome.figures.draw_figures", lambda *_, **__: None)
     with nullcontext() if figures else undrawn:
-        return admit_to(folder, as_typed(list(overrides))).run_in(folder, **options)
+        return admit_to(folder, as_typed(list(overrides))).run_in(folder, Circumstances(**options))
 
 
 def write_order_task(path, samples=60, spikes=False):

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from strsbp.snn.loss import CountCrossEntropy as CountCrossEntropy
     from strsbp.snn.loss import MarginLoss as MarginLoss
     from strsbp.snn.network import Network as Network
+    from strsbp.tracking.single_runs import results as results
 
 __version__ = "0.1.0"
 
@@ -32,6 +33,7 @@ _HOMES = {
     "SpikingRegressor": "strsbp.estimators.regressor",
     "load": "strsbp.model.classifier",
     "register": "strsbp.registry",
+    "results": "strsbp.tracking.single_runs",
     "set_threads": "strsbp.parallel",
 }
 __all__ = list(_HOMES)

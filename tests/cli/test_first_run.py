@@ -5,7 +5,7 @@ import sys
 # The real command and its logging, around a run that only does the import that finds the fonts.
 COMMAND = """
 from strsbp.cli import admission, train
-def run(config, folder, read):
+def run(*_, **__):
     import matplotlib.font_manager
     return {"val_accuracy": 0}
 admission.run = run

@@ -17,7 +17,7 @@ from pathlib import Path
 from strsbp.cli import train
 from strsbp.tracking.run_folder import RunFolder
 
-def job(composed):
+def job(composed, invocation):
     sweep = Path(composed.run_dir)
     config, path = train.job_folder(train.command_of(composed), sweep)
     with RunFolder(path).claimed(config, "f" * 32):

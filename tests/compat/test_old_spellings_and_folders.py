@@ -122,13 +122,15 @@ def test_a_begun_folder_resumes_under_its_command(stored, capsys):
     assert strsbp.load("begun").encoder.name == "lyon_bsa"
 
 
-def test_a_begun_sweep_goes_on_in_one_group(stored):
+def test_a_begun_sweep_goes_on_and_can_be_pooled(stored):
     (before,) = results_below(Path("sweep"))
     code, output = train_py("-m", "seed=0,1", *SIGNALS, "run_dir=sweep")
     assert code == 0, output
     assert output.count("finished already") == 1
-    assert [result["group"] for result in results_below(Path("sweep"))] == [before["group"]] * 2
-    (group,) = summarize(Path("sweep")).groups
+    earlier, later = summarize(Path("sweep")).records()
+    assert (earlier["group"], earlier["code"]) == (before["group"], "earlier-1bb6bbe")
+    assert (earlier["settings"].keys(), later["seeds"]) == ({"code"}, [1])
+    (group,) = summarize(Path("sweep"), pool_code=True).groups
     assert len(group.repeats) == 2
 
 

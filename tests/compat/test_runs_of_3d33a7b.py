@@ -13,8 +13,9 @@ import torch
 
 import strsbp
 from strsbp.cli.composition import as_typed
+from strsbp.cli.main import main
 from strsbp.cli.train import job_folder
-from strsbp.training.search.study import open_study
+from strsbp.training.search.journal import open_study
 from tests.processes import train_py
 from tests.runs import metrics, run_here
 
@@ -111,9 +112,28 @@ def test_a_run_that_closed_its_pauses_keeps_that_reading():
     )
 
 
+def test_a_run_can_be_repeated(capsys):
+    main(["rerun", "regression", "run_dir=again"])
+    assert "Data: the same." in capsys.readouterr().out
+    losses = [
+        [float(row["train_loss"]) for row in metrics(Path(n))] for n in ("again", "regression")
+    ]
+    assert_holds(*losses)
+
+
+SEARCH = ["sweep=search", "hydra.sweeper.trials=3", "dataset=signals.npz", "epochs=2", *COMMON]
+SEARCH += [*NARROW, "dataset.val_share=0.3", "run_dir=search"]
+
+
+def test_a_search_is_refused_on_other_data():
+    signals = dict(np.load("signals.npz"))
+    np.savez("signals.npz", **signals | {"x": -signals["x"]})
+    code, output = train_py(*SEARCH)
+    assert (code, "The data has changed since the search" in output) == (1, True), output
+
+
 def test_a_search_goes_on():
-    search = ["sweep=search", "hydra.sweeper.trials=3", "dataset=signals.npz", "epochs=2"]
-    code, output = train_py(*search, *COMMON, *NARROW, "dataset.val_share=0.3", "run_dir=search")
+    code, output = train_py(*SEARCH)
     assert code == 0, output
     assert output.count("finished already") == 1
     assert [trial.state.name for trial in open_study(Path("search")).trials] == ["COMPLETE"] * 3

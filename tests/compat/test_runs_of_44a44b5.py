@@ -11,7 +11,7 @@ import strsbp
 from strsbp.cli.composition import as_typed
 from strsbp.cli.train import job_folder
 from strsbp.tracking.summary import summarize
-from strsbp.training.search.study import open_study
+from strsbp.training.search.journal import open_study
 from tests.processes import train_py
 from tests.runs import metrics, results_below, run_here
 
@@ -49,14 +49,17 @@ def test_a_finished_run_scores_as_it_did():
     assert scores["spikes_per_sample"] == result["test"]["spikes_per_sample"]
 
 
-def test_a_sweep_that_was_cut_off_goes_on_in_one_group():
+def test_a_sweep_that_was_cut_off_goes_on_and_can_be_pooled():
     (before,) = results_below(Path("sweep"))
     encoder = ["encoder.neurons=2", "encoder.delays=[0]"]
-    code, output = train_py("-m", "seed=0,1", *SIGNALS, *encoder, "run_dir=sweep")
+    moved = f"dataset.path={Path('signals.npz').rename('moved.npz')}"
+    code, output = train_py("-m", "seed=0,1", SIGNALS[0], moved, *COMMON, *encoder, "run_dir=sweep")
     assert code == 0, output
     assert output.count("finished already") == output.count("Resuming after epoch 1") == 1
-    assert [result["group"] for result in results_below(Path("sweep"))] == [before["group"]] * 2
-    (group,) = summarize(Path("sweep")).groups
+    assert results_below(Path("sweep"))[0] == before
+    assert summarize(Path("sweep")).groups[0].name == before["group"]
+    assert [len(group.repeats) for group in summarize(Path("sweep")).groups] == [1, 1]
+    (group,) = summarize(Path("sweep"), pool_code=True).groups
     assert len(group.repeats) == 2
 
 

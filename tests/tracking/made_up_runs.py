@@ -5,7 +5,7 @@ import json
 import numpy as np
 import yaml
 
-from strsbp.tracking.identity import group_name
+from strsbp.tracking.identity import Identity
 from strsbp.tracking.run_folder import RunFolder
 
 
@@ -24,6 +24,8 @@ def write_run(
     data=None,
     source=None,
     paper_protocol=None,
+    code="c0de0000",
+    warnings=(),
     **settings,
 ):
     """Validation accuracy rises evenly to `val`."""
@@ -35,7 +37,7 @@ def write_run(
     path.mkdir(parents=True)
     folder.config_file.write_text(yaml.safe_dump(config))
     status = {"format": 1, "state": state, "error": error, "data_fingerprint": fingerprint}
-    folder.status_file.write_text(json.dumps(status))
+    folder.status_file.write_text(json.dumps(status | {"code_fingerprint": fingerprint and code}))
     if fingerprint:
         lines = [
             f"{k},{1 / k},{k / epochs},{2 / k},{val * k / epochs},0.02,0.5\n"
@@ -52,6 +54,7 @@ def write_run(
             "model": model,
             "rule": rule,
             "seed": seed,
+            "fold": settings.get("fold"),
             "parameters": 1234,
             "epochs": epochs,
             "best_epoch": epochs,
@@ -67,7 +70,10 @@ def write_run(
             },
             "layers": [{"name": "R20", "neurons": 20, "threshold": 5, "rate": 0.02, "silent": 0.5}],
             "data": {"fingerprint": fingerprint, **(data or {})},
-            "group": group_name(config, fingerprint),
+            "group": Identity(config, fingerprint, code).group_name,
+            "code_fingerprint": code,
+            "samples": {"train": 400, "val": 100, "test": 100},
+            "warnings": list(warnings),
         }
         folder.result_file.write_text(json.dumps(result))
     return folder

@@ -56,6 +56,10 @@ def test_five_seeds_are_five_wandb_runs_of_one_group(jobs):
     assert {run.start.run_group for _, _, run in jobs} == {jobs[0][1]["group"]}
     for folder, result, run in jobs:
         config = {key: value for key, value in run.config.items() if key != "_wandb"}
+        assert config.pop("code_fingerprint") == result["code_fingerprint"]
+        assert config.pop("data_fingerprint") == result["data"]["fingerprint"]
+        assert run.start.display_name == result["name"] == folder.name
+        assert run.summary["superseded"] is False
         assert config == yaml.safe_load((folder / "config.yaml").read_text())
         assert (config["seed"], run.start.job_type) == (result["seed"], "train")
         assert [end.exit_code for end in run.records["exit"]] == [0]
@@ -145,13 +149,16 @@ def test_starting_again_adds_no_wandb_run_and_forgets_old_failures(sweep, train,
     assert len(offline_runs(folder)) == 6
 
 
-def test_a_repeat_that_changes_is_logged_again(sweep, jobs, tmp_path, go_online):
+def test_a_repeat_that_changes_replaces_its_summary(sweep, jobs, tmp_path, go_online):
     go_online(closed_port_url())
+    ids = set()
     for folder, _, _ in jobs[:3]:
         shutil.copytree(folder, tmp_path / folder.name, ignore=shutil.ignore_patterns("wandb"))
         log_repeats(summarize(tmp_path), print)
+        ids |= {path.stem for path in tmp_path.rglob("*.wandb")}
     wandb.teardown()  # Waits for the logs to be closed.
-    assert sorted(run.summary["summary/runs"] for run in offline_runs(tmp_path)) == [2, 3]
+    assert [run.summary["summary/runs"] for run in offline_runs(tmp_path)] == [3]
+    assert len(ids) == 1
 
 
 def test_summaries_need_no_torch_and_the_callback_loads_nothing_slow(sweep):

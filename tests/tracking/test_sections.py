@@ -40,6 +40,19 @@ def test_each_file_has_a_section_under_its_name_or_label(tmp_path):
     }
 
 
+def test_long_recordings_have_a_section_for_each_source(tmp_path):
+    for name in ("ecg", "gait"):
+        names, source = ("long_recordings", "R20", "per_spike"), {"path": f"/sets/{name}"}
+        write_run(tmp_path / name, names=names, fingerprint=name * 8, source=source)
+    assert [record["label"] for record in summarize(tmp_path).records()] == ["ecg", "gait"]
+
+
+@pytest.mark.parametrize("note", ["a, b (c)", "it's ${x} \\", "'tis", "2024", "k=v\n#2"])
+def test_a_note_stays_text_and_changes_no_name(note):
+    noted = compose([f"note={note}"])
+    assert (noted["note"], job_name(noted)) == (note, job_name(noted | {"note": None}))
+
+
 def test_a_label_changes_no_name_and_stops_no_resuming():
     plain, labelled = compose([]), compose(["dataset.label=Night 2 (left), ±"])
     assert labelled["dataset"]["label"] == "Night 2 (left), ±"
@@ -47,12 +60,12 @@ def test_a_label_changes_no_name_and_stops_no_resuming():
 
 
 def test_a_row_shows_only_where_it_departs_from_the_usual(tmp_path):
-    for k, changed in enumerate([{}, {"lr": 0.1}, {"batch_size": 8}, {"note": "b"}]):
-        write_run(tmp_path / str(k), **{"batch_size": 1, "note": "a"} | changed)
+    for k, changed in enumerate([{}, {"lr": 0.1}, {"batch_size": 8}, {"remark": "b"}]):
+        write_run(tmp_path / str(k), **{"batch_size": 1, "remark": "a"} | changed)
     (table,) = tables(summarize(tmp_path).groups)
     cells = {line[table.header.index("settings")] for line in table.cells}
-    assert cells == {"-", "lr=0.1", "batch_size=8", "note=b"}
-    assert table.footnote == "Unless a row says otherwise: batch_size=1 lr=0.005 note=a"
+    assert cells == {"-", "lr=0.1", "batch_size=8", "remark=b"}
+    assert table.footnote == "Unless a row says otherwise: batch_size=1 lr=0.005 remark=a"
 
 
 def test_the_set_up_stands_for_all_that_follows_from_it(tmp_path):

@@ -3,8 +3,10 @@ import shutil
 
 import pytest
 
+import strsbp
 from strsbp.snn import notation
 from strsbp.tracking.paper import PAPER_FIGURES, published_beside
+from strsbp.tracking.report.files import rewrite_report
 from strsbp.tracking.summary import summarize
 from strsbp.tracking.terminal_table import as_text
 from strsbp.training.setup.config_files import CONFIG_DIR
@@ -25,13 +27,61 @@ def test_statistics_divide_by_n_minus_one(tmp_path):
     assert (three["settings"], one["settings"]) == ({"lr": 0.005}, {"lr": 0.01})
 
 
-def test_a_seed_counts_once_and_the_better_copy_is_not_preferred(tmp_path):
-    write_run(tmp_path / "a", test=0.6)
-    write_run(tmp_path / "b", test=0.9)
+def test_a_copy_counts_once_and_results_that_disagree_are_both_shown(tmp_path):
+    for name, accuracy in ("a", 0.9), ("b", 0.6), ("c", 0.9):
+        write_run(tmp_path / name, test=accuracy)
     (tmp_path / "link").symlink_to(tmp_path)
     (record,) = summarize(tmp_path).records()
-    assert (record["runs"], record["best"], record["std"]) == (1, 0.6, None)
-    assert [(run["folder"], run["state"]) for run in record["left_out"]] == [("b", "duplicate")]
+    assert (record["runs"], record["mean"]) == (2, 0.75)
+    assert [each["test"] for each in record["disagreements"]] == [0.6, 0.9]
+    assert [(run["folder"], run["state"]) for run in record["left_out"]] == [("c", "duplicate")]
+    assert "val 80.00, test 60.00; val 80.00, test 90.00" in as_text(summarize(tmp_path))
+
+
+@pytest.mark.parametrize("codes", [("0ld", "new"), (None, None)], ids=["recorded", "unrecorded"])
+def test_before_and_after_are_two_rows_whatever_they_are_called(tmp_path, codes):
+    for name, code, scores in zip("ab", codes, [(0.87, 0.88), (0.51, 0.52)], strict=True):
+        for seed, score in enumerate(scores):
+            write_run(tmp_path / name / str(seed), seed, test=score, code=code)
+    data = summarize(tmp_path / "a", tmp_path / "b").as_data()
+    assert sorted(row["mean"] for row in data["rows"]) == pytest.approx([0.515, 0.875])
+    assert len({row["settings"]["code"] for row in data["rows"]}) == 2
+    (tmp_path / "a").rename(tmp_path / "c")
+    assert summarize(tmp_path / "b", tmp_path / "c").as_data() == data
+    (pooled,) = summarize(tmp_path, pool_code=True).records()
+    assert (pooled["runs"], len(pooled["disagreements"])) == (4, 4)
+
+
+def test_other_data_is_named_even_where_a_setting_differs_too(tmp_path):
+    write_run(tmp_path / "a", fingerprint="a" * 32)
+    write_run(tmp_path / "b", fingerprint="b" * 32, lr=0.1)
+    assert [r["settings"]["data"] for r in summarize(tmp_path).records()] == ["a" * 8, "b" * 8]
+
+
+def test_folds_share_a_row_with_those_that_spell_out_what_they_derived(tmp_path):
+    for fold in (1, 2):
+        given = {"folds": 2, "fold": fold, "batch_size": fold}
+        write_run(tmp_path / f"a{fold}", 0, derived=["lr", "batch_size"], **given)
+        write_run(tmp_path / f"b{fold}", 1, derived=["batch_size"], **given)
+    write_run(tmp_path / "c", 0, folds=2, fold=1, batch_size=9, derived=["lr"])
+    partial, whole = summarize(tmp_path).records()
+    assert (whole["runs"], whole["settings"]) == (4, {"batch_size": "auto"})
+    assert partial["warnings"] == ["it lacks 1 of its 2 folds"]
+
+
+def test_results_has_a_row_for_each_run_and_a_column_for_each_varied_setting(tmp_path):
+    write_run(tmp_path / "a" / "x", 0, test=0.7, note="first")
+    write_run(tmp_path / "b" / "y", 1, test=0.8, lr=0.1)
+    write_run(tmp_path / "b" / "z", 2, state="interrupted", lr=0.1)
+    frame = strsbp.results(tmp_path / "a", str(tmp_path / "b"), tmp_path / "a" / "x")
+    assert frame[["name", "seed", "lr", "state"]].to_numpy().tolist() == [
+        ["x", 0, 0.005, "finished"],
+        ["y", 1, 0.1, "finished"],
+        ["z", 2, 0.1, "interrupted"],
+    ]
+    assert frame["test_accuracy"].fillna(0).tolist() == [0.7, 0.8, 0]
+    assert frame["note"].fillna("").tolist() == ["first", "", ""]
+    assert "model.spec" not in frame
 
 
 def test_other_data_makes_another_group(tmp_path):
@@ -102,7 +152,7 @@ def test_metrics_end_at_the_first_damaged_row(tmp_path):
 def test_a_refused_value_leaves_valid_json(tmp_path):
     write_run(tmp_path / "a")
     write_run(tmp_path / "b", lr=float("nan"), state="failed", fingerprint=None)
-    summarize(tmp_path).write()
+    rewrite_report(tmp_path)
     records = json.loads((tmp_path / "summary.json").read_text(), parse_constant=pytest.fail)
     assert [record["settings"]["lr"] for record in records] == [0.005, "NaN"]
 

@@ -1,8 +1,13 @@
 """However the server misbehaves, the work inside a session goes on and its log is kept."""
 
+import shlex
+from unittest import mock
+
 import psutil
 import pytest
 import wandb
+from click.testing import CliRunner
+from wandb.cli.cli import cli
 
 from strsbp.tracking.wandb import server as probing
 from strsbp.tracking.wandb import session as sessions
@@ -69,7 +74,12 @@ def test_a_server_that_stalls_during_the_run_does_not_hold_it(tmp_path, go_onlin
         said = log_an_epoch(tmp_path, meanwhile=lambda: setattr(server, "post", "stall"))
     assert said.startswith(f"W&B: {server.url}/team/strsbp/runs/")
     (log,) = tmp_path.glob("wandb/run-*/*.wandb")
-    assert said.endswith(f"given up. To complete it: wandb sync {log.parent}")
+    command = shlex.split(said.partition("given up. To complete it: ")[2])
+    assert command[:2] == ["wandb", "sync"]
+    with mock.patch("wandb.errors.term.termlog") as shown:
+        CliRunner().invoke(cli, [*command[1:], "--dry-run"])
+    assert mock.call("Would sync 1 run(s):") in shown.call_args_list
+    assert command[-1] == str(log.parent)
     assert b"val_accuracy" in log.read_bytes()
     assert not files_holding_key(tmp_path)
 

@@ -1,5 +1,6 @@
 import json
 import os
+import random
 import shlex
 import signal
 
@@ -12,8 +13,9 @@ from strsbp.errors import Pruned
 from strsbp.tracking.identity import differences
 from strsbp.tracking.run_folder import RunFolder
 from strsbp.training.search import trials as trial_jobs
+from strsbp.training.search.journal import open_study
 from strsbp.training.search.plan import Plan, folds_for, plan_for
-from strsbp.training.search.study import open_study, search
+from strsbp.training.search.study import search
 from strsbp.training.setup.completion import complete
 from tests.processes import TrainPy, train_py
 from tests.runs import results_below, tiny, write_order_task
@@ -150,3 +152,62 @@ def test_another_search_in_the_same_folder_is_refused(tmp_path):
     search(tmp_path, PLAN, ["epochs=1"], lambda batch, _: [0.5] * len(batch), **options)
     with pytest.raises(InputError, match="epochs=1; epochs=2"):
         search(tmp_path, PLAN, ["epochs=2"], list, **options)
+
+
+def scores_by_lr(batch, fold):
+    return [1 - abs(values["lr"] - 0.3) + (fold or 0) * values["lr"] / 9 for _, values in batch]
+
+
+def course_of(folder):
+    return [(trial.state.name, trial.params, trial.value) for trial in open_study(folder).trials]
+
+
+@pytest.mark.parametrize(("parallel", "torn_bytes"), [(3, 0), (1, 20)], ids=["batches", "torn"])
+def test_a_search_takes_the_same_course_wherever_it_is_cut_off(tmp_path, parallel, torn_bytes):
+    plan, options = Plan(PLAN.space, folds=4), {"parallel": parallel, "seed": 0}
+    search(tmp_path / "whole", plan, [], scores_by_lr, trials=12, **options)
+    whole = course_of(tmp_path / "whole")
+    assert {state for state, _, _ in whole} == {"COMPLETE", "PRUNED"}
+    lines = (tmp_path / "whole/study.log").read_bytes().splitlines(keepends=True)
+    for cut in random.Random(0).sample(range(len(lines)), 6):
+        (tmp_path / str(cut)).mkdir()
+        journal = b"".join([*lines[:cut], lines[cut][:torn_bytes]])
+        (tmp_path / str(cut) / "study.log").write_bytes(journal)
+        search(tmp_path / str(cut), plan, [], scores_by_lr, trials=12, **options)
+        assert course_of(tmp_path / str(cut)) == whole
+    for trials in (4, 8, 12):
+        search(tmp_path / "extended", plan, [], scores_by_lr, trials=trials, **options)
+    assert course_of(tmp_path / "extended") == whole
+
+
+def test_a_journal_that_was_written_to_after_a_torn_line_is_repaired(tmp_path):
+    search(tmp_path, PLAN, [], scores_by_lr, trials=2, **ONE_AT_A_TIME)
+    journal, before = tmp_path / "study.log", course_of(tmp_path)
+    lines = journal.read_bytes().splitlines(keepends=True)
+    journal.write_bytes(b"".join([*lines[:-1], lines[-1][:30], lines[0], lines[0]]))
+    search(tmp_path, PLAN, [], scores_by_lr, trials=2, **ONE_AT_A_TIME)
+    assert course_of(tmp_path) == before
+    journal.write_bytes(b"".join([lines[0], b"?\n", *lines[1:]]))
+    with pytest.raises(InputError, match=r"Line 2 of .*study\.log is damaged"):
+        search(tmp_path, PLAN, [], scores_by_lr, trials=2, **ONE_AT_A_TIME)
+
+
+def test_a_full_disk_stops_a_search_which_goes_on_with_moved_but_not_changed_data(tmp_path):
+    data, folder = tmp_path / "a.npz", tmp_path / "search"
+    command = ["sweep=search", "hydra.sweeper.trials=2", "folds=null", "model=4", "epochs=1"]
+    command += [*write_order_task(data, samples=40)[1:], f"run_dir={folder}"]
+    full = "def write(path, content, **_): raise OSError(28, 'No space left on device', str(path))"
+    (tmp_path / "full.py").write_text(
+        f"import strsbp.atomic\n{full}\nstrsbp.atomic.write_bytes = write"
+    )
+    code, output = train_py(*command, f"dataset={data}", before=tmp_path / "full.py")
+    assert (code, "Free some space" in output) == (1, True), output
+    assert [state for state, _, _ in course_of(folder)] == ["RUNNING"]
+
+    moved = data.rename(tmp_path / "b.npz")
+    write_order_task(data, samples=42)
+    code, output = train_py(*command, f"dataset={data}")
+    assert (code, "The data has changed since the search" in output) == (1, True), output
+    code, output = train_py(*command, f"dataset={moved}")
+    assert code == 0, output
+    assert [state for state, _, _ in course_of(folder)] == ["COMPLETE"] * 2

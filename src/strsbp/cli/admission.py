@@ -11,12 +11,12 @@ from strsbp.cli.own_data import is_own
 from strsbp.compat import readings, spellings
 from strsbp.configs import AUTO, PAPER, flatten
 from strsbp.errors import InputError
-from strsbp.tracking.identity import job_name
 from strsbp.tracking.run_folder import RunFolder
 from strsbp.training import console
-from strsbp.training.run import run
+from strsbp.training.resolved import Resolved
+from strsbp.training.run import Circumstances, run
 from strsbp.training.settings import RunSettings
-from strsbp.training.setup.completion import complete, read_data
+from strsbp.training.setup.completion import Read, complete, read_data
 from strsbp.training.setup.config_files import CONFIG_DIR
 from strsbp.training.setup.earlier import Earlier
 from strsbp.training.setup.paper import with_setup
@@ -45,14 +45,23 @@ class Admitted(NamedTuple):
     config: Config  # With its set-up.
     remark: tuple[str, str] | None = None  # If that set-up may surprise: a text, and its kind.
 
-    def run_in(self, path: Path, **options: Any) -> dict[str, Any]:
+    def run_in(
+        self,
+        path: Path,
+        circumstances: Circumstances | None = None,
+        resolved: Resolved | None = None,
+    ) -> dict[str, Any]:
         if self.remark:
             console.warn(*self.remark)
-        lacking = readings.keys_it_lacks(stored := RunFolder(path).stored_config())
-        folder = RunFolder(path, unwritten=lacking)
-        may_be_older = lacking or readings.is_along_time(stored)
-        read = partial(self._read_as_before, folder) if may_be_older else read_data
-        return run(self.config, folder, read=read, **options)
+        folder = RunFolder(path, unwritten=readings.keys_it_lacks(RunFolder(path).stored_config()))
+        circumstances, read = circumstances or Circumstances(), self.reading_of(folder)
+        return run(self.config, folder, circumstances, read=read, resolved=resolved)
+
+    def reading_of(self, folder: RunFolder) -> Read:
+        """How the run in that folder reads its data, which an earlier release may have begun."""
+        stored = folder.stored_config()
+        may_be_older = readings.keys_it_lacks(stored) or readings.is_along_time(stored)
+        return partial(self._read_as_before, folder) if may_be_older else read_data
 
     def _read_as_before(self, folder: RunFolder, settings: RunSettings) -> Any:
         from strsbp.data.readers import reader_from_config
@@ -104,10 +113,8 @@ def admit_to(path: Path, command: Command) -> Admitted:
     return admit(command, filter(None, [RunFolder(path).stored_config()]))
 
 
-def admit_job(command: Command, sweep_dir: Path) -> tuple[Admitted, Path]:
-    """With the folder that the job has in its sweep."""
-    admitted = admit(command, _earlier_jobs(command.config, sweep_dir))
-    return admitted, sweep_dir / job_name(admitted.config)
+def admit_job(command: Command, sweep_dir: Path) -> Admitted:
+    return admit(command, _earlier_jobs(command.config, sweep_dir))
 
 
 def _earlier_jobs(config: Config, sweep_dir: Path) -> Iterator[Config]:

@@ -70,6 +70,9 @@ def for_hydra(argument: str) -> str:
         return f"{key}=none"
     if key == "neuron" and value.startswith("["):
         return f"neuron.name={value}"  # Hydra would merge the files of a list.
+    if key.lstrip("+") == "note" and value not in ("", "null"):
+        is_quoted = re.fullmatch(r"'[^']*'|\"[^\"]*\"", value)
+        return f"{key}={_quoted(_literal(value[1:-1] if is_quoted else value))}"
     if key == "baseline":
         return re.sub(r"(?<=[=,])none\b", "null", argument)
     is_group = key.isidentifier() and (CONFIG_DIR / key).is_dir()
@@ -115,8 +118,14 @@ def _models(value: str) -> str:
 def _path(value: str) -> str:
     """`${…}` stays text in the name of something that exists, and is an interpolation otherwise."""
     named = re.match(r".*\$\{[^/\\]*", value)
-    if named and Path(named[0]).expanduser().exists():
-        value = re.sub(r"(\\*)\$\{", r"\1\1\\${", value)
+    return _quoted(_literal(value) if named and Path(named[0]).expanduser().exists() else value)
+
+
+def _literal(value: str) -> str:
+    return re.sub(r"(\\*)\$\{", r"\1\1\\${", value)
+
+
+def _quoted(value: str) -> str:
     return "'" + re.sub(r"(\\*)('|$)", lambda m: m[1] * 2 + m[2].replace("'", "\\'"), value) + "'"
 
 

@@ -1,7 +1,9 @@
-"""Save a W&B workspace: seeds with bands, accuracy against cost, layer health and sweeps."""
+"""Save a W&B workspace: seeds with bands, score against cost, layer health and sweeps."""
 
 import argparse
 import os
+
+from strsbp.tasks.measures import MEASURES
 
 
 def main(arguments: list[str]) -> None:
@@ -13,9 +15,13 @@ def main(arguments: list[str]) -> None:
     usual = ["lr", "batch_size", "model.tau_m"]
     text = f"the settings of the sweep panels (default: {' '.join(usual)})"
     add("--settings", nargs="+", metavar="KEY", default=usual, help=text)
+    text = f"the scores that get panels; the first orders the runs (default: {' '.join(MEASURES)})"
+    add("--measures", nargs="+", metavar="KEY", default=list(MEASURES), help=text)
     options = parser.parse_args(arguments)
 
     from strsbp.tracking.wandb.dashboard import save_dashboard
 
-    url = save_dashboard(options.entity, options.project, options.name, options.settings)
+    url = save_dashboard(
+        options.entity, options.project, options.name, options.settings, options.measures
+    )
     print(f"Dashboard: {url}")

@@ -5,13 +5,16 @@ import json
 import sys
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import strsbp
-from strsbp.cli.arguments import add_batch_size, add_places, add_plot, parser_for
+from strsbp.cli.arguments import add_batch_size, add_places, add_plot, home_path, parser_for
 from strsbp.cli.terminal import remark
+from strsbp.errors import InputError
 from strsbp.neurons.lif import Lif
 from strsbp.text import percent, table
+from strsbp.tracking.runs import run_folders_below
 from strsbp.training.console import say
 
 _POINTS_IN_TIME = 10
@@ -19,6 +22,11 @@ _POINTS_IN_TIME = 10
 
 def main(arguments: list[str]) -> None:
     options = _parser().parse_args(arguments)
+    if _holds_runs(folder := home_path(options.run), options.best):
+        from strsbp.cli.evaluate_folder import evaluate_folder
+
+        evaluate_folder(folder, options)
+        return
     classifier = strsbp.load(options.run)
     if options.plot:
         from strsbp.model import figures
@@ -46,9 +54,27 @@ def main(arguments: list[str]) -> None:
         sys.exit(1)
 
 
+def _holds_runs(path: Path, wants_the_best: bool) -> bool:
+    is_one_run = not path.is_dir() or any(
+        map(Path.exists, [path / "checkpoints", path / "best.ckpt"])
+    )
+    holds_runs = not is_one_run and any(below != path for below in run_folders_below(path))
+    if wants_the_best and not holds_runs:
+        raise InputError(
+            f"--best chooses among runs, and {path} holds none. Give a sweep's folder."
+        )
+    return holds_runs
+
+
 def _parser() -> argparse.ArgumentParser:
-    parser = parser_for("evaluate", "Score a trained network on its test set, or on other data.")
+    parser = parser_for(
+        "evaluate",
+        "Score a trained network on its test set, or on other data.",
+        "If RUN is a folder of runs, those that had skip_test=true are tested, and its tables are "
+        "written again.",
+    )
     add = parser.add_argument
+    add("--best", action="store_true", help="in a folder of runs, only the best row by validation")
     add("--data", help="other data with the same classes: a file, a folder or a data set's name")
     add_places(parser)
     add("--json", action="store_true", help="print one object, not tables")

@@ -139,10 +139,7 @@ def _record(cause: str, composed: DictConfig) -> None:
     folder = RunFolder(path)
     print(f"Error in {path.name}: {cause}", file=sys.stderr)
     with suppress(InputError, OSError):
-        # A job that had begun keeps its derived settings and its data, so that it can resume.
-        fingerprint = (folder.read_status() or {}).get("data_fingerprint")
-        with folder.claimed(folder.read_config() if fingerprint else config, fingerprint):
-            raise InputError(cause)
+        folder.record_loss(config, cause)
 
 
 @contextmanager

@@ -10,12 +10,13 @@ from strsbp.cli.failures import reported
 # Each is a module of this package with `main(arguments)`, imported only when it is called.
 COMMANDS = {
     "train": "train a network; takes Hydra overrides, as train.py does",
+    "rerun": "train a run again from its folder, and compare the two",
     "prepare": "encode a data set ahead of training, and describe it",
     "predict": "label recordings, images or arrays with a trained network",
     "listen": "find and label the words in a long recording or a live stream",
-    "evaluate": "score a trained network on its test set or on other data",
+    "evaluate": "score a trained network on its test set or other data, or test a folder of runs",
     "export": "write a trained network as C for small devices, or as a NIR graph",
-    "report": "write a page and tables for a folder of runs",
+    "report": "write a page and tables for folders of runs, and compare their rows",
     "dashboard": "save a W&B workspace for the runs of a project",
 }
 

@@ -41,6 +41,11 @@ def as_options(value: str, settings: Mapping[str, str], config_dirs: Sequence[st
     return ",".join(options)
 
 
+def name_in(option: str) -> str:
+    """That of its file or folder."""
+    return option.removeprefix("own-").rpartition("-")[0] if is_own(option) else option
+
+
 def as_paths(override: str) -> str:
     """The override as the user typed it."""
     return _OPTION.sub(lambda option: _paths.get(option[0], option[0]), override)

@@ -2,6 +2,7 @@
 
 import shlex
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,17 +11,20 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from strsbp.cli import own_data
 from strsbp.cli.admission import Command, admit
 from strsbp.cli.composition import command_of, for_hydra
+from strsbp.cli.stored_runs import resolved_as, stored_config
 from strsbp.compat.searches import ranges_as_begun
 from strsbp.configs import AUTO
 from strsbp.errors import InputError, import_extra
+from strsbp.tracking.sweep_folder import SweepFolder
 from strsbp.training import console
 from strsbp.training.search import trials
+from strsbp.training.search.journal import stored_attributes
 from strsbp.training.search.plan import Plan, Values, folds_for, has_own_validation, plan_for
-from strsbp.training.search.study import search, stored_attributes
+from strsbp.training.search.study import data_changed, search
 from strsbp.training.setup.completion import complete
 
 # These say where and how a search runs, and may change when it is resumed.
-_CIRCUMSTANCES = ("run_dir", "data_dir", "cache_dir", "threads", "logger", "launcher")
+_CIRCUMSTANCES = ("run_dir", "data_dir", "cache_dir", "threads", "logger", "launcher", "note")
 _OF_THE_SEARCH = ("sweep", "launcher", "run_dir")
 
 Overrides = dict[str, str]  # Each one's text, by its key.
@@ -34,13 +38,16 @@ def run_search(
         if not isinstance(options[name], int) or options[name] < 1:
             raise InputError(f"hydra.sweeper.{name}={options[name]} should be 1 or more.")
     folder = Path(sweeper.config.hydra.sweep.dir)
-    begun = ranges_as_begun(stored_attributes(folder), params)
+    attributes = stored_attributes(folder)
+    begun = ranges_as_begun(attributes, params)
     ranges, fixed, around = _sorted(begun or params, arguments)
     shared = [line for key, line in fixed.items() if key.partition(".")[0] not in _CIRCUMSTANCES]
+    if attributes and "data" not in attributes:
+        _require_data_of_a_trial(folder, _command(sweeper, *fixed.values()).config)
     if begun:
-        plan, in_trials, in_best = Plan(ranges), fixed, fixed
+        plan, in_trials, in_best, data = Plan(ranges), fixed, fixed, None
     else:
-        plan, in_trials, in_best = _planned(sweeper, fixed, ranges, around)
+        plan, in_trials, in_best, data = _planned(sweeper, fixed, ranges, around)
     if not plan.space:
         raise InputError(
             "There is nothing to search. Give a range, as in 'lr=interval(1e-3,1e-2)'."
@@ -57,7 +64,8 @@ def run_search(
         ]
         return launch(jobs, batch[0][0] * (plan.folds or 1) + (fold or 1) - 1)
 
-    choice = search(folder, plan, list(map(own_data.as_paths, shared)), launch_trials, **options)
+    shared = list(map(own_data.as_paths, shared))
+    choice = search(folder, plan, shared, launch_trials, **options, data=data)
     chosen = _as_overrides(choice.changes)
     number = options["trials"] * (plan.folds or 1)
     (score,) = launch([[*in_best.values(), *chosen, _part(trials.BEST)]], number)
@@ -83,13 +91,9 @@ def _sorted(
 
 def _planned(
     sweeper: Any, fixed: Overrides, ranges: Mapping[str, Any], around: Sequence[str]
-) -> tuple[Plan, Overrides, Overrides]:
-    """With the overrides of every trial, and those of the chosen run."""
-
-    def command(*lines: str) -> Command:
-        loader = sweeper.hydra_context.config_loader
-        return command_of(loader.load_sweep_config(sweeper.config, list(lines)))
-
+) -> tuple[Plan, Overrides, Overrides, str]:
+    """With the overrides of every trial, those of the chosen run, and the data's fingerprint."""
+    command = partial(_command, sweeper)
     if unsearchable := ranges.keys() & {"dataset", "dataset.path", "folds", "fold"}:
         raise InputError(f"A search compares its trials on one {min(unsearchable)}. Give only one.")
     plain = _without(fixed, "folds", "fold", "skip_test")
@@ -105,7 +109,26 @@ def _planned(
         in_trials = _without(in_trials, "dataset.val_share")
         in_trials |= _lines(folds=folds, keep_epoch="last")
     in_best = plain if has_own_validation(data) else plain | _lines(**{"dataset.val_share": 0})
-    return plan_for(config | {"folds": folds}, data, around, ranges), in_trials, in_best
+    plan = plan_for(config | {"folds": folds}, data, around, ranges)
+    return plan, in_trials, in_best, data.fingerprint
+
+
+def _command(sweeper: Any, *lines: str) -> Command:
+    loader = sweeper.hydra_context.config_loader
+    return command_of(loader.load_sweep_config(sweeper.config, list(lines)))
+
+
+def _require_data_of_a_trial(folder: Path, asked: Mapping[str, Any]) -> None:
+    """An earlier release's study does not know its data, but the runs of its trials do."""
+    places = {"dataset.path": asked["dataset"].get("path")}
+    places |= {key: asked[key] for key in ("data_dir", "cache_dir")}
+    for trial, status in SweepFolder(folder).statuses():
+        if stored := trial.stored_config():
+            is_same_kind = stored["dataset"]["name"] == asked["dataset"]["name"]
+            now = resolved_as(trial, stored_config(trial, places)) if is_same_kind else None
+            if not now or now.data.fingerprint != status["data_fingerprint"]:
+                raise data_changed(folder)
+            return
 
 
 def _one_setup(trial: Command) -> Overrides:

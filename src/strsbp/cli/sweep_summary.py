@@ -1,10 +1,10 @@
-"""The end of a multirun: its table, summary files, W&B summary runs and exit status.
+"""The end of a multirun: its table, report, W&B summary runs and exit status.
 
 Hydra loads this for single runs too, so anything slow is imported only when a sweep ends.
 """
 
+import logging
 import secrets
-import shlex
 import sys
 import traceback
 from contextlib import suppress
@@ -59,14 +59,14 @@ class SweepSummary(Callback):
 
 
 def _summarize(folder: Path, logger_mode: str = "auto") -> None:
-    from strsbp.tracking.summary import summarize
+    from strsbp.tracking.report.files import PAGE, rewrite_report
     from strsbp.tracking.terminal_table import as_text
 
-    summary = summarize(folder)
-    summary.write()
+    logging.getLogger("fontTools").setLevel(logging.WARNING)  # Hydra would print its every step.
+    summary = rewrite_report(folder)
     if any(len(group.runs) > 1 for group in summary.groups):
         from strsbp.tracking.wandb.summary import log_repeats
 
         log_repeats(summary, print, logger_mode)
     print(f"\n{as_text(summary)}\n\nSweep folder: {folder}")
-    print(f"For charts, run: strsbp report {shlex.quote(str(folder))}", flush=True)
+    print(f"Report: {folder / PAGE}", flush=True)

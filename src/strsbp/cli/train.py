@@ -18,12 +18,16 @@ from omegaconf import DictConfig
 from strsbp.cli.admission import Command, admit, admit_job, admit_to
 from strsbp.cli.composition import all_for_hydra, command_of, fresh_folder, hydra_errors_explained
 from strsbp.cli.failures import explain, reported
+from strsbp.cli.invocation import Invocation
+from strsbp.cli.sweep_jobs import run_job
 from strsbp.cli.train_help import help_text
 from strsbp.errors import InputError, Pruned, interrupt
 from strsbp.parallel import available_cores
 from strsbp.tasks.measures import measure_of
 from strsbp.tracking.identity import job_name, title
 from strsbp.tracking.run_folder import RunFolder
+from strsbp.tracking.sweep_folder import SweepFolder
+from strsbp.training.run import Circumstances
 from strsbp.training.search import trials
 from strsbp.training.settings import MOST_FOLDS
 from strsbp.training.setup.config_files import CONFIG_DIR
@@ -42,7 +46,13 @@ def main(arguments: list[str] | None = None) -> None:
         folds = _each_fold(rest)
         # Hydra refuses overrides on both sides of a flag.
         sys.argv[1:] = (["-m"] if flags or folds else []) + folds + all_for_hydra(rest)
-        hydra.main(str(CONFIG_DIR), "config", version_base="1.3")(job)()
+        program = ["python", sys.argv[0]] if arguments is None else ["strsbp", "train"]
+        invocation = Invocation([*program, *given], sys.argv[1:])
+
+        def task(composed: DictConfig) -> float | None:
+            return job(composed, invocation)
+
+        hydra.main(str(CONFIG_DIR), "config", version_base="1.3")(task)()
 
 
 def _each_fold(arguments: list[str]) -> list[str]:
@@ -56,13 +66,13 @@ def _each_fold(arguments: list[str]) -> list[str]:
     return [f"fold=range(1,{int(count) + 1})"]
 
 
-def job(composed: DictConfig) -> float | None:
+def job(composed: DictConfig, invocation: Invocation) -> float | None:
     """Run one configuration. Sweepers see its validation accuracy or −RMSE, never the test's."""
     command, runtime = command_of(composed), HydraConfig.get()
     if runtime.mode == RunMode.MULTIRUN:
         folder = Path(runtime.sweep.dir)
         with _resumable(folder):
-            return _sweep_job(command, folder, _parallel_jobs(runtime.launcher))
+            return _sweep_job(command, folder, invocation, runtime)
     with reported():  # Here, or Hydra would put a line of its own first.
         if command.config["run_dir"] or runtime.run.dir != ".":
             folder = Path(str(command.config["run_dir"] or runtime.run.dir)).expanduser()
@@ -71,7 +81,7 @@ def job(composed: DictConfig) -> float | None:
             admitted = admit(command)
             folder = fresh_folder(title(admitted.config))
         with _resumable(folder):
-            return _score(admitted.run_in(folder))
+            return _score(admitted.run_in(folder, Circumstances(invocation.line)))
 
 
 def _score(result: dict[str, Any]) -> float:
@@ -90,17 +100,22 @@ def _resumable(folder: Path) -> Iterator[None]:
         raise
 
 
-def _sweep_job(command: Command, sweep_dir: Path, parallel_jobs: int) -> float | None:
+def _sweep_job(
+    command: Command, sweep_dir: Path, invocation: Invocation, runtime: Any
+) -> float | None:
     """A failure is recorded in the job's folder, and the sweep goes on."""
-    config, folder = command.config, sweep_dir / job_name(command.config)
     try:
-        admitted, folder = admit_job(command, sweep_dir)
-        config, folder = admitted.config, trials.folder_of_job(folder, admitted.config)
-        options = {"parallel_jobs": parallel_jobs, "listeners": trials.listeners(sweep_dir)}
-        return _score(admitted.run_in(folder, in_multirun=True, **options))
+        jobs, listeners = _parallel_jobs(runtime.launcher), trials.listeners(sweep_dir)
+        circumstances = Circumstances(invocation.line, jobs, in_multirun=True, listeners=listeners)
+        admitted, varied = admit_job(command, sweep_dir), invocation.varied(runtime)
+        sweep = SweepFolder(sweep_dir)
+        return _score(run_job(admitted, sweep, circumstances, varied, invocation.token))
     except Pruned as reason:
         print(reason)
     except Exception as error:
+        if isinstance(error, OSError) and error.errno and "trials" in runtime.sweeper:
+            raise  # A full disk, say, is no fault of the trial, and would use up all the others.
+        config, folder = job_folder(command, sweep_dir)
         message = explain(error) or traceback.format_exc()
         print(f"Error in {folder.name}: {message}", file=sys.stderr)
         RunFolder(folder).record_early_failure(config, error)
@@ -108,10 +123,10 @@ def _sweep_job(command: Command, sweep_dir: Path, parallel_jobs: int) -> float |
 
 
 def job_folder(command: Command, sweep_dir: Path) -> tuple[dict[str, Any], Path]:
-    """A job's config with its set-up, and its folder."""
+    """A job's config with its set-up, and the folder in which its failure is recorded."""
     with suppress(InputError):
-        (config, _), folder = admit_job(command, sweep_dir)
-        return config, trials.folder_of_job(folder, config)
+        config = admit_job(command, sweep_dir).config
+        return config, trials.folder_of_job(SweepFolder(sweep_dir).last_of_job(config), config)
     return command.config, sweep_dir / job_name(command.config)
 
 

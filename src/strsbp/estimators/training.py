@@ -9,8 +9,8 @@ from typing import Any
 from lightning.pytorch import Callback
 
 from strsbp.data.pipeline.prepared import PreparedData
-from strsbp.tracking.identity import group_name, repeat_name
-from strsbp.tracking.wandb.log import WandbLog
+from strsbp.tracking.wandb.log import WandbLog, details_of
+from strsbp.tracking.wandb.restarts import Restart
 from strsbp.tracking.wandb.session import wandb_session
 from strsbp.training import console
 from strsbp.training.callbacks.progress import ProgressBar
@@ -20,6 +20,7 @@ from strsbp.training.loop.fitting import Fitting
 from strsbp.training.networks.warm_start import Origin
 from strsbp.training.outcome.results import layer_names
 from strsbp.training.outcome.verdict import warnings_about
+from strsbp.training.resolved import Resolved
 from strsbp.training.settings import read_settings
 
 _ADVICE = "Check y, look at a sample with plot_sample, or raise epochs."
@@ -29,9 +30,9 @@ def train(
     config: dict[str, Any], data: PreparedData, callbacks: Sequence[Callback], origin: Origin | None
 ) -> Fitting:
     settings = read_settings(config)
-    group = settings.logger.group or group_name(config, data.fingerprint)
-    details: dict[str, Any] = {"config": config, "group": group, "job_type": "train"}
-    details["name"] = f"{group}-{repeat_name(config)}"
+    identity = Resolved.of(config, data).identity
+    details = details_of(identity, identity.run_name({}))
+    details["restart"] = Restart.IS_UNRELATED
     with wandb_session(Path(), settings.logger.model_dump(), console.say, **details) as run:
         own = ProgressBar(), LogToWandb(WandbLog(run, warnings.warn))
         return fit(data, settings, [*own, *callbacks], origin=origin)

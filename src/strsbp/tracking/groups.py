@@ -1,21 +1,18 @@
 """The seeds and folds of one configuration on the same data, and the statistics over them."""
 
-import re
+import math
 import statistics
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from strsbp.configs import AUTO
 from strsbp.tasks.measures import ACCURACY, Measure
 from strsbp.text import natural_order
-from strsbp.tracking.identity import differences, group_name, group_settings
 from strsbp.tracking.paper import PAPER_FIGURES, PaperFigure, published_beside
 from strsbp.tracking.runs import BASELINE_RULE, NAMING_SETTINGS, Result, Run
-
-DATA_SETTING = "data"  # Stands for the fingerprint where nothing else tells two groups apart.
-_SPIKING = re.compile(r"(model|rule|compress)\.|optim\.name|backend")  # Not used by a baseline.
 
 
 @dataclass(frozen=True)
@@ -36,6 +33,8 @@ class Spread:
 
 @dataclass(frozen=True)
 class Group:
+    """`runs` are ordered by seed and fold, and those that never had their data come last."""
+
     name: str
     runs: list[Run]
 
@@ -44,24 +43,47 @@ class Group:
         return next((run.config for run in self.runs if run.config), {})
 
     @cached_property
-    def settings(self) -> dict[str, Any]:
+    def all_settings(self) -> dict[str, Any]:
         """Flat, without seed and paths. Without any `config.yaml`, only the three names."""
         named = {key: getattr(r, f) for r in self.results[:1] for key, f in NAMING_SETTINGS.items()}
-        settings = group_settings(self.config)
+        settings = dict(self._settled[0].identity.all_settings) if self._settled else {}
+        for run in self._settled if self.folds else ():
+            own = run.identity.all_settings
+            settings |= {key: AUTO for key, v in settings.items() if own.get(key, v) != v}
         if baseline := settings.pop("baseline", None):
-            settings = {key: value for key, value in settings.items() if not _SPIKING.match(key)}
             named |= {"model.spec": baseline, "rule.name": BASELINE_RULE}
         return settings | named
 
-    @property
-    def derived(self) -> list[str]:
-        keys = self.config.get("derived")
-        return keys if isinstance(keys, list) else []
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        """Those that can change its results."""
+        idle = {key for run in self._settled for key in run.identity.idle} - {*NAMING_SETTINGS}
+        return {key: value for key, value in self.all_settings.items() if key not in idle}
 
     @cached_property
-    def chosen(self) -> str:
-        """Equal for groups that were given the same settings."""
-        return repr(sorted(item for item in self.settings.items() if item[0] not in self.derived))
+    def derived(self) -> set[str]:
+        """The settings that none of its runs was given."""
+        lists = [run.config.get("derived") for run in self._settled] or [None]
+        return set.intersection(*(set(keys) if isinstance(keys, list) else set() for keys in lists))
+
+    @cached_property
+    def _settled(self) -> list[Run]:
+        configured = [run for run in self.runs if run.config]
+        return [run for run in configured if run.data_fingerprint] or configured
+
+    @cached_property
+    def codes(self) -> list[str]:
+        """Several only if they were pooled."""
+        begun = [run for run in self.runs if run.data_fingerprint]
+        return sorted({run.code for run in [run for run in self.runs if run.result] or begun})
+
+    @property
+    def started(self) -> str:
+        return min(filter(None, (run.recorded.started for run in self.runs)), default="")
+
+    @property
+    def note(self) -> str | None:
+        return "; ".join(dict.fromkeys(run.note for run in self.runs if run.note)) or None
 
     @property
     def dataset(self) -> str:
@@ -81,13 +103,27 @@ class Group:
 
     @cached_property
     def repeats(self) -> list[Run]:
-        """The finished runs that the statistics use: of each seed and fold, the first by path."""
-        by_seed = {(run.seed, run.fold or 0): run for run in reversed(self.runs) if run.result}
-        return [by_seed[seed] for seed in sorted(by_seed)]
+        """The finished runs that the statistics use. Copies with the same scores count once."""
+        return [run for runs in self._by_repeat for run in runs]
+
+    @property
+    def disagreements(self) -> list[list[Run]]:
+        """The runs of each seed and fold that has more than one result."""
+        return [runs for runs in self._by_repeat if len(runs) > 1]
+
+    @cached_property
+    def _by_repeat(self) -> list[list[Run]]:
+        kept: dict[tuple[int, int], list[Run]] = defaultdict(list)
+        finished = (run for run in self.runs if run.result)
+        for run in sorted(finished, key=lambda run: run.score("test") is None):
+            others = kept[run.seed, run.fold or 0]
+            if not any(_is_copy(run, other) for other in others):
+                others.append(run)
+        return [kept[repeat] for repeat in sorted(kept)]
 
     @cached_property
     def left_out(self) -> list[Run]:
-        """The runs without a result, and those that repeat a seed."""
+        """The runs without a result, and the copies."""
         used = {run.path for run in self.repeats}
         return [run for run in self.runs if run.path not in used]
 
@@ -124,11 +160,24 @@ class Group:
         counts = [result.parameters for result in self.results]
         return round(statistics.fmean(counts)) if counts else None
 
+    @property
+    def merit(self) -> float:
+        """Of its validation score, by which rows are ranked. The test score has no say."""
+        return self.measure.merit(self.validation.mean) if self.validation else -math.inf
+
+    def test_figure(self, name: str) -> Spread | None:
+        """Of a field of `Outcomes`. A baseline has no spikes."""
+        return Spread.of(getattr(result.test, name, None) for result in self.results)
+
     def test_mean(self, name: str) -> float | None:
-        """Of a field of `Outcomes`. A baseline has none."""
-        costs = [getattr(result.test, name, None) for result in self.results]
-        known = [cost for cost in costs if cost is not None]
-        return statistics.fmean(known) if known else None
+        return spread.mean if (spread := self.test_figure(name)) else None
+
+    @property
+    def lacks_folds(self) -> int:
+        """How many have no result, once any has."""
+        if not isinstance(self.folds, int) or not self.repeats:
+            return 0
+        return self.folds - len({run.fold for run in self.repeats})
 
     @property
     def folds(self) -> int | None:
@@ -169,70 +218,12 @@ class Group:
         return bool(self.results) and is_whole and not self.synthetic
 
 
-def group_runs(runs: Iterable[Run]) -> list[Group]:
-    """Ordered by their settings, never by accuracy. A run of unknown settings is in no group."""
-    known = [run for run in runs if run.config or run.result]
-    with_data = [run for run in known if run.config and run.data_fingerprint]
-    members = defaultdict(list)
-    for run in known:
-        if not run.config:
-            name = _recorded_name(run)
-        elif run.data_fingerprint or run.result:
-            name = group_name(run.config, run.data_fingerprint)
-        else:
-            name = _likeliest_name(run, with_data)
-        members[name].append(run)
-    return sorted((Group(name, found) for name, found in members.items()), key=_order)
-
-
-def differing_settings(groups: Sequence[Group]) -> list[dict[str, Any]]:
-    """For each group, its values of the settings that vary, besides data set, model and rule.
-
-    What a group derived from its data follows from the rest, and is left out.
-    """
-    first: dict[str, Any] = {}
-    varying = set()
-    fingerprints = defaultdict(set)
-    for group in groups:
-        fingerprints[group.chosen].add(group.data_fingerprint)
-        for key, value in group.settings.items():
-            if first.setdefault(key, value) != value:
-                varying.add(key)
-    varying -= {*NAMING_SETTINGS, "folds", "skip_test"}  # The columns show these.
-    differing = []
-    for group in groups:
-        shown = varying - set(group.derived)
-        own = {key: value for key, value in group.settings.items() if key in shown}
-        if group.config and len(fingerprints[group.chosen]) > 1:
-            own[DATA_SETTING] = (group.data_fingerprint or "")[:8]
-        differing.append(own)
-    return differing
-
-
 def value_order(value: Any) -> tuple[Any, ...]:
     """Sorts values of any type: numbers by size, and R80 before R400."""
     return (0, value) if isinstance(value, int | float) else (1, natural_order(str(value)))
 
 
-def _order(group: Group) -> list[Any]:
-    names = [value_order(name) for name in (group.dataset, group.model, group.rule)]
-    return [names, [(key, value_order(value)) for key, value in group.settings.items()], group.name]
-
-
-def _likeliest_name(run: Run, with_data: Sequence[Run]) -> str:
-    """For a run that failed before its data was ready. Its own sweep knows best."""
-
-    def is_alike(other: Run) -> bool:
-        repeat = {key: other.config[key] for key in ("seed", "fold") if key in other.config}
-        same_threads = other.config.get("threads") == run.config.get("threads")
-        return same_threads and not differences(other.config, run.config | repeat)
-
-    nearest_first = sorted(with_data, key=lambda other: other.path.parent != run.path.parent)
-    relative = next(filter(is_alike, nearest_first), run)
-    return group_name(relative.config, relative.data_fingerprint)
-
-
-def _recorded_name(run: Run) -> str:
-    """A lone `result.json` names its group, but a name of the user's proves no equal settings."""
-    name = (run.result and run.result.group) or ""
-    return name if re.search(r"-[0-9a-f]{8}$", name) else str(run.path)
+def _is_copy(run: Run, other: Run) -> bool:
+    """One whose test set was not scored can differ only on validation."""
+    is_tested_alike = run.score("test") in (None, other.score("test"))
+    return is_tested_alike and run.score("val") == other.score("val")

@@ -24,12 +24,25 @@ def git_commit() -> str | None:
     root = Path(strsbp.__file__).parents[2]
     if not (root / ".git").exists():
         return None
-    command = ["git", "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"]
+    return (
+        _git(root, "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*").strip() or None
+    )
+
+
+def uncommitted_diff(folder: Path, *paths: str | Path) -> str:
+    """Of those `paths` that lie in the repository of `folder`, and only of files that it tracks."""
+    plain = "--no-ext-diff", "--no-textconv", "--no-color"
+    return "".join(_git(folder, "diff", *plain, "HEAD", "--", str(path)) for path in paths)
+
+
+def _git(folder: Path, *arguments: str) -> str:
+    """Empty without git, or outside a repository."""
+    command = ["git", "--no-optional-locks", *arguments]
     try:
-        found = subprocess.check_output(command, cwd=root, text=True, stderr=subprocess.DEVNULL)
-        return found.strip()
+        output = subprocess.check_output(command, cwd=folder, stderr=subprocess.DEVNULL)
     except (OSError, subprocess.CalledProcessError):
-        return None
+        return ""
+    return output.decode(errors="replace")
 
 
 def hardware() -> dict[str, Any]:

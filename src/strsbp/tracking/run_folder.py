@@ -14,13 +14,15 @@ from filelock import FileLock, Timeout
 from strsbp import atomic
 from strsbp.errors import InputError, Pruned
 from strsbp.tracking.identity import differences
+from strsbp.tracking.redaction import without_secrets
 
 FORMAT = 1
+_LOCK = ".lock"
 
 
 class RunFolder:
     """`status.json` holds `state` (running, interrupted, pruned, failed or finished), `error` and
-    `data_fingerprint`. A killed process leaves "running". Only `result.json` means done.
+    the run's identity. A killed process leaves "running". Only `result.json` means done.
     """
 
     def __init__(self, path: Path, unwritten: Collection[str] = ()) -> None:
@@ -33,6 +35,16 @@ class RunFolder:
         self.best_checkpoint = path / "checkpoints" / "best.ckpt"
         self.last_checkpoint = path / "checkpoints" / "last.ckpt"
         self.figures = path / "figures"
+        self.command_file = path / "command.txt"
+        self.log_file = path / "console.log"
+        self.diff_file = path / "uncommitted.diff"
+        self.code_file = path / "code.json"
+        self.online_id_file = path / "wandb" / "online-id"
+
+    @property
+    def name(self) -> str:
+        """The run's name, in the tables and W&B too."""
+        return self.path.resolve().name
 
     def read_config(self) -> dict[str, Any]:
         loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
@@ -50,7 +62,7 @@ class RunFolder:
 
     def stored_config(self) -> dict[str, Any] | None:
         """Of a run that has something to go on from."""
-        return self.read_config() if self._has_progress() and self.status_file.exists() else None
+        return self.read_config() if self.has_progress() and self.status_file.exists() else None
 
     def read_status(self) -> dict[str, Any] | None:
         return _read_json(self.status_file)
@@ -61,6 +73,31 @@ class RunFolder:
     def write_result(self, result: Mapping[str, Any]) -> None:
         _write_json(self.result_file, result)
 
+    def read_code(self) -> dict[str, Any]:
+        """Empty if it is missing or damaged, since it only serves to explain."""
+        with suppress(InputError, OSError):
+            return _read_json(self.code_file) or {}
+        return {}
+
+    def write_code(self, record: Mapping[str, Any], diff: str) -> None:
+        """A run that goes on with other code keeps its first diff, above the new one."""
+        is_resumed = self.has_progress()
+        if is_resumed and self.read_code().get("files") == record["files"]:
+            return
+        if not is_resumed:
+            self.diff_file.unlink(missing_ok=True)
+        if diff:
+            _extend(self.diff_file, diff)
+        _write_json(self.code_file, {"format": FORMAT, **record})
+
+    def add_command(self, command: str) -> None:
+        _extend(self.command_file, f"{command}\n")
+
+    def add_to_log(self, line: str) -> None:
+        """A full disk must not hide the message about it."""
+        with suppress(OSError), self.log_file.open("ab") as file:
+            file.write(f"{without_secrets(line)}\n".encode(errors="backslashreplace"))
+
     def write_metrics(self, rows: Sequence[Mapping[str, Any]]) -> None:
         text = io.StringIO()
         writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
@@ -68,27 +105,42 @@ class RunFolder:
         writer.writerows(rows)
         atomic.write_text(self.metrics_file, text.getvalue())
 
-    def require_same_config(self, config: Mapping[str, Any]) -> None:
-        """Refuse a folder whose content would be lost or mixed up."""
+    def require_same_config(
+        self, config: Mapping[str, Any], idle: Collection[str] | None = None
+    ) -> None:
+        """Refuse a folder whose content would be lost or mixed up.
+
+        A setting may differ if it has no effect on the stored run, and is among the `idle` ones of
+        the new run, once those are known.
+        """
         if self.path.exists() and not self.path.is_dir():
             raise InputError(f"run_dir={self.path} is a file. Give a folder.")
         ours = self.status_file.exists()
         for file in (self.config_file, self.metrics_file, self.result_file, self.last_checkpoint):
             if file.exists() and not ours:
                 raise InputError(f"{file} does not belong to a run. Choose another run_dir.")
-        if self._has_progress() and (changes := differences(self.read_config(), config)):
+        if not self.has_progress():
+            return
+        stored_idle = (self.read_status() or {}).get("idle", idle or ())
+        free = [key for key in stored_idle if idle is None or key in idle]
+        if changes := differences(self.read_config(), config, free):
             raise InputError(
                 f"{self.path} holds a run with other settings: {'; '.join(changes[:5])}. Repeat "
                 "its command to resume it, or choose another run_dir."
             )
 
     @contextmanager
-    def claimed(self, config: Mapping[str, Any], data_fingerprint: str | None) -> Iterator[None]:
-        """Hold the folder against other processes, and record how the block ends."""
+    def claimed(
+        self, config: Mapping[str, Any], data_fingerprint: str | None, **identity: Any
+    ) -> Iterator[None]:
+        """Hold the folder against other processes, and record how the block ends.
+
+        `identity` is what the status says of the run, besides its data.
+        """
         self.path.mkdir(parents=True, exist_ok=True)
         with exclusive(self.path):
-            self.require_same_config(config)
-            stored = self.read_status() if self._has_progress() else None
+            self.require_same_config(config, identity.get("idle"))
+            stored = self.read_status() if self.has_progress() else None
             if stored and stored["data_fingerprint"] != data_fingerprint:
                 raise InputError(
                     f"The data has changed since the run in {self.path} began. Restore the data, "
@@ -100,35 +152,60 @@ class RunFolder:
             for pattern in ("", "checkpoints/", "figures/"):
                 for left_by_a_kill in self.path.glob(f"{pattern}.*{atomic.PARTIAL_SUFFIX}"):
                     left_by_a_kill.unlink()
-            self._write_status("running", data_fingerprint)
+            if not stored and self._held_another_run(identity.get("identity")):
+                self.online_id_file.unlink(missing_ok=True)
+            identity["data_fingerprint"] = data_fingerprint
+            self._write_status("running", identity)
             self.write_config(config)
             try:
                 yield
             except BaseException as error:
                 with suppress(OSError):  # A full disk must not hide the first error.
-                    self._write_status(_state_after(error), data_fingerprint, str(error))
+                    self._write_status(_state_after(error), identity, str(error))
                 raise
-            self._write_status("finished", data_fingerprint)
+            self._write_status("finished", identity)
 
     def record_early_failure(self, config: Mapping[str, Any], error: Exception) -> None:
         """So that a sweep can count a job that failed before its data was ready."""
-        if not self._has_progress() and (self.read_status() or {}).get("error") != str(error):
+        if not self.has_progress() and (self.read_status() or {}).get("error") != str(error):
             with suppress(Exception), self.claimed(config, None):
                 raise error
 
-    def _has_progress(self) -> bool:
+    def record_loss(self, config: Mapping[str, Any], cause: str) -> None:
+        """Of a job whose process was killed. One that had begun stays as it is, and can resume."""
+        status = self.read_status() or {}
+        if not status.get("data_fingerprint"):
+            self.record_early_failure(config, InputError(cause))
+        elif not self.result_file.exists():
+            with exclusive(self.path):
+                self._write_status("failed", status, cause)
+
+    def discard_early_failure(self) -> None:
+        """Once its job has a folder of its own. Anything else in this one stays."""
+        with suppress(InputError, OSError):
+            if (status := self.read_status()) and not status.get("data_fingerprint"):
+                for file in (self.config_file, self.status_file, self.path / _LOCK):
+                    file.unlink(missing_ok=True)
+                self.path.rmdir()
+
+    def _held_another_run(self, identity: str | None) -> bool:
+        with suppress(InputError):
+            return (self.read_status() or {}).get("identity", identity) != identity
+        return False
+
+    def has_progress(self) -> bool:
         files = (self.last_checkpoint, self.best_checkpoint, self.result_file)
         return any(file.exists() for file in files)
 
-    def _write_status(self, state: str, data_fingerprint: str | None, error: str = "") -> None:
+    def _write_status(self, state: str, identity: Mapping[str, Any], error: str = "") -> None:
         status = {"format": FORMAT, "state": state, "error": error if state == "failed" else None}
-        _write_json(self.status_file, status | {"data_fingerprint": data_fingerprint})
+        _write_json(self.status_file, {**identity, **status})
 
 
 @contextmanager
 def exclusive(folder: Path) -> Iterator[None]:
     """The operating system frees this lock when the process ends, however it ends."""
-    lock = FileLock(folder / ".lock")
+    lock = FileLock(folder / _LOCK)
     try:
         lock.acquire(timeout=0)
     except Timeout:
@@ -145,6 +222,11 @@ def _state_after(error: BaseException) -> str:
     if isinstance(error, Pruned):
         return "pruned"
     return "failed" if isinstance(error, Exception) else "interrupted"
+
+
+def _extend(path: Path, text: str) -> None:
+    before = path.read_text("utf-8", "replace") if path.exists() else ""
+    atomic.write_text(path, before + without_secrets(text))
 
 
 def _write_json(path: Path, content: Mapping[str, Any]) -> None:

@@ -5,7 +5,7 @@ import json
 import math
 import os
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -16,7 +16,9 @@ from strsbp.configs import flatten
 from strsbp.data.listing import walk_once
 from strsbp.errors import InputError
 from strsbp.tasks.measures import Measure, measure_in, measure_of
+from strsbp.tracking.identity import Identity
 from strsbp.tracking.run_folder import RunFolder
+from strsbp.tracking.stored_settings import code_label
 
 State = Literal["finished", "unfinished", "interrupted", "pruned", "failed", "unreadable"]
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -57,7 +59,15 @@ class LayerHealth(BaseModel):
     silent: Share
 
 
-class Result(BaseModel):
+class Recorded(BaseModel):
+    """What a run's status and its result both say of its identity, besides its data."""
+
+    code_fingerprint: str | None = None
+    idle: list[str] = []
+    started: str = ""  # In UTC. It orders the versions of the code.
+
+
+class Result(Recorded):
     """The part of `result.json` that tables and the report use."""
 
     dataset: str
@@ -76,6 +86,8 @@ class Result(BaseModel):
     train_samples_per_second: float
     warnings: list[str] = []
     group: str | None = None
+    git_commit: str | None = None
+    samples: dict[str, int] = {}  # By split.
     paper_protocol: PaperProtocol | None = None
     data: DataFacts = DataFacts()
     test: Outcomes | None = None
@@ -110,6 +122,25 @@ class Run:
     data_fingerprint: str | None = None
     result: Result | None = None
     cause: str | None = None  # Why it failed or is unreadable.
+    recorded: Recorded = field(default_factory=Recorded)
+    variant: str = ""  # Tells unrecorded codes apart.
+
+    @cached_property
+    def identity(self) -> Identity:
+        code, idle = self.recorded.code_fingerprint, frozenset(self.recorded.idle)
+        return Identity(self.config, self.data_fingerprint, code, idle)
+
+    @property
+    def code(self) -> str:
+        commit = self.result.git_commit if self.result else None
+        return code_label(self.recorded.code_fingerprint, commit) + self.variant
+
+    @property
+    def note(self) -> str | None:
+        return None if self.config.get("note") is None else str(self.config["note"])
+
+    def score(self, split: str) -> float | None:
+        return self.result.score(split) if self.result else None
 
     @property
     def seed(self) -> Any:
@@ -139,29 +170,33 @@ class Run:
 
     @cached_property
     def metrics(self) -> list[dict[str, float]]:
-        """The rows of `metrics.csv`, up to the first that is damaged."""
-        rows: list[dict[str, float]] = []
-        try:
-            with RunFolder(self.path).metrics_file.open(newline="", encoding="utf-8") as file:
-                for line in csv.DictReader(file):
-                    row = {name: float(value) for name, value in line.items()}
-                    if row["epoch"] != len(rows) + 1 or not all(map(math.isfinite, row.values())):
-                        break
-                    rows.append(row)
-        except (OSError, ValueError, TypeError, KeyError, csv.Error):
-            pass
-        return rows
+        return metrics_of(self.path)
+
+
+def metrics_of(run: Path) -> list[dict[str, float]]:
+    """The rows of `metrics.csv`, up to the first that is damaged."""
+    rows: list[dict[str, float]] = []
+    try:
+        with RunFolder(run).metrics_file.open(newline="", encoding="utf-8") as file:
+            for line in csv.DictReader(file):
+                row = {name: float(value) for name, value in line.items()}
+                if row["epoch"] != len(rows) + 1 or not all(map(math.isfinite, row.values())):
+                    break
+                rows.append(row)
+    except (OSError, ValueError, TypeError, KeyError, csv.Error):
+        pass
+    return rows
 
 
 def read_runs(folder: Path) -> list[Run]:
     """Every run in or below `folder`, ordered by path. A bad file spoils only its own run."""
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder. Give the folder of a run, or one above runs.")
-    runs = (_read_run(RunFolder(path)) for path in _candidates(folder))
+    runs = (_read_run(RunFolder(path)) for path in run_folders_below(folder))
     return [run for run in runs if run is not None]
 
 
-def _candidates(top: Path) -> Iterator[Path]:
+def run_folders_below(top: Path) -> Iterator[Path]:
     """Links are followed, so that runs can be gathered without being copied."""
     for place, subfolders, files in walk_once(top, skip_locked=True):
         own = ("wandb", "checkpoints", "figures") if "status.json" in files else ()
@@ -177,20 +212,27 @@ def _read_run(folder: RunFolder) -> Run | None:
     config, status = config or {}, status or {}
     fingerprint = str(status["data_fingerprint"]) if status.get("data_fingerprint") else None
     if result:
-        return Run(folder.path, "finished", config, result.data.fingerprint or fingerprint, result)
-    if status.get("state") == "finished":
-        result_problem = result_problem or "result.json is missing."
-    if problem := result_problem or status_problem:
-        return Run(folder.path, "unreadable", config, fingerprint, cause=problem)
-    if not config and not status:
-        return None  # Some other program's config.yaml.
+        fingerprint = result.data.fingerprint or fingerprint
+        return Run(folder.path, "finished", config, fingerprint, result, recorded=result)
     state: Any = status.get("state")
-    if state == "failed":
+    if state == "finished":
+        result_problem = result_problem or "result.json is missing."
+    if cause := result_problem or status_problem:
+        state = "unreadable"
+    elif not config and not status:
+        return None  # Some other program's config.yaml.
+    elif state == "failed":
         cause = str(status.get("error") or "No message was recorded.")
-        return Run(folder.path, state, config, fingerprint, cause=cause)
-    if state not in ("interrupted", "pruned"):
+    elif state not in ("interrupted", "pruned"):
         state = "unfinished"  # Still running, or killed.
-    return Run(folder.path, state, config, fingerprint)
+    return Run(folder.path, state, config, fingerprint, cause=cause, recorded=_recorded_in(status))
+
+
+def _recorded_in(status: dict[str, Any]) -> Recorded:
+    try:
+        return Recorded.model_validate(status)
+    except ValidationError:
+        return Recorded()
 
 
 def _attempt(read: Callable[[RunFolder], Any], folder: RunFolder) -> tuple[Any, str | None]:

@@ -10,6 +10,7 @@ from strsbp.compat.added_settings import (
     with_added,
     without_added,
 )
+from strsbp.compat.earlier_runs import code_by_commit
 from strsbp.configs import flatten
 
 _BOOKKEEPING = ("derived", "paper_setup")
@@ -19,6 +20,11 @@ def settled_by(stored: Mapping[str, Any]) -> dict[str, Any]:
     """What a run that resumes must take over, so that it derives nothing anew."""
     added = added_to_nodes(stored["encoder"]["name"])
     return {**stored, **{node: {**keys, **stored.get(node, {})} for node, keys in added.items()}}
+
+
+def code_label(recorded: str | None, commit: str | None) -> str:
+    """What tells a stored run's code from that of others."""
+    return recorded or code_by_commit(commit)
 
 
 def comparable(config: Mapping[str, Any], *left_out: str) -> dict[str, Any]:
@@ -41,4 +47,4 @@ def _plain_number(value: Any) -> Any:
 def digest(settings: Mapping[str, Any], *more: Any) -> str:
     """For a name, which stays what it was when later releases add settings."""
     value = [without_added(settings), *more] if more else without_added(settings)
-    return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()[:8]
+    return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()[:32]

@@ -1,53 +1,73 @@
-"""A folder of runs as data: one record for each configuration, in JSON and CSV."""
+"""Folders of runs as data: one record for each configuration, and for each comparison."""
 
-import csv
-import io
-import json
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from strsbp import atomic
-from strsbp.configs import flatten
-from strsbp.tracking.groups import Group, Spread, differing_settings, group_runs
+from strsbp.tracking.comparisons import Comparison, compare
+from strsbp.tracking.groups import Group, Spread
+from strsbp.tracking.remarks import warnings
+from strsbp.tracking.rows.differing import differing_settings
+from strsbp.tracking.rows.grouping import group_runs
+from strsbp.tracking.rows.sections import told_apart
 from strsbp.tracking.runs import Run, read_runs
-from strsbp.tracking.sections import sections
+from strsbp.tracking.table import Table, tables
 
-_FORMULA_STARTS = ("=", "+", "-", "@")
+COSTS = ("spikes_per_sample", "synaptic_operations_per_sample", "multiplications_per_sample")
 
 
 @dataclass(frozen=True)
 class Summary:
-    folder: Path
-    runs: list[Run]
+    folders: list[Path]
     groups: list[Group]
+    ungrouped: list[Run]  # Their settings cannot be read.
+    found_in: dict[Path, Path]  # Which of the folders holds each run.
 
-    @property
-    def ungrouped(self) -> list[Run]:
-        """The runs whose settings cannot be read."""
-        return [run for run in self.runs if not run.config and not run.result]
+    @cached_property
+    def runs(self) -> list[Run]:
+        return [run for group in self.groups for run in group.runs] + self.ungrouped
+
+    @cached_property
+    def tables(self) -> list[Table]:
+        return tables(self.groups, self._folders_of) if self.folders[1:] else tables(self.groups)
+
+    @cached_property
+    def comparisons(self) -> list[Comparison]:
+        return compare(self.tables)
+
+    @cached_property
+    def titles(self) -> dict[str, str]:
+        """That of each group's table, by the group's name."""
+        return {row.group.name: table.dataset for table in self.tables for row in table.rows}
+
+    @cached_property
+    def folder_names(self) -> dict[Path, str]:
+        names = told_apart([folder.resolve().parts for folder in self.folders])
+        return dict(zip(self.folders, names, strict=True))
 
     def place(self, run: Run) -> str:
         """Relative, so that what is written names no path of this machine."""
-        return run.path.relative_to(self.folder).as_posix()
+        folder = self.found_in[run.path]
+        top = self.folder_names[folder] if self.folders[1:] else ""
+        return Path(top, run.path.relative_to(folder)).as_posix()
 
     def records(self) -> list[dict[str, Any]]:
         """The content of `summary.json`."""
         pairs = zip(self.groups, differing_settings(self.groups), strict=True)
-        titles = {g.name: title for title, found in sections(self.groups).items() for g in found}
-        return [self._record(group, settings, titles[group.name]) for group, settings in pairs]
+        return [self._record(group, settings) for group, settings in pairs]
 
-    def write(self) -> None:
-        """`summary.json` and `summary.csv`, into the folder."""
-        records = self.records()
-        atomic.write_text(self.folder / "summary.json", json.dumps(records, indent=2) + "\n")
-        atomic.write_text(self.folder / "summary.csv", _as_csv(records))
+    def as_data(self) -> dict[str, Any]:
+        return {"rows": self.records(), "comparisons": list(map(_compared, self.comparisons))}
 
-    def _record(self, group: Group, settings: dict[str, Any], title: str) -> dict[str, Any]:
+    def _folders_of(self, group: Group) -> str:
+        return ", ".join(sorted({self.folder_names[self.found_in[r.path]] for r in group.runs}))
+
+    def _record(self, group: Group, settings: dict[str, Any]) -> dict[str, Any]:
         paper = asdict(group.paper) if group.paper else {}
         return {
             "dataset": group.dataset,
-            "label": title,
+            "label": self.titles[group.name],
             "model": group.model,
             "rule": group.rule,
             "settings": settings,
@@ -74,33 +94,45 @@ class Summary:
                 }
                 for run in group.left_out
             ],
+            **{cost: group.test_mean(cost) for cost in COSTS},
+            "code": ",".join(group.codes) or None,
+            "data": group.data_fingerprint,
+            "note": group.note,
+            "warnings": warnings(group),
+            "disagreements": [
+                {"seed": r.seed, "fold": r.fold, "val": r.score("val"), "test": r.score("test")}
+                for runs in group.disagreements
+                for r in runs
+            ],
         }
 
 
-def summarize(folder: Path) -> Summary:
-    """Read and group every run in or below `folder`."""
-    runs = read_runs(folder)
-    return Summary(folder, runs, group_runs(runs))
+def summarize(*folders: Path, pool_code: bool = False) -> Summary:
+    """Read and group every run in or below `folders`. One that several hold is read once."""
+    distinct = list({folder.resolve(): folder for folder in folders}.values())
+    found: dict[Path, tuple[Run, Path]] = {}
+    for folder in sorted(distinct, key=Path.resolve):
+        found |= {run.path.resolve(): (run, folder) for run in read_runs(folder)}
+    runs = [run for run, _ in found.values()]
+    ungrouped = [run for run in runs if not run.config and not run.result]
+    found_in = {run.path: folder for run, folder in found.values()}
+    return Summary(distinct, group_runs(runs, pool_code), ungrouped, found_in)
 
 
 def _statistics(prefix: str, spread: Spread | None) -> dict[str, float | None]:
     return {prefix + name: getattr(spread, name, None) for name in ("mean", "std", "best")}
 
 
-def _as_csv(records: list[dict[str, Any]]) -> str:
-    """Each setting is a column such as `settings.lr`, and `left_out` is a count."""
-    rows = [flatten(record | {"left_out": len(record["left_out"])}) for record in records]
-    columns = dict.fromkeys(column for row in rows for column in row)
-    text = io.StringIO()
-    writer = csv.DictWriter(text, sorted(columns, key=lambda name: name.startswith("settings.")))
-    writer.writeheader()
-    writer.writerows({column: _inert(value) for column, value in row.items()} for row in rows)
-    return text.getvalue()
-
-
-def _inert(value: Any) -> Any:
-    """A spreadsheet would compute `=1+1`; after an apostrophe it is text."""
-    if isinstance(value, list):
-        return json.dumps(value, ensure_ascii=False)
-    is_formula = isinstance(value, str) and value.lstrip().startswith(_FORMULA_STARTS)
-    return f"'{value}" if is_formula else value
+def _compared(comparison: Comparison) -> dict[str, Any]:
+    return {
+        "a": comparison.a.group.name,
+        "b": comparison.b.group.name,
+        "difference": comparison.estimate.difference,
+        "interval": list(comparison.interval),
+        "p": comparison.p,
+        "uncorrected_p": comparison.uncorrected_p,
+        "among": comparison.among,
+        "pairs": comparison.estimate.pairs,
+        "split": comparison.split,
+        "measure": comparison.a.group.measure.key,
+    }

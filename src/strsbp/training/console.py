@@ -1,7 +1,9 @@
 """What a run prints."""
 
 import sys
-from collections.abc import Mapping, Sequence
+import traceback
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +16,25 @@ from strsbp.tracking.paper import published_beside
 SILENT_SHARE = 0.99
 SATURATED_SHARE = 0.5  # Of the highest possible rate, among the neurons that fire at all.
 
+_logs: list[Callable[[str], None]] = []
+
+
+@contextmanager
+def copied_to(log: Callable[[str], None]) -> Iterator[None]:
+    """`log` also gets each line that is said in this block, and what ends the block early."""
+    _logs.append(log)
+    try:
+        yield
+    except BaseException as error:
+        log("".join(traceback.format_exception_only(error)).rstrip())
+        raise
+    finally:
+        _logs.remove(log)
+
 
 def say(text: str) -> None:
+    for log in _logs:
+        log(text)
     encoding = sys.stdout.encoding or "utf-8"
     # Above the progress bar, if there is one.
     tqdm.write(text.encode(encoding, "backslashreplace").decode(encoding))
@@ -23,6 +42,8 @@ def say(text: str) -> None:
 
 
 def warn(text: str, kind: str = "Warning") -> None:
+    for log in _logs:
+        log(f"{kind}: {text}")
     tqdm.write(f"{kind}: {text}", file=sys.stderr)
 
 

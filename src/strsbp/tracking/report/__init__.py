@@ -1,1 +1,1 @@
-"""`strsbp report`: a self-contained page and a LaTeX table for a folder of runs."""
+"""`strsbp report`: a self-contained page, figures and tables for folders of runs."""

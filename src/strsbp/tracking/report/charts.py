@@ -1,4 +1,4 @@
-"""The report's charts, as SVG. Layouts are fixed, since fitting them takes most of the time."""
+"""The report's charts. Layouts are fixed, since fitting them takes most of the time."""
 
 import io
 import warnings
@@ -16,8 +16,10 @@ from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullLocator
 from strsbp.tasks.measures import Measure
 from strsbp.text import shortened
 from strsbp.tracking.groups import Group, Spread, value_order
+from strsbp.tracking.rows.columns import Row, as_overrides, as_typed, mean_and_sd
+from strsbp.tracking.rows.differing import varying
 from strsbp.tracking.runs import Run
-from strsbp.tracking.table import as_typed, one_line
+from strsbp.tracking.table import one_line
 
 COLORS = (
     *("#2563eb", "#ea580c", "#059669", "#c026d3", "#ca8a04"),
@@ -25,10 +27,13 @@ COLORS = (
 )
 _GREY = "#94a3b8"
 _MOST_NAMED_VALUES, _TICKS = 12, [1, 2, 5, 10]
+_LONGEST_LABEL, _LEGEND_LINE = 150, 0.19  # In letters, and in inches.
+_MOST_LABELLED_SETTINGS = 4
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # Names such as $x$ stay text.
     "text.usetex": False,
     "svg.fonttype": "none",  # The browser has fonts for every script.
+    "pdf.fonttype": 42,  # Publishers refuse Matplotlib's usual Type 3.
     "svg.hashsalt": "strsbp",
     "font.size": 9,
     "font.sans-serif": ["DejaVu Sans", "Helvetica", "Arial"],
@@ -57,20 +62,22 @@ def chart_style() -> Iterator[None]:
         yield
 
 
-def compared_curves(groups: Sequence[Group]) -> bytes:
-    """The groups take `COLORS` in order."""
-    measure = groups[0].measure
+def compared_curves(rows: Sequence[Row]) -> Figure:
+    """The rows take `COLORS` in order."""
+    measure = rows[0].group.measure
     splits = {"val": "Validation", "train": "Training"}
     titles = {f"{split}_{measure.key}": f"{name} {measure.axis}" for split, name in splits.items()}
-    figure, panels = _epoch_panels(list(titles.values()), height=3.4)
+    below = _LEGEND_LINE * len(rows) + 0.1
+    figure, panels = _epoch_panels(list(titles.values()), height=3.4, below=below)
     panels[1].sharey(panels[0])
     for axes, metric in zip(panels, titles, strict=True):
-        for group, color in zip(groups, COLORS, strict=False):
-            _band(axes, curve_runs(group), metric, measure.scale, color=color)
-    return _svg(figure)
+        for row, color in zip(rows, COLORS, strict=False):
+            _band(axes, curve_runs(row.group), metric, measure.scale, color=color)
+    figure.legend(panels[1].lines, list(map(_label, rows)), loc="lower left")
+    return figure
 
 
-def training_history(group: Group) -> bytes:
+def training_history(group: Group) -> Figure:
     runs, measure = curve_runs(group), group.measure
     score = measure.axis[0].upper() + measure.axis[1:]
     titles = [score, "Loss", "Spikes per neuron and step, %", "Silent neurons, %"]
@@ -88,48 +95,101 @@ def training_history(group: Group) -> bytes:
         axes.set_visible(layers > 0)
     rates.set_ylim(bottom=0)
     silent.set_ylim(0, 100)
-    return _svg(figure)
+    return figure
 
 
-def setting_against_score(key: str, values: Sequence[Any], groups: Sequence[Group]) -> bytes:
-    """A dot and error bar for each group. One without a result is a cross at its best so far."""
-    measure = groups[0].measure
-    figure, axes = _score_panel(one_line(key), measure)
-    dots, crosses = [], []
-    for x, group in zip(_positions(axes, values), groups, strict=True):
+def setting_against_score(key: str, rows: Sequence[Row]) -> Figure:
+    """A dot and error bar for each row. One without a result is a cross at its best so far.
+
+    Rows that are alike in all else share a colour, if there are colours enough.
+    """
+    measure, series, crosses = rows[0].group.measure, defaultdict(list), []
+    others = [{k: v for k, v in own.items() if k != key} for own in swept_settings(rows)]
+    labels = [shortened(as_overrides(own), _LONGEST_LABEL // 3) for own in others]
+    distinct = len(set(labels))
+    if distinct != len(set(map(repr, others))) or distinct > len(COLORS):
+        labels, distinct = [""] * len(rows), 1
+    below = _LEGEND_LINE * distinct if distinct > 1 else 0
+    figure, axes = _score_panel(one_line(key), measure, below)
+    places = _positions(axes, [settings_of(row)[key] for row in rows])
+    for x, label, group in zip(places, labels, (row.group for row in rows), strict=True):
         if spread := group.validation:
-            dots.append((x, measure.scale * spread.mean, measure.scale * (spread.std or 0)))
+            series[label].append(
+                (x, measure.scale * spread.mean, measure.scale * (spread.std or 0))
+            )
         elif seen := Spread.of((run.best_validation for run in group.runs), measure):
             crosses.append((x, measure.scale * seen.best))
     if crosses:
         axes.plot(*np.transpose(crosses), "x", color=_GREY, markersize=5)
-    if dots:
-        places, means, stds = np.transpose(dots)
-        size = 5 if len(dots) < 50 else 2.5
-        axes.errorbar(places, means, stds, fmt="o", ms=size, color=COLORS[0], alpha=0.8, lw=1)
-    return _svg(figure)
+    style: dict[str, Any] = {"ms": 5 if len(rows) < 50 else 2.5, "alpha": 0.8, "lw": 1}
+    style["fmt"] = "o-" if distinct > 1 else "o"
+    lines = [
+        axes.errorbar(*np.transpose(sorted(dots)), color=color, **style).lines[0]
+        for dots, color in zip(series.values(), COLORS, strict=False)
+    ]
+    if distinct > 1:
+        figure.legend(lines, list(series), loc="lower left", fontsize=7)
+    return figure
 
 
-def score_against_cost(groups: Mapping[int, Group], cost: str, title: str) -> bytes:
+def heat_map(keys: Sequence[str], rows: Sequence[Row], split: str) -> Figure:
+    """Of a grid of two settings. `split` is "validation" or "test"."""
+    measure, values = rows[0].group.measure, [[settings_of(r)[key] for r in rows] for key in keys]
+    across, down = map(_in_order, values)
+    means = np.full((len(down), len(across)), np.nan)
+    figure = Figure(
+        figsize=(2.6 + 1.05 * len(across), 1.3 + 0.42 * len(down)), layout="constrained"
+    )
+    axes, texts = figure.subplots(), {}
+    for row, x, y in zip(rows, *values, strict=True):
+        cell, spread = (
+            (down.index(as_typed(y)), across.index(as_typed(x))),
+            getattr(row.group, split),
+        )
+        means[cell], texts[cell] = measure.scale * spread.mean, mean_and_sd(spread, measure)
+    colors = matplotlib.colormaps["Blues" if measure.is_share else "Blues_r"]  # Darker is better.
+    mesh = axes.pcolormesh(means, cmap=colors, edgecolors="white")
+    for (y, x), text in texts.items():
+        ink = "white" if sum(mesh.to_rgba(means[y, x])[:3]) < 1.7 else "black"
+        axes.text(x + 0.5, y + 0.5, text, ha="center", va="center", color=ink, size=8)
+    axes.set_xticks(np.arange(len(across)) + 0.5, [shortened(name, 14) for name in across])
+    axes.set_yticks(np.arange(len(down)) + 0.5, [shortened(name, 20) for name in down])
+    axes.set(title=f"{split} {measure.axis}", xlabel=one_line(keys[0]), ylabel=one_line(keys[1]))
+    axes.grid(False)
+    return figure
+
+
+def score_against_cost(groups: Mapping[int, Group], cost: str, title: str) -> Figure:
     """A numbered dot for each group, and a line through those that no cheaper one beats."""
     measure = next(iter(groups.values())).measure
     figure, axes = _score_panel(title, measure)
     axes.xaxis.set_major_locator(MaxNLocator(4))
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
-    dots = sorted(
+    dots = [
         (group.test_mean(cost) or 0, measure.scale * group.validation.mean, number)
         for number, group in groups.items()
         if group.validation
-    )
+    ]
+    dots.sort(key=lambda dot: (dot[0], -measure.merit(dot[1])))
     costs, scores, _ = np.transpose(dots)
-    merits = measure.merit(1) * scores
-    front = merits >= np.maximum.accumulate(merits)
+    front = np.diff(np.maximum.accumulate(measure.merit(1) * scores), prepend=-np.inf) > 0
     axes.plot(costs[front], scores[front], color=_GREY, linewidth=1)
     axes.plot(costs, scores, "o", markersize=5 if len(dots) < 50 else 2.5, color=COLORS[0])
     for (x, y, number), is_front in zip(dots, front, strict=True):
         if is_front or len(dots) <= _MOST_NAMED_VALUES:
             axes.annotate(f"#{number}", (x, y), (3, 3), textcoords="offset points", size=7)
-    return _svg(figure)
+    return figure
+
+
+def settings_of(row: Row) -> dict[str, Any]:
+    return {"model": row.group.model, "rule": row.group.rule, **row.settings}
+
+
+def swept_settings(rows: Sequence[Row]) -> list[dict[str, Any]]:
+    """For each row, its values of those that differ among these rows."""
+    settings = list(map(settings_of, rows))
+    swept = varying(settings)
+    return [{key: value for key, value in own.items() if key in swept} for own in settings]
 
 
 def curve_runs(group: Group) -> list[Run]:
@@ -139,6 +199,16 @@ def curve_runs(group: Group) -> list[Run]:
 
 def layer_color(number: int) -> str:
     return COLORS[number % len(COLORS)]
+
+
+def _label(row: Row) -> str:
+    settings = row.settings if len(row.settings) <= _MOST_LABELLED_SETTINGS else row.departures
+    words = f"#{row.number}", row.group.model, row.group.rule, as_overrides(settings)
+    return shortened(one_line(" ".join([*words, row.folders]).strip()), _LONGEST_LABEL)
+
+
+def _in_order(values: Sequence[Any]) -> list[str]:
+    return list(dict.fromkeys(map(as_typed, sorted(values, key=value_order))))
 
 
 def _positions(axes: Axes, values: Sequence[Any]) -> Sequence[float]:
@@ -155,25 +225,33 @@ def _positions(axes: Axes, values: Sequence[Any]) -> Sequence[float]:
             axes.set_xticks(sorted(set(values)))
         axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
         return values
-    names = list(dict.fromkeys(map(as_typed, sorted(values, key=value_order))))
+    names = _in_order(values)
     step = -(-len(names) // _MOST_NAMED_VALUES)
     labels = [shortened(one_line(name), 20) for name in names[::step]]
     crowded = len(labels) * max(map(len, labels)) > 36
     slant: dict[str, Any] = {"rotation": 25, "ha": "right", "size": 7} if crowded else {}
     axes.set_xticks(range(0, len(names), step), labels, **slant)
     axes.set_xlim(-0.5, len(names) - 0.5)
-    return [names.index(as_typed(value)) for value in values]
+    places = {name: place for place, name in enumerate(names)}
+    return [places[as_typed(value)] for value in values]
 
 
-def _score_panel(title: str, measure: Measure) -> tuple[Figure, Axes]:
-    figure = Figure(figsize=(3.7, 2.9))
-    label = f"validation {measure.axis}"
-    return figure, figure.add_axes((0.17, 0.22, 0.77, 0.68), title=title, ylabel=label)
+def _score_panel(title: str, measure: Measure, below: float = 0) -> tuple[Figure, Axes]:
+    """`below` is room for a legend, in inches."""
+    height, label = 2.9 + below, f"validation {measure.axis}"
+    figure, place = (
+        Figure(figsize=(3.7, height)),
+        (0.17, (0.64 + below) / height, 0.77, 1.97 / height),
+    )
+    return figure, figure.add_axes(place, title=title, ylabel=label)
 
 
-def _epoch_panels(titles: Sequence[str], height: float) -> tuple[Figure, list[Axes]]:
-    figure = Figure(figsize=(11.5, height))
-    figure.subplots_adjust(0.045, 0.45 / height, 0.99, 1 - 0.3 / height, wspace=0.055 * len(titles))
+def _epoch_panels(
+    titles: Sequence[str], height: float, below: float = 0
+) -> tuple[Figure, list[Axes]]:
+    height += below
+    figure, bottom = Figure(figsize=(11.5, height)), (0.45 + below) / height
+    figure.subplots_adjust(0.045, bottom, 0.99, 1 - 0.3 / height, wspace=0.055 * len(titles))
     panels = list(figure.subplots(1, len(titles)))
     for axes, title in zip(panels, titles, strict=True):
         axes.set(title=title, xlabel="epoch")
@@ -201,7 +279,15 @@ def _by_epoch(runs: Sequence[Run], metric: str) -> Mapping[float, list[float]]:
     return values
 
 
-def _svg(figure: Figure) -> bytes:
+def as_svg(figure: Figure) -> bytes:
+    return _saved(figure, "svg", {"Date": None, "Creator": None})
+
+
+def as_pdf(figure: Figure) -> bytes:
+    return _saved(figure, "pdf", {"CreationDate": None})
+
+
+def _saved(figure: Figure, kind: str, metadata: dict[str, Any]) -> bytes:
     content = io.BytesIO()
-    figure.savefig(content, format="svg", metadata={"Date": None, "Creator": None})
+    figure.savefig(content, format=kind, metadata=metadata)
     return content.getvalue()

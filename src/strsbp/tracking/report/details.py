@@ -11,9 +11,9 @@ from PIL import Image
 
 from strsbp import plots
 from strsbp.tracking.report import charts
+from strsbp.tracking.rows.columns import Row
 from strsbp.tracking.run_folder import RunFolder
 from strsbp.tracking.runs import Result, Run
-from strsbp.tracking.table import Row
 
 _MOST_TABULATED_CLASSES = 40
 
@@ -45,7 +45,7 @@ def details_of(row: Row) -> Details:
     raster, raster_seed = _first_picture(group.repeats, "raster")
     return Details(
         row=row,
-        history=charts.training_history(group) if charts.curve_runs(group) else None,
+        history=charts.as_svg(charts.training_history(group)) if charts.curve_runs(group) else None,
         layers=_layers(group.results),
         costs=_costs(group.results),
         classes=classes,

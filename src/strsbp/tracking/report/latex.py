@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from strsbp.tracking.table import TEXT_COLUMNS, Table, legend
+from strsbp.tracking.blocks import Block, Document
 
 _ESCAPES = str.maketrans(
     {sign: f"\\{sign}" for sign in "#$%&_{}"}
@@ -14,6 +14,7 @@ _ESCAPES = str.maketrans(
         ">": r"\textgreater{}",
         "|": r"\textbar{}",
         "±": r"$\pm$",
+        "²": r"\textsuperscript{2}",
         # After the `\\` that ends a row, these two would be read as its options.
         "[": "{[}",
         "*": "{*}",
@@ -21,28 +22,29 @@ _ESCAPES = str.maketrans(
 )
 
 
-def as_latex(tables: Sequence[Table]) -> str:
-    """One `tabular` for each data set, and what its columns mean."""
-    blocks = [*map(_tabular, tables), *(rf"\noindent {_text(line)}" for line in legend(tables))]
-    return "\n\n".join(blocks) + "\n"
+def as_latex(document: Document) -> str:
+    """One `tabular` for each data set and for its differences, and what the columns mean."""
+    return "\n\n".join([*map(_tabular, document.blocks), *map(_paragraph, document.closing)]) + "\n"
 
 
-def _tabular(table: Table) -> str:
-    header, *body = (line[1:] for line in (table.header, *table.cells))  # Without row numbers.
-    alignment = "".join("l" if name in TEXT_COLUMNS else "r" for name in header)
-    return "\n".join(
-        [
-            rf"\noindent\begin{{tabular}}{{{alignment}}}",
-            rf"\multicolumn{{{len(header)}}}{{l}}{{{_text(table.dataset)}}} \\",
-            r"\hline",
-            _line(header),
-            r"\hline",
-            *map(_line, body),
-            r"\hline",
-            r"\end{tabular}",
-            *(["", rf"\noindent {_text(table.footnote)}"] if table.footnote else []),
-        ]
-    )
+def _tabular(block: Block) -> str:
+    alignment = "".join("l" if is_text else "r" for is_text in block.is_text)
+    lines = [
+        rf"\noindent\begin{{tabular}}{{{alignment}}}",
+        rf"\multicolumn{{{len(block.header)}}}{{l}}{{{_text(block.title)}}} \\",
+        r"\hline",
+        _line(block.header),
+        r"\hline",
+        *map(_line, block.cells),
+        r"\hline",
+        r"\end{tabular}",
+    ]
+    notes = filter(None, [block.footnote, *block.remarks])
+    return "\n\n".join(["\n".join(lines), *map(_paragraph, notes)])
+
+
+def _paragraph(text: str) -> str:
+    return rf"\noindent {_text(text)}"
 
 
 def _line(cells: Sequence[str]) -> str:

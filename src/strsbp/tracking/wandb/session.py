@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from strsbp.errors import InputError
+from strsbp.tracking.wandb.restarts import Restart
 from strsbp.tracking.wandb.switches import turned_off
 
 if TYPE_CHECKING:
@@ -19,6 +20,7 @@ def wandb_session(
     say: Callable[[str], None],
     *,
     in_multirun: bool = False,
+    restart: Restart = Restart.GOES_ON,
     **details: Any,
 ) -> Iterator["wandb.Run | None"]:
     """A run under `folder/wandb`, or None if logging is off or cannot start.
@@ -26,7 +28,7 @@ def wandb_session(
     `logger` is the config node of that name, and `details` are arguments of `wandb.init`.
     Raises `InputError` before the work if the run has to be online and cannot be.
     """
-    run = _start(folder, logger, say, details, in_multirun)
+    run = _start(folder, logger, say, details, in_multirun, restart)
     exit_code = 1
     try:
         yield run
@@ -42,6 +44,7 @@ def _start(
     say: Callable[[str], None],
     details: dict[str, Any],
     in_multirun: bool,
+    restart: Restart,
 ) -> "wandb.Run | None":
     try:
         off = turned_off(logger["mode"])
@@ -49,7 +52,9 @@ def _start(
             return None
         from strsbp.tracking.wandb.starting import start
 
-        return start(folder, logger, say, details, offline=bool(off), in_multirun=in_multirun)
+        return start(
+            folder, logger, say, details, restart, offline=bool(off), in_multirun=in_multirun
+        )
     except InputError:
         raise
     except Exception as error:

@@ -1,6 +1,5 @@
 """Starting a W&B run: online if it can be, and otherwise offline unless that would be useless."""
 
-import secrets
 import shlex
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -9,8 +8,8 @@ from typing import Any
 
 import wandb
 
-from strsbp import atomic
 from strsbp.errors import InputError
+from strsbp.tracking.wandb.restarts import Restart, new_id
 from strsbp.tracking.wandb.server import obstacle
 from strsbp.tracking.wandb.switches import user_settings
 
@@ -23,6 +22,7 @@ def start(
     logger: Mapping[str, Any],
     say: Callable[[str], None],
     details: Mapping[str, Any],
+    restart: Restart,
     *,
     offline: bool,
     in_multirun: bool,
@@ -36,10 +36,14 @@ def start(
         )
     required = trial or logger["mode"] == "online"
     arguments = _arguments(settings, logger, details, in_multirun)
+    if settings.run_id and not trial and (in_multirun or restart.needs_new_id(folder)):
+        arguments["id"] = new_id(settings.run_id)
     reason = "as asked" if offline else obstacle(settings, probe=not required)
     if reason is None:
         try:
-            run = _start_online(folder, settings, arguments, say, patient=required)
+            earlier = restart.earlier_id(folder, online=True)
+            run = _start_online(folder, settings, arguments, earlier, say, patient=required)
+            restart.record(folder, run.id, Path(run.dir).parent, online=True)
         except Exception as error:  # W&B's errors have no common base.
             reason = f"its server took no run: {_cause(error, settings)}"
             restart_service()
@@ -52,12 +56,14 @@ def start(
             f"{demand} must reach W&B at {settings.base_url}, but {reason}\nCheck `wandb login`, "
             "logger.entity, WANDB_BASE_URL and WANDB_INIT_TIMEOUT, or add logger=offline."
         )
-    # Offline, each start is a new run: one resumed under its old id overwrites itself on sync.
+    if earlier := restart.earlier_id(folder, online=False):
+        arguments["id"] = earlier
     try:
         run = _init(folder, settings, mode="offline", **arguments)
     except Exception:
         restart_service()
         raise
+    restart.record(folder, run.id, Path(run.dir).parent, online=False)
     if trial:
         say("The W&B sweep gets no metric from this trial until it is uploaded.")
     say(f"W&B is offline ({reason}). To upload: {sync_command(run)}")
@@ -65,7 +71,8 @@ def start(
 
 
 def sync_command(run: wandb.Run) -> str:
-    return f"wandb sync {shlex.quote(str(Path(run.dir).parent))}"
+    flag = "" if run.offline else "--include-online "  # Or it would pass over the run.
+    return f"wandb sync {flag}{shlex.quote(str(Path(run.dir).parent))}"
 
 
 def restart_service() -> None:
@@ -90,38 +97,31 @@ def _arguments(
         "entity": logger["entity"],
         "tags": list(dict.fromkeys([*(settings.run_tags or ()), *logger["tags"]])),
         "group": logger.get("group") or settings.run_group or details.get("group"),
+        "notes": details.get("notes") or settings.run_notes,
     }
     if not in_multirun:
         arguments["name"] = settings.run_name or details.get("name")
-    elif settings.run_id:
-        arguments["id"] = _new_id(settings)
     return arguments
-
-
-def _new_id(settings: wandb.Settings) -> str:
-    return "-".join(filter(None, [settings.run_id, secrets.token_hex(4)]))
 
 
 def _start_online(
     folder: Path,
     settings: wandb.Settings,
     arguments: dict[str, Any],
+    earlier_id: str | None,
     say: Callable[[str], None],
     patient: bool,
 ) -> wandb.Run:
-    id_file = folder / "wandb" / "online-id"
-    resumed = {"id": id_file.read_text(), "resume": "allow"} if id_file.exists() else {}
+    resumed = {"id": earlier_id, "resume": "allow"} if earlier_id else {}
     try:
-        run = _init(folder, settings, patient, **arguments | resumed)
+        return _init(folder, settings, patient, **arguments | resumed)
     except wandb.Error as error:
         if _DELETED not in str(error) or settings.sweep_id:  # A sweep chooses its trials' ids.
             raise
         say("This run was deleted from W&B, so it goes on there as a new one.")
         restart_service()
-        renewed = {"id": _new_id(settings), "resume": "allow"}
-        run = _init(folder, settings, patient, **arguments | renewed)
-    atomic.write_text(id_file, run.id)
-    return run
+        renewed = {"id": new_id(settings.run_id), "resume": "allow"}
+        return _init(folder, settings, patient, **arguments | renewed)
 
 
 def _init(

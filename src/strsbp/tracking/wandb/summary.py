@@ -6,8 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 from strsbp import atomic
 from strsbp.tracking.groups import Group
+from strsbp.tracking.identity import REPEAT_SETTINGS
 from strsbp.tracking.summary import Summary
 from strsbp.tracking.table import tables
+from strsbp.tracking.wandb.log import fingerprints_of
+from strsbp.tracking.wandb.restarts import Restart
 from strsbp.tracking.wandb.session import wandb_session
 
 if TYPE_CHECKING:
@@ -15,7 +18,7 @@ if TYPE_CHECKING:
 
 
 def log_repeats(summary: Summary, say: Callable[[str], None], mode: str = "auto") -> None:
-    """Each goes under `summaries/` in the folder, and is logged again only if it has changed.
+    """Each goes under `summaries/` in the folder, and is replaced only if it has changed.
 
     `mode` is this command's `logger.mode`, which may be stricter than that of earlier runs.
     """
@@ -23,7 +26,7 @@ def log_repeats(summary: Summary, say: Callable[[str], None], mode: str = "auto"
         seeds = {run.repeat for run in group.runs}
         if len(seeds) < 2 or not group.results or "logger" not in group.config:
             continue
-        folder = summary.folder / "summaries" / group.name
+        folder = summary.folders[0] / "summaries" / group.name
         receipt, rows = folder / "logged.json", _seed_rows(group)
         content = json.dumps(rows).encode()
         if receipt.exists() and receipt.read_bytes() == content:
@@ -32,11 +35,13 @@ def log_repeats(summary: Summary, say: Callable[[str], None], mode: str = "auto"
         # Never "online": a summary is better kept offline than lost to an outage.
         off = (strict for strict in ("disabled", "offline") if strict in (mode, logger["mode"]))
         logger = logger | {"mode": next(off, "auto")}
-        name = logger["group"] or group.name
-        config = {key: value for key, value in group.config.items() if key not in ("seed", "fold")}
-        details = {"config": config, "group": name, "name": f"{name}-summary"}
-        details["job_type"] = "summary"
-        session = wandb_session(folder, logger, say, in_multirun=True, **details)
+        name, first = logger["group"] or group.name, group.repeats[0]
+        config = {key: value for key, value in group.config.items() if key not in REPEAT_SETTINGS}
+        details: dict[str, Any] = {"config": config | fingerprints_of(first.identity)}
+        details |= {"group": name, "name": f"{name}-summary", "job_type": "summary"}
+        session = wandb_session(
+            folder, logger, say, in_multirun=True, restart=Restart.REPLACES, **details
+        )
         try:
             with session as run:
                 if run is not None:
@@ -54,6 +59,8 @@ def _log(run: "wandb.Run", group: Group, record: dict[str, Any], seeds: list[lis
     columns = ["seed", "state", "best_epoch", *scores, "cause"]
     overall = wandb.Table([*table.header[1:]], [table.cells[0][1:]])
     run.log({"summary/table": overall, "summary/seeds": wandb.Table([*columns], seeds)})
+    if record["warnings"]:
+        run.summary["summary/warnings"] = record["warnings"]
     # Under a prefix, or W&B would average these with the seeds' own values.
     numbers = {key: value for key, value in record.items() if isinstance(value, int | float)}
     run.summary.update({f"summary/{key}": value for key, value in numbers.items()})

@@ -13,6 +13,11 @@ class LogToWandb(Observer):
     def __init__(self, log: WandbLog) -> None:
         self._log = log
 
+    def on_ready(self) -> None:
+        """A run that resumes may be new to W&B, or its last epochs may not have been sent."""
+        for row in self.fitting.history.rows:
+            self._log.epoch(row, {})
+
     def on_epoch(self, row: Row) -> None:
         epochs = self.fitting.settings.epochs
         is_due = (epochs - row["epoch"]) % -(-epochs // _MOST_HISTOGRAMS) == 0

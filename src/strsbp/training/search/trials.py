@@ -10,7 +10,8 @@ from strsbp.errors import Pruned, import_extra
 from strsbp.tasks.measures import measure_in
 from strsbp.tracking.identity import differences
 from strsbp.tracking.run_folder import RunFolder
-from strsbp.training.search.study import open_study
+from strsbp.training.search.journal import open_study
+from strsbp.training.search.study import lags
 
 VARIABLE = "STRSBP_TRIAL"  # The id of a trial that is pruned by epochs, or `BEST`.
 BEST = "best"
@@ -24,17 +25,19 @@ def listeners(sweep_dir: Path) -> list[Callable[[dict[str, Any]], None]]:
 
     def report(row: dict[str, Any]) -> None:
         measure = measure_in(row)
-        trial.report(measure.merit(row[f"val_{measure.key}"]), row["epoch"])
-        if trial.should_prune():
-            trial.set_user_attr("pruned", True)
+        if lags(trial, row["epoch"], measure.merit(row[f"val_{measure.key}"])):
             raise Pruned(f"Pruned after epoch {row['epoch']}: behind the median trial")
 
     return [report]
 
 
+def is_the_choice() -> bool:
+    return os.environ.get(VARIABLE) == BEST
+
+
 def folder_of_job(usual: Path, config: dict[str, Any]) -> Path:
     """The choice trains in `best`. One that further trials have overtaken is moved aside."""
-    if os.environ.get(VARIABLE) != BEST:
+    if not is_the_choice():
         return usual
     best = usual.with_name(BEST)
     if (stored := RunFolder(best).stored_config()) and differences(stored, config):
