@@ -11,6 +11,7 @@ from strsbp.cli import evaluate, report
 from strsbp.model.checkpoint import load_checkpoint, save_checkpoint
 from tests.data import long
 from tests.own_data import write_own_data
+from tests.processes import train_py
 from tests.runs import assert_same_run, run_here, write_order_task
 
 SMALL = ["model=reservoir", "model.resonators=128"]
@@ -122,3 +123,16 @@ def test_every_check_of_scikit_learn_passes(kind):
         each["check_name"]: each["exception"] for each in checks if each["status"] == "failed"
     }
     assert len(checks) > 40 and not failed
+
+
+def test_a_search_chooses_it_over_a_network_that_hardly_trains(solved, tmp_path):
+    search = ["sweep=search", "hydra.sweeper.trials=1", "folds=2", "epochs=1", "lr=1e-9"]
+    code, output = train_py(*solved[1][:3], *search, f"run_dir={tmp_path}")
+    assert code == 0 and "model=reservoir is best" in output, output
+    assert json.loads((tmp_path / "best/result.json").read_text())["model"] == "reservoir"
+
+
+def test_it_is_tested_later_as_it_would_have_been_at_once(solved, tmp_path):
+    run_here(tmp_path / "runs/a", *solved[1], "skip_test=true")
+    evaluate.main([str(tmp_path / "runs")])
+    assert strsbp.results(tmp_path / "runs")["test_accuracy"][0] == solved[2]["test_accuracy"]

@@ -2,6 +2,7 @@
 
 import shlex
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from strsbp.cli.stored_runs import resolved_as, stored_config
 from strsbp.compat.searches import ranges_as_begun
 from strsbp.configs import AUTO
 from strsbp.errors import InputError, import_extra
+from strsbp.snn.notation import RESERVOIR
 from strsbp.tracking.sweep_folder import SweepFolder
 from strsbp.training import console
 from strsbp.training.search import trials
@@ -22,10 +24,13 @@ from strsbp.training.search.journal import stored_attributes
 from strsbp.training.search.plan import Plan, Values, folds_for, has_own_validation, plan_for
 from strsbp.training.search.study import data_changed, search
 from strsbp.training.setup.completion import complete
+from strsbp.training.setup.reservoir import is_worth_trying
 
 # These say where and how a search runs, and may change when it is resumed.
 _CIRCUMSTANCES = ("run_dir", "data_dir", "cache_dir", "threads", "logger", "launcher", "note")
 _OF_THE_SEARCH = ("sweep", "launcher", "run_dir")
+# Whoever sets any of these does not mean a reservoir.
+_OF_A_TRAINED_MODEL = ("model", "neuron", "rule", "encoder", "loss", "baseline", "init_from")
 
 Overrides = dict[str, str]  # Each one's text, by its key.
 
@@ -62,7 +67,7 @@ def run_search(
             [*in_trials.values(), *_as_overrides(values), f"fold={fold}" if fold else _part(trial)]
             for trial, values in batch
         ]
-        return launch(jobs, batch[0][0] * (plan.folds or 1) + (fold or 1) - 1)
+        return launch(jobs, max(batch[0][0], 0) * (plan.folds or 1) + (fold or 1) - 1)
 
     shared = list(map(own_data.as_paths, shared))
     choice = search(folder, plan, shared, launch_trials, **options, data=data)
@@ -110,6 +115,9 @@ def _planned(
         in_trials |= _lines(folds=folds, keep_epoch="last")
     in_best = plain if has_own_validation(data) else plain | _lines(**{"dataset.val_share": 0})
     plan = plan_for(config | {"folds": folds}, data, around, ranges)
+    is_open = not any(key.partition(".")[0] in _OF_A_TRAINED_MODEL for key in {**fixed, **ranges})
+    if is_open and "model.spec" in config.get("derived", ()) and is_worth_trying(data):
+        plan = replace(plan, rivals=[{"model": RESERVOIR}])
     return plan, in_trials, in_best, data.fingerprint
 
 

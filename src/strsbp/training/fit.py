@@ -32,8 +32,7 @@ def fit(
     Returns:
         The fitting, whose `network` has the weights of the epoch that is kept.
     """
-    kind = ReservoirFitting if settings.is_reservoir else Fitting
-    fitting = kind(corpus, settings, origin, resumed)
+    fitting = fitting_kind(settings)(corpus, settings, origin, resumed)
     weights = dict(fitting.network.state_dict())
     require_readable(fitting.checkpoint_with(weights, config={}))
     for callback in callbacks:
@@ -45,3 +44,7 @@ def fit(
             fitting.train(callbacks)
     fitting.network.to(fitting.device).load_state_dict(fitting.history.best_weights)
     return fitting
+
+
+def fitting_kind(settings: Settings) -> type[Fitting]:
+    return ReservoirFitting if settings.is_reservoir else Fitting

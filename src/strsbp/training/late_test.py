@@ -7,7 +7,7 @@ from strsbp.errors import InputError
 from strsbp.model.checkpoint import load_checkpoint
 from strsbp.tracking.identity import SHORT
 from strsbp.tracking.run_folder import RunFolder, exclusive
-from strsbp.training.loop.fitting import Fitting
+from strsbp.training.fit import fitting_kind
 from strsbp.training.outcome.results import test_figures
 from strsbp.training.resolved import Resolved
 from strsbp.training.settings import read_settings
@@ -25,7 +25,8 @@ def add_test_scores(folder: RunFolder, resolved: Resolved) -> None:
         if not len(data.test):
             raise InputError("Its data has no test set.")
         kept = replace(load_checkpoint(folder.best_checkpoint), training=None)
-        fitting = Fitting(data, read_settings(resolved.config), resumed=kept)
+        settings = read_settings(resolved.config)
+        fitting = fitting_kind(settings)(data, settings, resumed=kept)
         fitting.network.to(fitting.device)
         test = fitting.score(fitting.data.test)
         for name, figure in test.score.plots().items():

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from strsbp.configs import flatten
 from strsbp.errors import InputError, import_extra
+from strsbp.snn.notation import RESERVOIR
 from strsbp.tasks.measures import ACCURACY, Measure
 
 if TYPE_CHECKING:
@@ -37,6 +38,7 @@ class Plan:
     samples: int = 0  # That a score rests on.
     moves: Sequence[Values] = field(default_factory=list)
     measure: Measure = ACCURACY
+    rivals: Sequence[Values] = ()  # Other models, which are tried as they are.
 
     def opening(self, trial: int, best: Values) -> Values:
         """The values that a trial is given. The sampler draws the rest."""
@@ -88,6 +90,8 @@ def _can_vary(key: str, settled: Values) -> bool:
         raise InputError(f"hydra.sweeper.params.{key}=auto has no range of its own. Give one.")
     is_of_network = _kind(key) in ("model.tau_m", "encoder.neurons")
     is_fixed = settled["baseline"] or settled["init_from"]
+    if settled["model.spec"] == RESERVOIR:
+        return False
     return bool(settled.get(key)) and not (is_of_network and is_fixed)
 
 

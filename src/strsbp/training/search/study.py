@@ -7,6 +7,7 @@ a search chooses the same wherever it was cut off.
 import warnings
 from collections.abc import Callable, Sequence
 from copy import copy
+from operator import attrgetter
 from pathlib import Path
 from statistics import fmean
 from typing import Any, NamedTuple
@@ -19,12 +20,19 @@ from strsbp.training.search.journal import open_study, repair
 from strsbp.training.search.plan import Plan, Values
 
 FORMAT = 2
+NO_TRIAL = -1  # The id of a rival.
 _STARTUP_TRIALS = 4  # Trials that finish before any is pruned, and that TPE draws at random.
 _WARMUP_STEPS = 2  # Epochs or folds.
 _PLACES_OF_THE_DATA = ("dataset=", "dataset.path=")  # Its fingerprint says whether it is the same.
 
 # Runs a batch of (trial id, values) on a fold or None, and gives each one's score or None.
 Launch = Callable[[Sequence[tuple[int, Values]], int | None], Sequence[float | None]]
+
+
+class _Candidate(NamedTuple):
+    name: str
+    changes: Values
+    value: float
 
 
 class Choice(NamedTuple):
@@ -64,7 +72,7 @@ def search(
             _run(study, {t: _values(t, first, plan, seed) for t in batch}, plan.folds, launch)
         if not _finished(study):
             raise InputError(f"No trial in {folder} finished. The errors above say why.")
-        return _choice(study, plan)
+        return _choice(study, plan, _rivals(plan, launch))
 
 
 def lags(trial: Any, step: int, score: float) -> bool:
@@ -98,6 +106,17 @@ def _require_same_search(
         )
     if stored.get("code") != code:
         console.warn("This search began with other code. Its trials keep the scores that they had.")
+
+
+def _rivals(plan: Plan, launch: Launch) -> list[_Candidate]:
+    """They have nothing to tune, so they stay outside the study. Their runs are kept like any."""
+    found, folds = [], range(1, plan.folds + 1) if plan.folds else [None]
+    for values in plan.rivals:
+        scores = [launch([(NO_TRIAL, values)], fold)[0] for fold in folds]
+        if len(known := [score for score in scores if score is not None]) == len(scores):
+            name = " ".join(f"{key}={value}" for key, value in values.items())
+            found.append(_Candidate(name, values, fmean(known)))
+    return found
 
 
 def data_changed(folder: Path) -> InputError:
@@ -170,18 +189,20 @@ def _run(study: Any, batch: dict[Any, Values], folds: int | None, launch: Launch
         study.tell(trial, fmean(own))
 
 
-def _choice(study: Any, plan: Plan) -> Choice:
-    best, first, measure = study.best_trial, study.trials[0], plan.measure
+def _choice(study: Any, plan: Plan, rivals: Sequence[_Candidate]) -> Choice:
+    trial, first, measure = study.best_trial, study.trials[0], plan.measure
+    of_trials = _Candidate(f"Trial {trial.number}", plan.changes(trial.params), trial.value)
+    best = max([of_trials, *rivals], key=attrgetter("value"))
 
     def shown(trial: Any) -> str:
         score = measure.text(measure.merit(trial.value))
         return score if measure.is_share else f"{measure.name} {score}"
 
     how = f"over {plan.folds} folds" if plan.folds else "on validation"
-    account = f"Trial {best.number} is best, with {shown(best)} {how}."
+    account = f"{best.name} is best, with {shown(best)} {how}."
     if plan.defaults is None or first.value is None:
-        return Choice(plan.changes(best.params), account)
-    if best.number == 0:
+        return Choice(best.changes, account)
+    if best is of_trials and trial.number == 0:
         return Choice({}, f"No trial beat the defaults, with {shown(best)} {how}.")
     gain, noise = best.value - first.value, measure.noise(best.value, first.value, plan.samples)
     account += (
@@ -189,5 +210,5 @@ def _choice(study: Any, plan: Plan) -> Choice:
         f"{measure.cell(noise, 1)}{' points' if measure.is_share else ''}, so "
     )
     if gain > noise:
-        return Choice(plan.changes(best.params), account + "it is chosen.")
+        return Choice(best.changes, account + "it is chosen.")
     return Choice({}, account + "they stay.")

@@ -1,6 +1,6 @@
 """What `model=reservoir` settles of a config, and what it cannot go with."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any
 
 from strsbp.configs import AUTO, PAPER, filled
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from strsbp.data.pipeline.prepared import PreparedData
     from strsbp.training.settings import Settings
 
-_FEW_SAMPLES = 1000
+_FEW_SAMPLES = 2000
 IDLE = (
     "epochs batch_size lr keep_epoch backend neuron.memory neuron.frequency neuron.max_rate optim. "
     "augment. trainer.accelerator trainer.devices trainer.precision loss.target loss.rest "
@@ -60,11 +60,11 @@ def with_reservoir(config: Mapping[str, Any]) -> Mapping[str, Any]:
     return filled({**config, **own}, SETTLED)
 
 
-def can_take(data: "PreparedData") -> bool:
-    return not data.task.is_along_time and data.encoder.reads in ("signal", "sound")
+def is_worth_trying(data: "PreparedData", kinds: Collection[str] = ("signal", "sound")) -> bool:
+    is_small = len(data.train) <= _FEW_SAMPLES
+    return is_small and not data.task.is_along_time and data.encoder.reads in kinds
 
 
 def suits_reservoir(settings: "Settings", data: "PreparedData") -> bool:
-    """Whether it is worth naming to someone who trains another model."""
-    is_small_signal = data.encoder.reads == "signal" and len(data.train) <= _FEW_SAMPLES
-    return settings.setup != PAPER and can_take(data) and is_small_signal
+    """Whether to name it to someone who trains another model. On sound it is seldom ahead."""
+    return settings.setup != PAPER and is_worth_trying(data, ["signal"])
