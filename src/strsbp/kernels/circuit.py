@@ -65,6 +65,10 @@ class Circuit(NamedTuple):
         table = self.neuron.table if isinstance(self.neuron, Linear) else None
         return [self.weight, self.recurrence and self.recurrence.weight, table, self.real_delays]
 
+    def loop_matrix(self) -> Tensor | None:
+        """U as `[post, pre]`."""
+        return self.recurrence.to_matrix() if self.recurrence else None
+
     def as_linear(self) -> "Circuit":
         """For the general scan, which also takes values, and marks near misses."""
         if not isinstance(self.neuron, Lif):

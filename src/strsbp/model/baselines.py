@@ -13,7 +13,7 @@ from strsbp.snn.layer import Layer
 from strsbp.snn.network import Network
 from strsbp.snn.reservoir.network import Reservoir
 from strsbp.snn.summary import LayerSummary
-from strsbp.snn.training_step import ErrorOf, GradientSetter
+from strsbp.snn.training_step import GradientSetter, autograd_setter
 
 DROPOUT = 0.2
 _MLP_FRAMES = 32  # A longer sequence is averaged down to this, to keep the first layer small.
@@ -54,14 +54,11 @@ class Baseline(nn.Module):
         outputs = self.run(seen).outputs[:, state.shape[1] :]
         return Activity(outputs, [], highest), seen[:, -2 * sum(_DILATIONS) :]
 
-    def gradient_setter(self, spike_costs: Sequence[Tensor] = ()) -> GradientSetter:
-        def set_gradients(features: Tensor | PackedSpikes, error_of: ErrorOf) -> Activity:
-            with torch.enable_grad():
-                logits = self.train()(features)
-            logits.backward(error_of(logits, slice(None)))
-            return Activity(logits.detach(), [], highest)
+    def run_in_training(self, features: Any, spike_costs: Sequence[Tensor] = ()) -> Activity:
+        return Activity(self.train()(features), [], highest)
 
-        return set_gradients
+    def gradient_setter(self, spike_costs: Sequence[Tensor] = ()) -> GradientSetter:
+        return autograd_setter(self.run_in_training)
 
     def checked(self, features: Tensor | PackedSpikes) -> Tensor | PackedSpikes:
         return features

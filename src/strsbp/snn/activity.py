@@ -35,10 +35,11 @@ def highest(logits: Tensor) -> Tensor:
 
 @dataclass(frozen=True)
 class Activity:
-    # The readout's spike counts or logits, `[batch, classes]`, or its outputs at every step. They
-    # are the one value that carries a gradient.
+    # The readout's spike counts or logits, `[batch, classes]`, or its outputs at every step.
     outputs: Tensor
-    trains: Sequence[Spikes]  # The input's, and then each spiking layer's.
+    trains: Sequence[
+        Spikes
+    ]  # The input's, and then each spiking layer's. `counts` have a gradient.
     decide: Callable[[Tensor], Tensor] | None = None  # From `outputs`. None: by the last train.
 
     @property
@@ -50,4 +51,7 @@ class Activity:
         """Each sample's class, or each step's under a leaky readout; -1 where undecided."""
         if self.decide:
             return self.decide(self.outputs)
-        return most_spikes(self.trains[-1].counts, self.trains[-1].last_spike_times())
+        import torch
+
+        with torch.no_grad():
+            return most_spikes(self.trains[-1].counts, self.trains[-1].last_spike_times())

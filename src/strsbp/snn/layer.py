@@ -94,6 +94,12 @@ class Layer(nn.Module):
         """Whether one `circuit` serves while the parameters change in place."""
         return self.is_lif and not self.learns_delays
 
+    def forward(self, arriving: Tensor, simulated: tuple[Tensor, Tensor] | None = None) -> Any:
+        """It shows hooks what the network has `simulated`: None if a hook changed the input."""
+        if simulated is None:
+            raise InputError("A layer runs only within its network. Use Network.record.")
+        return simulated[1] if arriving is simulated[0] else None
+
     def synapses(self) -> list[nn.Parameter]:
         """The trained weights, without any further parameter of a readout."""
         return [w for w in (self.weight, self.recurrent_weight) if isinstance(w, nn.Parameter)]

@@ -1,6 +1,8 @@
 """The spiking network as an ordinary `nn.Module`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from itertools import zip_longest
 from typing import Any, cast
 
@@ -17,15 +19,18 @@ from strsbp.neurons.catalogue import Choice
 from strsbp.neurons.lif import Lif
 from strsbp.packed import PackedSpikes, words_for
 from strsbp.snn.activity import Activity
+from strsbp.snn.hooks import call_hooks, has_hooks
 from strsbp.snn.layer import Layer
 from strsbp.snn.memory import network_bytes, require_memory
 from strsbp.snn.passes import streaming
+from strsbp.snn.passes.traced import Traced, as_floats, with_gradient_of
 from strsbp.snn.plan import Each, design_layers
 from strsbp.snn.precision import full_precision
 from strsbp.snn.readouts.base import Readout
+from strsbp.snn.record import LayerRecord, Record
 from strsbp.snn.rules import RULES, Rule, rules_for
 from strsbp.snn.summary import LayerSummary
-from strsbp.snn.training_step import GradientSetter, gradient_setter
+from strsbp.snn.training_step import GradientSetter, autograd_setter, gradient_setter
 from strsbp.snn.wiring import all_others, wire, wirings_of
 
 _ROUNDING = 1e-4
@@ -141,12 +146,51 @@ class Network(nn.Module):
 
     def run(self, spikes: Tensor | PackedSpikes | np.ndarray) -> Activity:
         """`forward`, with every layer's activity beside the outputs."""
-        given, spikes, circuits = spikes, self.checked(spikes), self.circuits()
+        return self.run_in_training(spikes)
+
+    def run_in_training(
+        self, spikes: Tensor | PackedSpikes | np.ndarray, spike_costs: Sequence[Tensor] = ()
+    ) -> Activity:
+        """`run`, whose backward pass adds each hidden layer's `Circuit.spike_cost`."""
+        given, spikes, circuits = spikes, self.checked(spikes), self.circuits(spike_costs)
         if isinstance(given, Tensor) and given.requires_grad and torch.is_grad_enabled():
             assert isinstance(spikes, Tensor)
-            spikes = given - given.detach() + spikes
+            spikes = with_gradient_of(spikes, given)
         with full_precision(circuits[-1].weight.device):
-            return self.head.run(self.rule, self.backend_in_use(), circuits, spikes)
+            activity = self.head.run(self.rule, self.backend_in_use(), circuits, spikes)
+        if isinstance(spikes, Tensor) and spikes.requires_grad:
+            first, *fired = activity.trains
+            first = Traced(first, spikes.flatten(2).to(activity.outputs).clone)
+            activity = replace(activity, trains=[first, *fired])
+        if has_hooks(self.layers):
+            self._call_hooks(activity)
+        return activity
+
+    def record(self, spikes: Tensor | PackedSpikes | np.ndarray) -> Record:
+        """Each spiking layer's `spikes` and `voltage`, as float `[batch, time, neurons]`.
+
+        A loss on either has a gradient.
+
+        >>> net = Network.from_spec("16-R12", input_shape=(20,), classes=4, threshold=[5, 4, 3])
+        >>> layers = net.record(torch.rand(8, 100, 20) < 0.1)
+        >>> (layers.outputs.mean() + layers[0].spikes.mean()).backward()
+        >>> layers[1].voltage.shape
+        torch.Size([8, 100, 12])
+        """
+        return self.record_of(self.run(spikes))
+
+    def record_of(self, activity: Activity) -> Record:
+        """Of a `run` with the present weights."""
+        signals = [as_floats(train, activity.outputs) for train in activity.trains]
+        return Record(map(LayerRecord.of, self.circuits(), signals, signals[1:]), activity.outputs)
+
+    def _call_hooks(self, activity: Activity) -> None:
+        shapes = [self.input_shape, *(layer.plan.output_shape for layer in self.spiking_layers)]
+        signals = [
+            as_floats(train, activity.outputs).unflatten(2, shape)
+            for train, shape in zip(activity.trains, shapes, strict=True)
+        ]
+        call_hooks(self.layers, signals if self.head.is_spiking else [*signals, activity.outputs])
 
     def initial_state(self, batch: int = 1) -> streaming.State:
         """`batch` streams at rest, for `step`."""
@@ -192,12 +236,13 @@ class Network(nn.Module):
         `spike_costs` are each hidden layer's `Circuit.spike_cost`. The activity that it returns
         holds the last spiking layer's trains only.
         """
+        if self.rule.has_own_run or has_hooks(self.layers):
+            return autograd_setter(partial(self.run_in_training, spike_costs=spike_costs))
         backend = self.rule.backend_for(self.backend_in_use())
 
         def afresh() -> GradientSetter:
             with torch.enable_grad():
-                pairs = zip_longest(self.circuits(), spike_costs)
-            circuits = [circuit._replace(spike_cost=cost) for circuit, cost in pairs]
+                circuits = self.circuits(spike_costs)
             return gradient_setter(self.rule, backend, circuits, self.head)
 
         if all(layer.has_fixed_circuit for layer in self.layers):
@@ -216,7 +261,10 @@ class Network(nn.Module):
 
     @torch.no_grad()
     def spike_trains(self, spikes: Tensor | PackedSpikes) -> list[Tensor]:
-        """Each layer's spikes, as boolean `[batch, time, *its shape]`. An integrator has none."""
+        """Each layer's spikes, as boolean `[batch, time, *its shape]`. An integrator has none.
+
+        They have no gradient. Those of `record` do.
+        """
         trains = [train.to_dense() for train in self.run(spikes).trains[1:]]
         if not self.layers[-1].is_spiking:
             trains.append(trains[0].new_zeros(*trains[0].shape[:2], self.classes))
@@ -264,8 +312,11 @@ class Network(nn.Module):
         """In a first layer that takes values: one for each step and non-zero weight."""
         return float(steps * self.layers[0].weight.count_nonzero()) if self.takes_values else 0.0
 
-    def circuits(self) -> list[Circuit]:
-        return [layer.circuit() for layer in self.spiking_layers]
+    def circuits(self, spike_costs: Sequence[Tensor] = ()) -> list[Circuit]:
+        circuits = [layer.circuit() for layer in self.spiking_layers]
+        for k, cost in enumerate(spike_costs):
+            circuits[k] = circuits[k]._replace(spike_cost=cost)
+        return circuits
 
     def backend_in_use(self) -> AnyBackend:
         weight = self.layers[-1].weight

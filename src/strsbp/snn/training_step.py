@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -12,6 +13,7 @@ from strsbp.packed import PackedSpikes
 from strsbp.parallel import map_ranges
 from strsbp.snn.activity import Activity
 from strsbp.snn.passes.simulation import WeightGradients, joined_activity, summed
+from strsbp.snn.passes.traced import Traced
 from strsbp.snn.readouts.base import Readout
 from strsbp.snn.rules.base import Rule, weights_of
 
@@ -49,3 +51,21 @@ def gradient_setter(
         return activities[0] if len(activities) == 1 else joined_activity(activities)
 
     return set_gradients
+
+
+def autograd_setter(run: Callable[[Any], Activity]) -> GradientSetter:
+    """The same by autograd, with the whole batch at once."""
+
+    def set_gradients(spikes: Tensor | PackedSpikes, error_of: ErrorOf) -> Activity:
+        with torch.enable_grad():
+            activity = run(spikes)
+        activity.outputs.backward(error_of(activity.outputs.detach(), slice(None)))
+        return finished(activity)
+
+    return set_gradients
+
+
+def finished(activity: Activity) -> Activity:
+    """What a training step keeps of it: no graph, and the last layer's trains only."""
+    last = [train.plain if isinstance(train, Traced) else train for train in activity.trains[-1:]]
+    return Activity(activity.outputs.detach(), last, activity.decide)

@@ -155,7 +155,7 @@ class TorchBackend:
         *,
         for_inputs: bool,
     ) -> Gradients:
-        neuron, loops, errors = circuit.neuron, _loops_of(circuit), errors.expand_as(own.spikes)
+        neuron, loops, errors = circuit.neuron, circuit.loop_matrix(), errors.expand_as(own.spikes)
         of_loops = of_table = of_delays = None
         if isinstance(neuron, Lif):
             credit = self._lif_credit(circuit, own.spikes, errors, loops)
@@ -205,7 +205,7 @@ class TorchBackend:
         self, circuit: Circuit, drive: Tensor, start: tuple[Tensor, Tensor] | None = None
     ) -> tuple[Tensor, Tensor]:
         """The spikes and the last states."""
-        given = circuit.neuron, drive, _loops_of(circuit), start
+        given = circuit.neuron, drive, circuit.loop_matrix(), start
         if isinstance(circuit.neuron, Linear):
             return self.linear_scan(*given)[::2]
         fired, _, after = zip(*linear.steps_of(*given), strict=True)
@@ -233,10 +233,6 @@ class TorchBackend:
 
     def _credit(self, circuit: Circuit, own: DenseTrains) -> Tensor:
         return self.credit_scan(circuit.neuron, own.spikes, torch.ones_like(own.counts))
-
-
-def _loops_of(circuit: Circuit) -> Tensor | None:
-    return circuit.recurrence.to_matrix() if circuit.recurrence else None
 
 
 def _through(

@@ -64,10 +64,13 @@ class Readout:
         """From ∂E/∂outputs to the gradients of `parameters`, and the error of `last`."""
         import torch
 
+        from strsbp.snn.passes.traced import by_autograd
+
         with torch.enable_grad():
             counts = last.counts.detach().requires_grad_()
-            outputs, wanted = self.outputs(counts, last.steps), [*self.parameters(), counts]
-            *own, passed = torch.autograd.grad(outputs, wanted, error, allow_unused=True)
+            outputs, parameters = self.outputs(counts, last.steps), self.parameters()
+            *own, passed = by_autograd([*parameters, counts], outputs, error)
+        assert passed is not None
         return own, passed
 
     def run(

@@ -68,7 +68,7 @@ class Leaky(Readout):
 
         from strsbp.snn.passes.simulation import joined, simulate
 
-        if torch.is_grad_enabled():
+        if rule.must_run:
             return rule.run(backend, circuits, spikes, self)
         shards = simulate(backend, circuits, spikes)
         outputs = torch.cat([self.forward(backend, shard.trains[-1]) for shard in shards])

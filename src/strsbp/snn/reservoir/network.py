@@ -18,6 +18,7 @@ from strsbp.snn.activity import Activity, highest
 from strsbp.snn.compression.quantization import largest_level
 from strsbp.snn.layer import Layer
 from strsbp.snn.notation import RESERVOIR
+from strsbp.snn.record import LayerRecord, Record
 from strsbp.snn.reservoir.bank import STATES, Bank
 from strsbp.snn.reservoir.drawing import TAPS, THRESHOLDS
 from strsbp.snn.reservoir.readout import LinearReadout
@@ -82,6 +83,18 @@ class Reservoir(nn.Module):
         trains = _CountedTrains(fired, given.shape[1], lambda: bank.spikes(given.numpy()))
         outputs = torch.from_numpy(readout.outputs(measures))
         return Activity(outputs, [DenseTrains(given), trains], highest)
+
+    def record(self, values: Any) -> Record:
+        """One layer, with a neuron for each threshold of each resonator. It has no gradient."""
+        activity, (bank, _) = self.run(values), self.parts()
+        given, fired = (train.to_dense() for train in activity.trains)
+
+        def voltage() -> Tensor:
+            each = [bank.voltages(given.numpy(), np.array(k)).T for k in range(len(given))]
+            return torch.from_numpy(np.tile(each, len(bank.thresholds)))
+
+        layer = LayerRecord(fired.float(), torch.tensor(bank.thresholds).flatten(), voltage)
+        return Record([layer], activity.outputs)
 
     def running_outputs(self, fired: Tensor) -> Tensor:
         _, readout = self.parts()

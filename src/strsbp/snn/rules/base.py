@@ -2,19 +2,22 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
+from inspect import isabstract
 from typing import Any, ClassVar
 
 import torch
 from torch import Tensor
 
 from strsbp.kernels.circuit import Circuit
-from strsbp.kernels.interface import AnyBackend
+from strsbp.kernels.interface import AnyBackend, Spikes
 from strsbp.neurons.base import Stepped
 from strsbp.packed import PackedSpikes
 from strsbp.snn.activity import Activity
 from strsbp.snn.layer import Layer
 from strsbp.snn.passes.simulation import WeightGradients, joined, simulate
+from strsbp.snn.passes.traced import Traced, by_autograd, with_gradient_of
 
 Backward = Callable[[Tensor], WeightGradients]  # From the last layer's error, for `weights_of`.
 
@@ -24,11 +27,20 @@ class Rule(ABC):
 
     name: ClassVar[str]
     uses_backend: ClassVar[bool] = False  # Then each thread may `simulate` a shard of the batch.
+    # Its `run` may fire otherwise than the back end's simulation, which then cannot stand in.
+    has_own_run: ClassVar[bool] = True
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if "run" in vars(cls):
+            cls.has_own_run = vars(cls).get("has_own_run", True)
+        if not hasattr(cls, "name") and not isabstract(cls):
+            cls.name = cls.__name__
 
     def obstacle(self, layers: Sequence[Layer]) -> str | None:
         """What it cannot train of these layers, such as "a leaky readout"."""
-        last = layers[-1].readout
-        if last and last.rules and self.name not in last.rules:
+        last, kin = layers[-1].readout, {getattr(kind, "name", "") for kind in type(self).__mro__}
+        if last and last.rules and kin.isdisjoint(last.rules):
             return f"a {last.name} readout"
         return None
 
@@ -49,14 +61,26 @@ class Rule(ABC):
     ) -> Activity:
         """Simulate, and return counts whose backward pass is this rule."""
 
+    @property
+    def must_run(self) -> bool:
+        return self.has_own_run or torch.is_grad_enabled()
+
     def activity(
         self, backend: AnyBackend, circuits: Sequence[Circuit], spikes: Tensor | PackedSpikes
     ) -> Activity:
         """`run`, or where no gradient is wanted the back end's own simulation."""
-        if torch.is_grad_enabled():
-            return self.run(backend, circuits, spikes)
-        trains = joined(simulate(backend, circuits, spikes))
-        return Activity(trains[-1].counts, trains)
+        if not self.must_run:
+            trains = joined(simulate(backend, circuits, spikes))
+            return Activity(trains[-1].counts, trains)
+        activity = self.run(backend, circuits, spikes)
+        if not (self.has_own_run and torch.is_grad_enabled()):
+            return activity
+        given, *fired = activity.trains
+        for k, own in enumerate(fired):
+            if not isinstance(own, Traced):
+                up_to_it = partial(self.run, backend, without_costs(circuits[: k + 1]), spikes)
+                fired[k] = Traced(own, partial(_with_gradient_of_counts, own, up_to_it))
+        return replace(activity, trains=[given, *fired])
 
     def simulate(
         self, backend: AnyBackend, circuits: Sequence[Circuit], spikes: Tensor | PackedSpikes
@@ -64,14 +88,18 @@ class Rule(ABC):
         """For training, under `no_grad`: the last layer's trains, and the way back."""
         with torch.enable_grad():
             activity = self.run(backend, circuits, spikes)
-        return activity.trains[-1], partial(by_autograd, circuits, activity.outputs)
+        return activity.trains[-1], partial(by_autograd, weights_of(circuits), activity.outputs)
 
 
-def by_autograd(circuits: Sequence[Circuit], outputs: Tensor, error: Tensor) -> WeightGradients:
-    weights = [w if w is not None and w.requires_grad else None for w in weights_of(circuits)]
-    trained = [weight for weight in weights if weight is not None]
-    found = iter(torch.autograd.grad(outputs, trained, error, allow_unused=True))
-    return [None if weight is None else next(found) for weight in weights]
+def _with_gradient_of_counts(trains: Spikes, run: Callable[[], Activity]) -> Tensor:
+    """Any rule gives a hidden layer's counts a gradient, if it is run up to that layer."""
+    counts = run().outputs
+    return with_gradient_of(trains.to_dense().to(counts), counts[:, None] / trains.steps)
+
+
+def without_costs(circuits: Sequence[Circuit]) -> list[Circuit]:
+    """For a second way back through them, since the first has added their spikes' costs."""
+    return [circuit._replace(spike_cost=None) for circuit in circuits]
 
 
 def weights_of(circuits: Sequence[Circuit]) -> list[Tensor | None]:

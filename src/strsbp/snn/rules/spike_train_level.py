@@ -25,14 +25,23 @@ from strsbp.snn.passes.simulation import (
     simulate_shard,
     summed,
 )
+from strsbp.snn.passes.traced import Traced
 from strsbp.snn.precision import full_precision
 from strsbp.snn.readouts.base import Readout
 from strsbp.snn.readouts.spiking import Spiking
-from strsbp.snn.rules.base import Backward, Rule, weights_of
+from strsbp.snn.rules.base import Backward, Rule, weights_of, without_costs
 
 STAND_IN_SPIKES = 35
 _EACH = 4  # The length of `Circuit.trained`.
-_COUNTS = Spiking(None)  # Its outputs are the last layer's counts.
+
+
+class _EachSpike(Spiking):
+    def forward(self, backend: AnyBackend, last: Trains) -> Tensor:
+        return last.to_dense().to(last.counts)
+
+
+# Readouts whose outputs are the last layer's counts, and its spikes.
+_COUNTS, _SPIKES = Spiking(None), _EachSpike(None)
 
 
 class Visit(NamedTuple):
@@ -74,6 +83,7 @@ class Visit(NamedTuple):
 
 class SpikeTrainRule(Rule):
     uses_backend = True
+    has_own_run = False
     silent_slope: float = AUTHORS_SILENT_SLOPE  # r_ij where input j or neuron i has no spike.
 
     def __post_init__(self) -> None:
@@ -94,8 +104,8 @@ class SpikeTrainRule(Rule):
         """Take g = ∂E/∂(the layer's spike counts) back through the layer."""
 
     def errors_of(self, error: Tensor, steps: int) -> Tensor:
-        """The last layer's `g`."""
-        return error
+        """The last layer's `g`. Of errors for each step, a count takes the mean."""
+        return error.mean(1) if error.ndim == 3 else error
 
     def run(
         self,
@@ -109,9 +119,18 @@ class SpikeTrainRule(Rule):
         with torch.no_grad():
             shards = simulate(backend, circuits, spikes)
         given = spikes if isinstance(spikes, Tensor) and spikes.requires_grad else None
-        weights = *readout.parameters(), *weights_of(circuits), given
-        outputs = _Outputs.apply((self, backend, circuits, readout, shards), *weights)
-        return Activity(outputs, joined(shards), readout.decide)
+
+        def node(circuits: Sequence[Circuit], shards: Sequence[Shard], readout: Readout) -> Tensor:
+            weights = *readout.parameters(), *weights_of(circuits), given
+            return _Outputs.apply((self, backend, circuits, readout, shards), *weights)
+
+        def spikes_of(number: int) -> Tensor:
+            up_to_it = [shard._replace(trains=shard.trains[: number + 1]) for shard in shards]
+            return node(without_costs(circuits[:number]), up_to_it, _SPIKES)
+
+        first, *fired = joined(shards)
+        traced = (Traced(own, partial(spikes_of, k)) for k, own in enumerate(fired, 1))
+        return Activity(node(circuits, shards, readout), [first, *traced], readout.decide)
 
     def simulate(
         self, backend: AnyBackend, circuits: Sequence[Circuit], spikes: Tensor | PackedSpikes
@@ -140,7 +159,7 @@ class SpikeTrainRule(Rule):
         if circuits[0].spike_cost is None and g.ndim == 2 and error.is_cpu and not g.any():
             return gradients
         if circuits[-1].is_readout:
-            own[-1] = _with_stand_ins(circuits[-1], own[-1], g)
+            own[-1] = _with_stand_ins(circuits[-1], own[-1], g if g.ndim == 2 else g.sum(1))
         g = backend.view(self.errors_of(error, own[-1].steps))
         for k in reversed(range(len(circuits))):
             if (cost := circuits[k].spike_cost) is not None:
