@@ -11,6 +11,7 @@ from strsbp.packed import PackedSpikes
 from strsbp.snn.activity import Activity, highest
 from strsbp.snn.layer import Layer
 from strsbp.snn.network import Network
+from strsbp.snn.precision import full_precision
 from strsbp.snn.reservoir.network import Reservoir
 from strsbp.snn.summary import LayerSummary
 from strsbp.snn.training_step import GradientSetter, autograd_setter
@@ -42,7 +43,9 @@ class Baseline(nn.Module):
         return self.logits(features.to(next(self.parameters())))
 
     def run(self, features: Any) -> Activity:
-        return Activity(self.eval()(features), [], highest)
+        """At full precision, as it is trained and as a spiking network runs."""
+        with full_precision(next(self.parameters()).device):
+            return Activity(self.eval()(features), [], highest)
 
     def initial_state(self) -> Tensor:
         return torch.empty(1, 0, self.input_shape[1])
