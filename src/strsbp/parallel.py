@@ -5,17 +5,20 @@ Numba's own pool aborts in forked workers and resets torch's thread count, so it
 
 import os
 import sys
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from contextvars import ContextVar, copy_context
 from functools import cache
 from itertools import pairwise
-from typing import TypeVar
+from typing import Any, TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _chosen_threads: int | None = None
+_own_threads: ContextVar[int | None] = ContextVar("threads", default=None)
 
 
 def set_threads(count: int | None) -> None:
@@ -26,19 +29,58 @@ def set_threads(count: int | None) -> None:
     _chosen_threads = count
 
 
+class SharedContext:
+    """For a global setting. Of the threads that overlap, the first enters and the last leaves."""
+
+    def __init__(self, make: Callable[[], AbstractContextManager[Any]]) -> None:
+        self._make, self._lock, self._entered = make, threading.Lock(), ExitStack()
+        self._users = 0
+        self.value: Any = None  # What the context gave, while it is in use.
+
+    def __enter__(self) -> Any:
+        with self._lock:
+            if not self._users:
+                self.value = self._entered.enter_context(self._make())
+            self._users += 1
+            return self.value
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self.value = None
+                self._entered.close()
+
+
+# A new thread would take over the count that another has set for a while.
+_usual_torch_threads = SharedContext(lambda: nullcontext(sys.modules["torch"].get_num_threads()))
+
+
 @contextmanager
 def threads_set(count: int) -> Iterator[None]:
-    before = _chosen_threads
-    set_threads(count)
+    """For this thread, and the work that it hands out."""
+    token = _own_threads.set(count)
     try:
         yield
     finally:
-        set_threads(before)
+        _own_threads.reset(token)
+
+
+@contextmanager
+def torch_threads_set(count: int) -> Iterator[None]:
+    import torch
+
+    with _usual_torch_threads as usual:
+        torch.set_num_threads(count)
+        try:
+            yield
+        finally:
+            torch.set_num_threads(usual)
 
 
 def thread_count() -> int:
-    if _chosen_threads is not None:
-        return _chosen_threads
+    if count := _own_threads.get() or _chosen_threads or _usual_torch_threads.value:
+        return count
     torch = sys.modules.get("torch")
     return torch.get_num_threads() if torch else available_cores()
 
@@ -66,7 +108,7 @@ def map_each(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Resu
     if len(items) < 2 or thread_count() == 1:
         return list(map(work, items))
     pool = _pool(thread_count() - 1, os.getpid())
-    offered = {k: pool.submit(work, items[k]) for k in range(1, len(items))}
+    offered = {k: pool.submit(copy_context().run, work, items[k]) for k in range(1, len(items))}
     try:
         done = {0: work(items[0])}
         for k in reversed(offered):

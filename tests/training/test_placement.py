@@ -15,7 +15,7 @@ from strsbp.training.remarks import Remarks
 from strsbp.training.settings import read_settings
 from strsbp.training.setup.completion import complete
 from tests.networks import HAS_CARD
-from tests.runs import train_here
+from tests.runs import train_here, write_order_task
 
 LARGE = "model=800-R800", "batch_size=256"
 
@@ -117,3 +117,28 @@ def test_the_memory_guard_counts_evaluation(monkeypatch):
     monkeypatch.setattr(building.memory, "available_memory", lambda: 2**29)
     with pytest.raises(InputError, match="in evaluation"):
         building.check_feasible(settings, data, torch.device("cpu"), Remarks())
+
+
+def test_the_memory_guard_counts_torch_s_cache_as_free(monkeypatch):
+    settings, data = prepared("recipe=paper", "backend=torch")
+    asked = settings, data, torch.device("cuda", 0), Remarks()
+    monkeypatch.setattr(torch.cuda, "mem_get_info", lambda _: (2**10, 2**34))
+    monkeypatch.setattr(torch.cuda, "memory_reserved", lambda _: 2**33)
+    monkeypatch.setattr(torch.cuda, "memory_allocated", lambda _: 2**20)
+    assert building.check_feasible(*asked) == "torch"
+    monkeypatch.setattr(torch.cuda, "memory_allocated", lambda _: 2**33)
+    with pytest.raises(InputError, match="GiB is available"):
+        building.check_feasible(*asked)
+
+
+def test_a_layer_that_a_gpu_would_loop_over_in_python_stays_on_the_cpu(working_gpu):
+    by_spike = "model=400-R400", "batch_size=256", "rule=per_spike"
+    assert place(*by_spike, "model.refractory=0").device.type == "cuda"
+    assert place(*by_spike, "model.refractory=2").device.type == "cpu"
+
+
+def test_a_direct_input_is_placed_too(working_gpu, tmp_path):
+    data, *_ = write_order_task(tmp_path / "order.npz")
+    remarks = Remarks()
+    assert placement.place(*prepared(data, "encoder=direct"), remarks).type == "cpu"
+    assert "so the CPU is used" in remarks.notes[0]

@@ -5,14 +5,17 @@ import pickle
 import warnings
 import zipfile
 from dataclasses import dataclass, fields
+from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 from pydantic import ConfigDict, TypeAdapter, ValidationError, with_config
 from torch import Tensor
 
 from strsbp import atomic
+from strsbp.draws import OwnDraws
 from strsbp.encoding.base import encoder_from_settings
 from strsbp.errors import InputError, UnregisteredError
 from strsbp.model.baselines import Baseline, Model, SpikingModel
@@ -62,7 +65,7 @@ class Checkpoint:
 
     def build_model(self, **options: Any) -> Model:
         network: Model
-        with torch.random.fork_rng(devices=[]):  # Loading must not move the caller's random state.
+        with OwnDraws():  # Loading must not move the caller's random state.
             if "baseline" in self.network:
                 network = Baseline(**self.network)
             elif self.network.get("spec") == RESERVOIR:
@@ -77,8 +80,24 @@ class Checkpoint:
 
 def content_of(checkpoint: Checkpoint) -> bytes:
     content = io.BytesIO()
-    torch.save({"kind": "strsbp", "format": FORMAT, **vars(checkpoint)}, content)
+    torch.save({"kind": "strsbp", "format": FORMAT, **_portable(vars(checkpoint))}, content)
     return content.getvalue()
+
+
+def _portable(content: dict[str, Any]) -> dict[str, Any]:
+    """So that a plain `torch.load` opens it, also without a GPU."""
+    on_cpu = cache(lambda tensor: tensor.cpu())  # A tensor that stands twice is stored once.
+
+    def converted(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: converted(inner) for key, inner in value.items()}
+        if type(value) in (list, tuple):
+            return type(value)(map(converted, value))
+        if isinstance(value, np.generic):
+            return value.item()
+        return on_cpu(value) if isinstance(value, Tensor) else value
+
+    return converted(content)
 
 
 def save_checkpoint(checkpoint: Checkpoint, *paths: Path) -> None:

@@ -6,6 +6,7 @@ from typing import Self
 import torch
 from torch import Tensor, nn
 
+from strsbp.draws import OwnDraws
 from strsbp.neurons.base import Dynamics, Neuron
 
 _TAU_RANGE, _OMEGA_RANGE = 24, 200  # The largest at the start, over the smallest.
@@ -36,7 +37,7 @@ class Resonator(Neuron):
 
     @classmethod
     def tuned_to(cls, tau: Tensor, omega: Tensor) -> Self:
-        with torch.random.fork_rng(devices=[]):
+        with OwnDraws():
             neuron = cls(len(tau))
         neuron.log_tau.data, neuron.turn.data = tau.log(), omega / neuron.unit
         return neuron

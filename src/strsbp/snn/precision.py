@@ -6,6 +6,8 @@ from typing import Any
 
 import torch
 
+from strsbp.parallel import SharedContext
+
 
 def full_precision(device: torch.device) -> AbstractContextManager[Any]:
     mixed = torch.amp.is_autocast_available(device.type) and torch.is_autocast_enabled(device.type)
@@ -15,10 +17,11 @@ def full_precision(device: torch.device) -> AbstractContextManager[Any]:
     if mixed:
         stack.enter_context(torch.autocast(device.type, enabled=False))
     if device.type != "cpu":
-        stack.enter_context(_exact_convolutions())
+        stack.enter_context(_exact_convolutions)
     return stack
 
 
+@SharedContext
 @contextmanager
 def _exact_convolutions() -> Iterator[None]:
     """Left to itself, cuDNN rounds to TF32's ten bits, and sums gradients in any order."""

@@ -12,6 +12,7 @@ from threadpoolctl import ThreadpoolController
 from strsbp.data.pipeline.spike_sets import SpikeSet
 from strsbp.errors import InputError
 from strsbp.model.evaluation.tally import Tally, tally_of
+from strsbp.parallel import SharedContext
 from strsbp.snn.activity import Activity, highest
 from strsbp.snn.memory import require_memory
 from strsbp.snn.reservoir.drawing import THRESHOLDS, draw_bank
@@ -23,6 +24,7 @@ from strsbp.training.networks.warm_start import Origin
 
 _COPIES_OF_FEATURES = 3
 _thread_pools = cache(ThreadpoolController)  # Finding the libraries takes longer than a small fit.
+_pools_kept = SharedContext(lambda: _thread_pools().limit())
 
 
 class ReservoirFitting(Fitting):
@@ -52,7 +54,7 @@ class ReservoirFitting(Fitting):
         self, callbacks: Sequence[Callback] = (), ready: Callable[[], None] = lambda: None
     ) -> None:
         started, module = time.perf_counter(), self.module
-        with self._borrowing_the_process(), _thread_pools().limit(limits=self.threads):
+        with self._borrowing_the_process(), _pools_kept, _thread_pools().limit(limits=self.threads):
             self._left_out = self._solve()
             seconds = time.perf_counter() - started
             module.tallies = {

@@ -180,6 +180,11 @@ class Settings(_Section):
     def is_reservoir(self) -> bool:
         return self.model.spec == notation.RESERVOIR and not self.baseline
 
+    @property
+    def may_draw_in_training(self) -> bool:
+        """From torch's generator, as dropout does."""
+        return bool(self.baseline or self.neuron.target)
+
 
 class RunSettings(Settings):
     """With all that lies around a fit: its data, its places and its logging."""

@@ -1,6 +1,7 @@
 """Where a run trains. A GPU pays for every operation, and a CPU for every spike."""
 
 import math
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import torch
@@ -8,6 +9,7 @@ import torch
 from strsbp.data.pipeline.prepared import PreparedData
 from strsbp.errors import InputError
 from strsbp.kernels.selection import triton_fault
+from strsbp.packed import PackedSpikes
 from strsbp.parallel import thread_count
 from strsbp.snn import notation
 from strsbp.snn.readouts.base import READOUTS
@@ -21,6 +23,7 @@ _EVENT, _NEURON_STEP, _WEIGHT = 4e-11, 3e-10, 5e-10
 _PAPER_RATE = 0.015  # Of hidden neurons.
 # A GPU's are estimates: to dispatch a layer's operations, and for a time step of its scans.
 _LAYER, _TIME_STEP, _RECURRENT_TIME_STEP = 4e-4, 1e-6, 4e-6
+_PYTHON_TIME_STEP = 1e-4  # A dozen launches.
 _MPS_WARNING = (
     "trainer.accelerator=mps has no fast kernels, so each time step is a loop in Python, usually "
     "a hundred times slower than trainer.accelerator=cpu. It has never been tested."
@@ -69,17 +72,30 @@ def step_seconds(settings: Settings, data: PreparedData) -> tuple[float, float]:
     if not READOUTS[settings.model.readout].is_spiking:
         plans = plans[:-1]
     spikes, steps = probe_spikes(data)[0], data.encoder.steps_in_training
-    assert not isinstance(spikes, torch.Tensor)
-    rate = np.bitwise_count(spikes.bits).sum() / (len(spikes) * data.steps * spikes.neurons)
+    rate = 1.0  # Values act at every step.
+    if isinstance(spikes, PackedSpikes):
+        rate = np.bitwise_count(spikes.bits).sum() / (len(spikes) * data.steps * spikes.neurons)
     sample = update = on_gpu = 0.0
-    for plan in plans:
+    for plan, in_python in zip(plans, _loop_in_python(settings, plans), strict=False):
         fan_in = math.prod(plan.weight_shape[1:])
         sample += steps * plan.neurons * (rate * fan_in * _EVENT + _NEURON_STEP)
         update += math.prod(plan.weight_shape) * _WEIGHT
         loops = plan.item.kind in ("recurrent", "readout")
         on_gpu += _LAYER + steps * (_RECURRENT_TIME_STEP if loops else _TIME_STEP)
+        on_gpu += steps * _PYTHON_TIME_STEP if in_python else 0
         rate = DERIVED_RATE if settings.setup == "derived" else _PAPER_RATE
     return float(sample * math.ceil(settings.batch_size / thread_count()) + update), on_gpu
+
+
+def _loop_in_python(settings: Settings, plans: Sequence[notation.Plan]) -> Iterator[bool]:
+    """For each layer. No GPU kernel takes errors for each spike through a refractory loop."""
+    model, is_by_spike = settings.model, settings.rule.name == "per_spike"
+    neurons = [*settings.neuron.names(model.spec), "lif"]
+    refractory = notation.by_layer(model.refractory, model.spec, "model.refractory")
+    for plan, neuron, held in zip(plans, neurons, refractory, strict=False):
+        is_inhibited = plan.item.kind == "readout" and model.inhibition > 0
+        has_loops = plan.item.kind == "recurrent" or is_inhibited
+        yield is_by_spike and has_loops and neuron == "lif" and held > 0
 
 
 def _as_asked(settings: Settings, remarks: Remarks, rank: int) -> torch.device:

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import torch
@@ -20,7 +20,7 @@ from strsbp.data.pipeline.spike_sets import SpikeSet
 from strsbp.model.baselines import Model
 from strsbp.model.checkpoint import Checkpoint
 from strsbp.model.evaluation.tally import Tally, tally_of
-from strsbp.parallel import thread_count, threads_set
+from strsbp.parallel import SharedContext, thread_count, threads_set, torch_threads_set
 from strsbp.snn.network import Network
 from strsbp.snn.optim.adam import Adam
 from strsbp.snn.optim.whitening import Whitened
@@ -86,7 +86,7 @@ class Fitting:
         settings, done = self.settings, self.module.epochs_done
         watched = list(self._watched.values())
         data = SpikeDataModule(self.data, settings.seed, settings.batch_size, done, watched)
-        with self._borrowing_the_process(), _lightning_hushed(), signals_kept() as keeper:
+        with self._borrowing_the_process(), _lightning_hushed, signals_kept() as keeper:
             self._compile_kernels()
             trainer = self._trainer(settings.epochs - done, [keeper, self.history, *callbacks])
             ready()
@@ -117,15 +117,14 @@ class Fitting:
     @contextmanager
     def _borrowing_the_process(self) -> Iterator[None]:
         """Thread counts and random states are global, so they are put back afterwards."""
-        gpus, before = [self.device] if self.device.type == "cuda" else [], torch.get_num_threads()
         # torch's idle threads spin, and would take the cores from the kernels' threads.
         by_events = self.backend == "numba" and self.settings.rule.name != "bptt"
-        torch.set_num_threads(1 if by_events else self.threads)
-        try:
-            with threads_set(self.threads), torch.random.fork_rng(gpus):
-                yield
-        finally:
-            torch.set_num_threads(before)
+        with ExitStack() as borrowed:
+            borrowed.enter_context(threads_set(self.threads))
+            borrowed.enter_context(torch_threads_set(1 if by_events else self.threads))
+            if self.settings.may_draw_in_training:
+                borrowed.enter_context(_random_state_kept(self.device))
+            yield
 
     def _trainer(self, epochs: int, callbacks: list[Callback]) -> Trainer:
         processes = self.settings.trainer.devices
@@ -172,6 +171,12 @@ class Fitting:
         kind(groups, lr=0.0, regularization=1).step()
 
 
+@cache
+def _random_state_kept(device: torch.device) -> SharedContext:
+    return SharedContext(partial(torch.random.fork_rng, [device] if device.type == "cuda" else []))
+
+
+@SharedContext
 @contextmanager
 def _lightning_hushed() -> Iterator[None]:
     with warnings.catch_warnings(), ExitStack() as levels:

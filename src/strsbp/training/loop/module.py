@@ -17,7 +17,7 @@ from strsbp.data.pipeline.module import Chunk, Part
 from strsbp.data.pipeline.prepared import PreparedData
 from strsbp.data.pipeline.spike_sets import SpikeSet
 from strsbp.kernels.torch.backend import unpacked
-from strsbp.model.baselines import Baseline, Model, Trainable
+from strsbp.model.baselines import Model, Trainable
 from strsbp.model.evaluation.tally import Tally, tally_of
 from strsbp.packed import PackedSpikes
 from strsbp.snn.activity import Activity
@@ -105,7 +105,7 @@ class SpikingModule(LightningModule):
             self.optimizer, self.settings, self.epochs_done, self._train_samples
         )
         self.lr = self._schedule.lr
-        if isinstance(self.network, Baseline):  # So that a resumed run draws the same dropout.
+        if self.settings.may_draw_in_training:  # So that a resumed run draws the same.
             keys = [self.settings.seed, self.epochs_done, self.global_rank]
             generator = _generator_of(self.device)
             generator.manual_seed(int(np.random.default_rng(keys).integers(2**63)))

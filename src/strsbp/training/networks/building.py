@@ -1,5 +1,6 @@
 """From settings and data to a network that is ready to train."""
 
+import gc
 import math
 from typing import Any
 
@@ -7,18 +8,20 @@ import numpy as np
 import torch
 
 from strsbp.data.pipeline.prepared import PreparedData
+from strsbp.draws import OwnDraws
 from strsbp.errors import LESS_MEMORY, InputError
 from strsbp.kernels.selection import select_backend
 from strsbp.model.baselines import Baseline, Model
 from strsbp.model.checkpoint import Checkpoint
 from strsbp.model.evaluation import tally
+from strsbp.neurons.catalogue import Choice
 from strsbp.packed import PackedSpikes, words_for
 from strsbp.parallel import thread_count
 from strsbp.snn import memory, notation
 from strsbp.snn.calibration import calibrate_thresholds
 from strsbp.snn.network import Network
 from strsbp.snn.optim.whitening import WIDEST_BLOCK
-from strsbp.snn.rules import RULES
+from strsbp.snn.rules import RULES, Rule
 from strsbp.snn.wiring import wirings_of
 from strsbp.training.networks.neurons import neurons_for
 from strsbp.training.networks.warm_start import Origin, start_from
@@ -50,7 +53,18 @@ def build_network(
     neurons = neurons_for(settings, data.encoder.pace)
     if resumed:
         return resumed.build_model(rule=rule, neuron=neurons)
-    torch.default_generator.manual_seed(settings.seed)
+    with OwnDraws(settings.seed):
+        return _new_network(settings, data, remarks, origin, rule, neurons)
+
+
+def _new_network(
+    settings: Settings,
+    data: PreparedData,
+    remarks: Remarks,
+    origin: Origin | None,
+    rule: Rule,
+    neurons: list[Choice],
+) -> Model:
     classes = len(data.class_names)
     if settings.baseline:
         shape = data.train.features(np.arange(1)).shape[1:]
@@ -118,6 +132,13 @@ def check_feasible(
         f"Training model={model.spec} at batch_size={batch} (and {evaluated} in evaluation) for "
         f"{data.steps} steps",
         LESS_MEMORY,
-        torch.cuda.mem_get_info(device)[0] if on_gpu else None,
+        _memory_left_on(device) if on_gpu else None,
     )
     return backend
+
+
+def _memory_left_on(gpu: torch.device) -> int:
+    """The driver counts torch's cache as taken, and a sweep's last network until it is freed."""
+    gc.collect()
+    cached = torch.cuda.memory_reserved(gpu) - torch.cuda.memory_allocated(gpu)
+    return torch.cuda.mem_get_info(gpu)[0] + cached
