@@ -66,28 +66,37 @@ def test_spikes_and_measures_are_those_of_the_general_scan(size, steps, inputs, 
         assert length == pytest.approx(np.mean(bursts) if bursts else 0)
 
 
+def test_a_record_has_the_voltages_behind_its_spikes():
+    values, _ = tones(4)
+    (layer,) = Reservoir.unsolved(drawn(values), 2, 2).record(values)
+    assert layer.spikes.any() and (layer.spikes == (layer.voltage > layer.threshold)).all()
+
+
 def test_thresholds_lie_within_a_samples_own_length():
     values = np.pad(tones(20)[0], ((0, 0), (0, 200), (0, 0)))
     bank = drawn(values, 128)
     assert np.mean(np.abs(bank.thresholds) < 0.02 * np.abs(bank.thresholds).max(0)) < 0.1
 
 
+@pytest.mark.parametrize("weights", [None, np.geomspace(0.1, 4, 30)], ids=["even", "weighted"])
 @pytest.mark.parametrize("is_streamed", [False, True])
-def test_the_readout_and_its_left_out_answers_are_those_of_a_plain_ridge(is_streamed):
+def test_the_readout_and_its_left_out_answers_are_those_of_a_plain_ridge(is_streamed, weights):
+    def part(*ends):
+        own = slice(*ends)
+        return measures[own], targets[own], None if weights is None else weights[own]
+
     values, _ = tones(30)
     measures, targets = drawn(values).measures(values, 3), values[:, :2, 0].astype(float)
-    solution = ridge.solve(
-        measures[: 20 if is_streamed else 30], targets[: 20 if is_streamed else 30]
-    )
+    *first, own_weights = part(20 if is_streamed else 30)
+    solution = ridge.solve(*first, weights=own_weights)
     if is_streamed:
-        parts = [(measures[:12], targets[:12]), (measures[12:], targets[12:])]
-        solution = ridge.solve_streamed(solution, parts)
+        solution = ridge.solve_streamed(solution, [part(12), part(12, 30)])
     features = solution.scaling.features(measures).astype(float)
-    plain = Ridge(solution.alpha).fit(features, targets)
+    plain = Ridge(solution.alpha).fit(features, targets, weights)
     np.testing.assert_allclose(
         solution.readout().outputs(measures), plain.predict(features), atol=2e-3
     )
-    without_last = Ridge(solution.alpha).fit(features[:-1], targets[:-1])
+    without_last = Ridge(solution.alpha).fit(features[:-1], *part(29)[1:])
     np.testing.assert_allclose(
         solution.left_out[-1], without_last.predict(features[-1:])[0], atol=2e-3
     )

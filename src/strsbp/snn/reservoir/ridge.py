@@ -14,6 +14,8 @@ _LEAST_SPREAD = 0.5  # In steps. A measure that hardly varies is not blown up.
 _SHARES = {"windows": 0.3, "whole": 0.3, "bursts": 0.4}  # Of that variance.
 _SHARPNESS = (0.1, 1000)
 
+Part = tuple[np.ndarray, np.ndarray, np.ndarray | None]  # Measures, targets and any weights.
+
 
 class Scaling(NamedTuple):
     """From measures to features. The whole sample's spikes are a feature beside each window's."""
@@ -22,10 +24,12 @@ class Scaling(NamedTuple):
     gains: np.ndarray
 
     @classmethod
-    def of(cls, measures: np.ndarray) -> Self:
+    def of(cls, measures: np.ndarray, weights: np.ndarray | None = None) -> Self:
         features, windows = _with_whole(measures), measures.shape[1] - 1
-        means = features.mean(0)
+        means = np.average(features, 0, weights).astype(features.dtype)
         features -= means
+        if weights is not None:
+            features *= np.sqrt(weights / weights.mean())[:, None, None, None]
         spreads = np.sqrt(np.einsum("s...,s...->...", features, features) / len(features))
         shares = [*[_SHARES["windows"] / windows] * windows, _SHARES["bursts"], _SHARES["whole"]]
         gains = np.sqrt(np.array(shares, np.float32) / means[0].size)[:, None, None]
@@ -58,45 +62,59 @@ class Solution(NamedTuple):
         return LinearReadout(weight.astype(np.float32), means[:-1], bias.astype(np.float32))
 
 
-def solve(measures: np.ndarray, targets: np.ndarray, alphas: Any = ALPHAS) -> Solution:
+def solve(
+    measures: np.ndarray,
+    targets: np.ndarray,
+    alphas: Any = ALPHAS,
+    weights: np.ndarray | None = None,
+) -> Solution:
     """With the α whose leave-one-out error is least. `targets` are `[samples, outputs]`."""
-    scaling = Scaling.of(measures)
+    scaling = Scaling.of(measures, weights)
     features = scaling.features(measures)
     reduced = _with_the_same_products(features)
     ridge = RidgeCV(alphas, scoring=_closeness, gcv_mode="eigen", store_cv_results=True)
-    alpha = float(ridge.fit(reduced, targets).alpha_)
+    alpha = float(ridge.fit(reduced, targets, weights).alpha_)
     left_out = ridge.cv_results_[..., list(alphas).index(alpha)].reshape(targets.shape)
     duals = (targets - ridge.predict(reduced).reshape(targets.shape)) / alpha
+    if weights is not None:
+        duals *= weights[:, None]
     coefficients = duals.T.astype(np.float32) @ features
-    return Solution(scaling, alpha, coefficients, targets.mean(0), left_out)
+    return Solution(scaling, alpha, coefficients, np.average(targets, 0, weights), left_out)
 
 
-def solve_streamed(start: Solution, parts: Iterable[tuple[np.ndarray, np.ndarray]]) -> Solution:
-    """For any number of `parts`, each of measures and targets, with the scaling and α of `start`.
+def solve_streamed(start: Solution, parts: Iterable[Part]) -> Solution:
+    """For any number of `parts`, with the scaling and α of `start`.
 
     Its `left_out` is for the last part.
     """
     size = start.coefficients.shape[1] + 1  # With a constant, for the intercept.
     products, moments = np.zeros((size, size), order="F"), np.zeros((size, len(start.intercept)))
-    for measures, targets in parts:
+    for measures, targets, own_weights in parts:
         rows = np.c_[start.scaling.features(measures), np.ones(len(measures))]
+        roots = 1 if own_weights is None else np.sqrt(own_weights)[:, None]
+        rows *= roots
         linalg.blas.dsyrk(1.0, rows.T, beta=1.0, c=products, lower=True, overwrite_c=True)
-        moments += rows.T @ targets
+        moments += rows.T @ (roots * targets)
     products[np.diag_indices(size - 1)] += start.alpha
     factor = linalg.cho_factor(products, lower=True, overwrite_a=True, check_finite=False)
     weights = linalg.cho_solve(factor, moments, check_finite=False)
     whitened = linalg.solve_triangular(factor[0], rows.T, lower=True, check_finite=False)
-    left_out = targets - (targets - rows @ weights) / (1 - np.square(whitened).sum(0))[:, None]
+    residuals = targets - rows @ weights / roots
+    left_out = targets - residuals / (1 - np.square(whitened).sum(0))[:, None]
     return start._replace(coefficients=weights[:-1].T, intercept=weights[-1], left_out=left_out)
 
 
-def sharpness_for(left_out: np.ndarray, targets: np.ndarray) -> float:
+def sharpness_for(
+    left_out: np.ndarray, targets: np.ndarray, weights: np.ndarray | None = None
+) -> float:
     """The factor by which the softmax of the outputs gives calibrated probabilities.
 
     As in Platt's scaling, so few samples cannot prove certainty even if all are right.
     """
     doubt = 1 / (len(targets) + 2)
     truth = np.where(targets > 0, 1 - doubt, doubt / (targets.shape[1] - 1))
+    if weights is not None:
+        truth *= weights[:, None]
 
     def loss(log_factor: float) -> float:
         return float(-(truth * special.log_softmax(np.exp(log_factor) * left_out, axis=1)).sum())
@@ -117,6 +135,9 @@ def _with_whole(measures: np.ndarray) -> np.ndarray:
     return np.concatenate([measures, measures[:, :-1].sum(1, keepdims=True)], 1)
 
 
-def _closeness(estimator: Any, answers: np.ndarray, targets: np.ndarray) -> float:
+def _closeness(
+    estimator: Any, answers: np.ndarray, targets: np.ndarray, sample_weight: Any = None
+) -> float:
     """Any `scoring` makes scikit-learn keep its leave-one-out answers, and not their errors."""
-    return -float(np.square(estimator.predict(answers) - targets).mean())
+    errors = np.square(estimator.predict(answers) - targets).reshape(len(targets), -1)
+    return -float(np.average(errors.mean(1), weights=sample_weight))
