@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from strsbp.neurons.base import Dynamics, Neuron
+from strsbp.neurons.base import FREQUENCY, Dynamics, Neuron
 
 # Within these ranges it is stable. The couplings are in thresholds.
 TAU_U, TAU_W, COUPLING, JUMP = (5, 25), (60, 300), (0, 120), (0, 240)
@@ -38,6 +38,11 @@ class Adaptive(Neuron):
             keep=torch.stack([zero, 1 + zero], 1),
             jump=torch.stack([zero, jump], 1),
         )
+
+    def constants(self) -> dict[str, Tensor]:
+        taus = _within(TAU_U, self.tau_u), _within(TAU_W, self.tau_w)
+        found = {"τ_u (steps)": taus[0], "τ_w (steps)": taus[1]}
+        return found | {FREQUENCY: self._eigenvalues().angle().amax(1)}
 
     def description(self) -> str:
         return self.name

@@ -12,6 +12,7 @@ from strsbp.neurons.linear import MOST_STATES, Linear
 
 Fire = Callable[[Tensor], Tensor]  # From voltages to spikes.
 State = tuple[Tensor, ...]
+FREQUENCY = "frequency (radians a step)"
 _ROUNDING = 1e-4  # By which an eigenvalue may exceed 1.
 
 
@@ -100,6 +101,22 @@ class Neuron(nn.Module):
     def tune(self, currents: Tensor) -> None:
         """Before training, it may fit its start to the input of a few samples, W·x by step."""
 
+    @torch.no_grad()
+    def constants(self) -> dict[str, Tensor]:
+        """What it has learned, by name, for the run's figures.
+
+        If it is linear, those are the decay and the turn of each neuron's slowest state.
+        """
+        if not self.is_linear:
+            own = dict(self.named_parameters())
+            return {name: own[name] for name in own if name not in ("log_input_gain", "input_bias")}
+        roots = self._eigenvalues()
+        slowest = roots.gather(1, roots.abs().argmax(1, keepdim=True))[:, 0]
+        found = {"time constant (steps)": 1 / (-slowest.abs().log()).clamp(min=0)}
+        if slowest.angle().any():
+            found[FREQUENCY] = slowest.angle().abs()
+        return found
+
     @property
     def name(self) -> str:
         return f"{type(self).__module__}.{type(self).__qualname__}"
@@ -142,10 +159,12 @@ class Neuron(nn.Module):
             return "are not finite"
         if not self.is_linear:
             return None
-        transition = self.linear().parts.transition.permute(2, 0, 1).cpu().double()
-        if (growth := float(torch.linalg.eigvals(transition).abs().max())) > 1 + _ROUNDING:
+        if (growth := float(self._eigenvalues().abs().max())) > 1 + _ROUNDING:
             return f"are unstable: a state grows {growth:.5g} times in each step"
         return None
+
+    def _eigenvalues(self) -> Tensor:
+        return torch.linalg.eigvals(self.linear().parts.transition.permute(2, 0, 1).cpu().double())
 
     def _states_of(self, given: Dynamics) -> int:
         shape = tuple(torch.as_tensor(given.transition).shape)

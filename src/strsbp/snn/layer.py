@@ -161,6 +161,12 @@ class Layer(nn.Module):
                 "lr or optim.neuron_lr_factor."
             )
 
+    def learned_constants(self) -> dict[str, Tensor]:
+        """By name: its neurons', and the delays of its inputs."""
+        found = {} if isinstance(self.neuron, Lif) else self.neuron.constants()
+        delays = self.whole_delays() if self.learns_delays else None
+        return found if delays is None else found | {"delay (steps)": delays}
+
     def summary(self) -> LayerSummary:
         weights = sum(weight.numel() for weight in self.synapses() if weight.ndim > 1)
         loops = sum(each.numel() for each in self.parameters() if each is self.recurrent_weight)

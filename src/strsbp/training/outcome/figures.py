@@ -1,16 +1,18 @@
 """The pictures of a finished run."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
 
 from strsbp import plots
 from strsbp.data.pipeline.crops import CropSet
-from strsbp.model.baselines import Model
+from strsbp.model.baselines import Baseline, Model, SpikingModel
 from strsbp.model.evaluation.tally import Tally
 from strsbp.model.streaming import outputs_along
 from strsbp.training.loop.fitting import Fitting
+from strsbp.training.outcome import layer_figures
 from strsbp.training.outcome.results import layer_names
 
 _SHOWN_SPANS, _FEWEST_STEPS, _MOST_STEPS = 25, 1000, 20_000
@@ -24,17 +26,31 @@ def draw_figures(fitting: Fitting, test: Tally | None, folder: Path) -> None:
         figures |= test.score.plots()
     if isinstance(scored := data.test if test else data.val or data.train, CropSet):
         figures["timeline"] = _timeline(network, scored)
-    shown, kind = (data.val, "validation") if len(data.val) else (data.train, "training")
-    with torch.no_grad():
-        trains = network.run(shown.batch(np.arange(1))).trains
-    if trains:
-        figures["raster"] = plots.rasters(
-            [train.to_dense()[0].cpu().numpy() for train in trains],
-            ["input", *layer_names(network)][: len(trains)],
-            f"A {kind} sample labelled {data.task.caption(shown.labels[0])}",
-        )
+    if not isinstance(network, Baseline):
+        shown, kind = (data.val, "validation") if len(data.val) else (data.train, "training")
+        title = f"A {kind} sample labelled {data.task.caption(shown.labels[0])}"
+        figures |= _inside(network, shown.batch(np.arange(1)), title)
     for name, figure in figures.items():
         plots.save(figure, folder / f"{name}.png")
+
+
+@torch.no_grad()
+def _inside(network: SpikingModel, sample: Any, title: str) -> dict[str, plots.Figure]:
+    names = layer_names(network)
+    numbered = [f"layer {number} ({name})" for number, name in enumerate(names, 1)]
+    trains = [train.to_dense()[0].cpu().numpy() for train in network.run(sample).trains]
+    figures = {
+        "raster": plots.rasters(trains, ["input", *names][: len(trains)], title),
+        "voltages": layer_figures.voltages(network.record(sample), numbered, title),
+    }
+    learned = {
+        name: constants
+        for name, layer in zip(numbered, network.layers, strict=False)
+        if (constants := layer.learned_constants())
+    }
+    if learned:
+        figures["learned_constants"] = layer_figures.learned_constants(learned)
+    return figures
 
 
 def _timeline(network: Model, samples: CropSet) -> plots.Figure:
