@@ -31,6 +31,8 @@ class Details:
     confusion_picture: bytes | None  # For more classes than a table can show.
     raster: bytes | None
     raster_seed: Any
+    voltages: bytes | None
+    learned_constants: bytes | None
     timeline: bytes | None
     answers: bytes | None  # The first run's, against the truth.
 
@@ -53,6 +55,8 @@ def details_of(row: Row) -> Details:
         confusion_picture=_picture(confusion, classes) if too_many else None,
         raster=raster,
         raster_seed=raster_seed,
+        voltages=_first_picture(group.repeats, "voltages")[0],
+        learned_constants=_first_picture(group.repeats, "learned_constants")[0],
         timeline=_first_picture(group.repeats, "timeline")[0],
         answers=_first_picture(group.repeats, "predicted_against_true")[0],
     )
