@@ -30,6 +30,7 @@ folds: null  # Cross-validate over this many folds, as the jobs of one sweep.
 fold: null  # Run only this one of them, from 1.
 skip_test: false  # Leave the test set unscored, as while tuning. A fold then validates.
 init_from: null  # A run's folder or a checkpoint to take the first weights from.
+freeze: null  # Layers not to train: the first so many, a list, hidden, or all that init_from has.
 
 note: null  # Your own words on the run, for the tables and W&B.
 run_dir: null  # null: a new folder in runs/. With -m, the folder of the whole sweep.
@@ -64,8 +65,12 @@ model:
   density: 0.03  # Of random wiring.
   inhibition: auto  # Among a spiking readout's neurons.
 
+rule:
+  _target_: null  # Your own class, in place of the one that rule= chooses.
+
 loss:
   name: auto  # margin, cross_entropy, or for regression squared_error
+  _target_: null  # Your own class or function.
   target: auto
   rest: auto
   margin: auto
@@ -82,12 +87,15 @@ compress:
 
 optim:
   name: auto  # adam or whitened
+  _target_: null  # Any optimiser of torch's kind, as in torch.optim.SGD.
   schedule: auto  # cosine, cosine_by_step, one_cycle, inverse_sqrt or constant
   boosting: auto
   regularization: auto
   weight_decay: auto  # Each step shrinks the weights by this times lr.
   dense_lr_factor: 1  # Scales lr in every layer but the convolutions.
   neuron_lr_factor: 1  # Scales lr for the neurons' constants, gains and biases. 0 keeps them fixed.
+
+callbacks: {}  # Lightning's, as in +callbacks.NAME._target_=mine.Mine.
 
 # What `auto` stands for in the paper's set-up. Data sets, encoders and rules add to it.
 paper_setup:

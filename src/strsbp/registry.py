@@ -1,16 +1,18 @@
-"""Tasks, encoders and readouts by name. A checkpoint holds only names, and so runs no code."""
+"""Parts by name. A checkpoint holds only names, and so runs no code."""
 
 import os
 import pkgutil
 import sys
 from collections.abc import Iterator
 from importlib import import_module
+from types import ModuleType
 from typing import Any, Generic, TypeVar
 
 from strsbp.errors import InputError, UnregisteredError
 
 PLUGINS = "STRSBP_PLUGINS"
 Part = TypeVar("Part")
+known_targets: dict[str, Any] = {}
 
 
 class Registry(Generic[Part]):
@@ -61,12 +63,38 @@ def register(kind: type[Part]) -> type[Part]:
 def import_plugins() -> None:
     """The modules that `STRSBP_PLUGINS` lists. They may be in the working folder."""
     names = os.environ.get(PLUGINS, "").replace(",", " ").split()
-    if names and "" not in sys.path:
-        sys.path.append("")
     for name in names:
         try:
-            import_module(name.removesuffix(".py"))
+            _import_own(name.removesuffix(".py"))
         except ModuleNotFoundError as error:
             raise InputError(
                 f"{PLUGINS} names {name}, which cannot be imported: {error}."
             ) from None
+
+
+def target_of(part: Any) -> str:
+    """The `_target_` of a class or function. `imported` finds it even where no import could."""
+    target = f"{part.__module__}.{part.__qualname__}"
+    known_targets[target] = part
+    return target
+
+
+def imported(setting: str, target: str) -> Any:
+    """Only for what a command or an estimator names, and never for what a stored file does."""
+    if target in known_targets:
+        return known_targets[target]
+    module, _, name = target.rpartition(".")
+    try:
+        return getattr(_import_own(module), name)
+    except (ImportError, AttributeError, ValueError, TypeError) as error:
+        raise InputError(
+            f"{setting}={target} cannot be imported: {error}. For the class Mine in the file "
+            "mine.py of the working folder, write mine.Mine."
+        ) from None
+
+
+def _import_own(module: str) -> ModuleType:
+    """It may be in the working folder."""
+    if "" not in sys.path:
+        sys.path.append("")
+    return import_module(module)

@@ -77,6 +77,7 @@ def launches_of(monkeypatch):
         encoder = SpikeEncoder(steps=length, shape=SHAPE)
         train = SpikeSet(list("abcdefgh"), np.zeros(8, np.int64), encoder.store([]))
         data = SimpleNamespace(task=Classification([]), train=train, encoder=encoder, steps=length)
+        data.sample_weights = None
         module = SpikingModule(net, read_settings(compose(list(overrides))), data, {})
         module.to(META).configure_optimizers()
         module.trainer = SimpleNamespace(world_size=1)

@@ -52,6 +52,10 @@ _AFTER_3D33A7B = {
     "augment.mixing": 0,
     "dataset.label_source": AUTO,
     "compress.flash_kb": None,
+    "rule._target_": None,
+    "loss._target_": None,
+    "optim._target_": None,
+    "freeze": None,
 }
 _ADDED = _AFTER_1BB6BBE | _AFTER_44A44B5 | _AFTER_3D33A7B
 

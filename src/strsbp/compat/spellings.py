@@ -54,7 +54,7 @@ def _why_the_papers(
         return None
     if config["neuron"]["name"] not in (AUTO, "lif") or config["neuron"]["_target_"]:
         return None
-    if config["model"]["spec"] == "reservoir":
+    if config["model"]["spec"] == "reservoir" or config["loss"].get("_target_"):
         return None
     if found := _named_of_the_paper(config):
         return f"{', '.join(found)} belong{'s' * (len(found) == 1)} to it"

@@ -125,6 +125,19 @@ def require_readable(checkpoint: Checkpoint) -> None:
         ) from None
 
 
+def require_storable(state: dict[str, Any], owner: str) -> None:
+    """Of a user's part. With anything else in it, the checkpoint would not open again."""
+    content = io.BytesIO()
+    try:
+        torch.save(_portable(state), content)
+        torch.load(io.BytesIO(content.getvalue()), weights_only=True)
+    except (pickle.PickleError, AttributeError, TypeError):
+        raise InputError(
+            f"The state_dict of {owner} cannot go into a checkpoint. Let it hold only numbers, "
+            "text and tensors, in lists and dicts."
+        ) from None
+
+
 def checkpoint_from(content: bytes, path: Path) -> Checkpoint:
     """`path` names the file in errors."""
     stored = _read(io.BytesIO(content), path)

@@ -56,7 +56,7 @@ def hold_rates(network: Network, spikes: Tensor | PackedSpikes, limit: float) ->
     Left alone, such layers fire ever more, which costs time and gains nothing.
     """
     for layer, train in zip(network.layers, network.run(spikes).trains[1:], strict=False):
-        if isinstance(neuron := layer.neuron, Neuron):
+        if isinstance(neuron := layer.neuron, Neuron) and neuron.log_input_gain.requires_grad:
             excess = (train.counts.mean() / (limit * train.steps)).log().clamp(0, 1)
             neuron.log_input_gain.sub_(_HOLDING * excess)
             neuron.input_bias.mul_((-_HOLDING * excess).exp())

@@ -1,11 +1,16 @@
 """Losses on the readout's spike counts or logits. All average over the batch."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
+from inspect import signature
+from typing import Any
 
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 from torch.nn import functional
+
+from strsbp.errors import InputError
 
 
 class CountLoss(ABC):
@@ -20,9 +25,38 @@ class CountLoss(ABC):
     @abstractmethod
     def per_sample(self, counts: Tensor, targets: Tensor) -> Tensor: ...
 
-    @abstractmethod
     def gradient(self, counts: Tensor, targets: Tensor) -> Tensor:
-        """∂`per_sample`/∂counts, which spares the training loop an autograd graph."""
+        """∂`per_sample`/∂counts. Writing it out spares the training loop an autograd graph."""
+        with torch.enable_grad():
+            counts = counts.detach().requires_grad_()
+            return torch.autograd.grad(self.per_sample(counts, targets).sum(), counts)[0].clone()
+
+
+class OwnLoss(nn.Module):
+    """A user's function of a whole batch's outputs and labels, and of `layers` if it asks."""
+
+    def __init__(self, function: Callable[..., Tensor], name: str) -> None:
+        super().__init__()
+        self.function, self._name = function, name
+        try:
+            arguments = signature(getattr(function, "forward", function))
+            self.reads_layers = "layers" in arguments.parameters
+            arguments.bind(None, None, **{"layers": None} if self.reads_layers else {})
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"loss._target_={name} must take (outputs, labels), and may take `layers` and "
+                f"what is given as +loss.NAME=VALUE: {error.__cause__ or error}."
+            ) from None
+
+    def forward(self, outputs: Tensor, labels: Tensor, layers: Any = None) -> Tensor:
+        """The mean of what it returns, which may be a value for each sample."""
+        value = self.function(outputs, labels, **{"layers": layers} if self.reads_layers else {})
+        if not isinstance(value, Tensor) or (outputs.requires_grad and not value.requires_grad):
+            raise InputError(
+                f"loss._target_={self._name} must return a tensor that has a gradient. Compute it "
+                "in torch, without item(), detach() or argmax()."
+            )
+        return value.mean()
 
 
 @dataclass(frozen=True)

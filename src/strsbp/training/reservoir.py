@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Sequence
 from functools import cache
+from typing import cast
 
 import numpy as np
 import torch
@@ -51,7 +52,10 @@ class ReservoirFitting(Fitting):
         self._size = self._size_wanted(size)
 
     def train(
-        self, callbacks: Sequence[Callback] = (), ready: Callable[[], None] = lambda: None
+        self,
+        callbacks: Sequence[Callback] = (),
+        observers: Sequence[Callback] = (),
+        ready: Callable[[], None] = lambda: None,
     ) -> None:
         started, module = time.perf_counter(), self.module
         with self._borrowing_the_process(), _pools_kept, _thread_pools().limit(limits=self.threads):
@@ -64,12 +68,10 @@ class ReservoirFitting(Fitting):
         module.train_loss, module.train_score = self._left_out.loss, self._left_out.score.value
         module.lr, module.epochs_done = 0.0, 1
         row = self.history.record(seconds)
-        for callback in callbacks:
-            if isinstance(callback, Observer):
-                callback.on_epoch(row)
-            else:
-                name = type(callback).__name__
-                self.remarks.warnings.append(f"{name} has no effect: a reservoir has no epochs.")
+        for observer in observers:
+            cast(Observer, observer).on_epoch(row)
+        for name in (type(callback).__name__ for callback in callbacks):
+            self.remarks.warnings.append(f"{name} has no effect: a reservoir has no epochs.")
 
     def score(self, samples: SpikeSet) -> Tally:
         if samples is self.data.train and self._left_out:
@@ -87,6 +89,7 @@ class ReservoirFitting(Fitting):
             windows=blank.windows,
             size=self._size,
             balanced=self.settings.loss.balanced,
+            weights=self.data.sample_weights,
         )
         self.network.take(solved.bank, solved.readout)
         if bits := self.settings.compress.bits:

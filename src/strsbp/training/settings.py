@@ -1,6 +1,6 @@
 """A run's configuration as typed values, checked before anything slow is imported."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
@@ -9,6 +9,7 @@ from pydantic import (
     ConfigDict,
     Discriminator,
     Field,
+    StrictInt,
     Tag,
     ValidationError,
     field_validator,
@@ -37,6 +38,18 @@ class _Section(BaseModel):
     )
 
 
+class Part(_Section):
+    """A node in which `_target_` may name a user's class. Any further key is its argument."""
+
+    model_config = ConfigDict(extra="allow")
+
+    own: str | None = Field(None, alias="_target_")
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        return self.model_extra or {}
+
+
 class ModelSettings(_Section):
     spec: str
     threshold: Literal["auto"] | float | list[float]
@@ -60,24 +73,19 @@ class ModelSettings(_Section):
         return spec if spec == notation.RESERVOIR else notation.canonical(spec)
 
 
-class NeuronSettings(_Section):
-    """Any further key is an argument of the user's class."""
-
-    model_config = ConfigDict(extra="allow")
-
+class NeuronSettings(Part):
     name: ByLayer[Literal["lif", "resonator", "adaptive", "own"]] = "lif"
-    target: str | None = Field(None, alias="_target_")
     memory: ByLayer[Annotated[float, Field(ge=1)]] | None = None
     frequency: ByLayer[Annotated[float, Field(gt=0, le=3.1416)]] | None = None
     max_rate: Annotated[float, Field(gt=0, le=1)] = 1
 
     def names(self, spec: str) -> list[str]:
         """Of each hidden layer. A user's class is "own", and is in all unless a list says where."""
-        is_everywhere = self.target and isinstance(self.name, str)
+        is_everywhere = self.own and isinstance(self.name, str)
         return notation.by_layer("own" if is_everywhere else self.name, spec, "neuron.name")[:-1]
 
 
-class StRsbpSettings(_Section):
+class StRsbpSettings(Part):
     name: Literal["st_rsbp", "lsm"]
     # What is not set is left to the rule.
     solve: Literal["exact", "taylor"] | None = None
@@ -85,27 +93,27 @@ class StRsbpSettings(_Section):
     silent_slope: NotNegative | None = None
 
 
-class Hm2bpSettings(_Section):
+class Hm2bpSettings(Part):
     name: Literal["hm2bp"]
     silent_slope: NotNegative
 
 
-class PerSpikeSettings(_Section):
+class PerSpikeSettings(Part):
     name: Literal["per_spike"]
     near_misses: bool = False
 
 
-class BpttSettings(_Section):
+class BpttSettings(Part):
     name: Literal["bptt"]
     sharpness: Positive
     height: Positive
 
 
-class RidgeSettings(_Section):
+class RidgeSettings(Part):
     name: Literal["ridge"]
 
 
-class LossSettings(_Section):
+class LossSettings(Part):
     name: Literal["margin", "cross_entropy", "squared_error"]
     target: Positive
     rest: NotNegative
@@ -127,7 +135,7 @@ class CompressSettings(_Section):
         return self.bits is not None or self.density < 1
 
 
-class OptimSettings(_Section):
+class OptimSettings(Part):
     name: Literal["adam", "whitened"]
     schedule: Literal["cosine", "cosine_by_step", "one_cycle", "inverse_sqrt", "constant"]
     boosting: bool
@@ -175,21 +183,46 @@ class Settings(_Section):
     optim: OptimSettings
     compress: CompressSettings
     trainer: TrainerSettings
+    callbacks: dict[str, Part | None] = {}
+    freeze: Literal["hidden", "all"] | Annotated[StrictInt, Field(ge=0)] | list[Count] | None = None
+    derived: list[str] = []  # The keys whose values came from the data.
 
     @property
     def is_reservoir(self) -> bool:
         return self.model.spec == notation.RESERVOIR and not self.baseline
 
     @property
+    def rule_name(self) -> str:
+        """To show. With a user's rule, `rule.name` only says whose settings it is offered."""
+        return self.rule.own or self.rule.name
+
+    @property
     def may_draw_in_training(self) -> bool:
         """From torch's generator, as dropout does."""
-        return bool(self.baseline or self.neuron.target)
+        return bool(self.baseline) or any(part.own for part in self.parts().values())
+
+    def parts(self) -> dict[str, Part]:
+        """By their keys."""
+        nodes = {"neuron": self.neuron, "rule": self.rule, "loss": self.loss, "optim": self.optim}
+        return nodes | {f"callbacks.{name}": part for name, part in self.callbacks.items() if part}
+
+    def frozen_layers(self) -> Sequence[int]:
+        """Their numbers, from 1. The readout follows the hidden layers."""
+        freeze, hidden = self.freeze or 0, len(notation.parse(self.model.spec))
+        if isinstance(freeze, str):
+            return range(1, hidden + 1)
+        numbers = range(1, min(freeze, hidden + 2) + 1) if isinstance(freeze, int) else freeze
+        if max(numbers, default=0) > hidden + 1 or len(set(numbers)) > hidden:
+            raise InputError(
+                f"freeze={freeze} must name layers from 1 to {hidden + 1}, which is the readout of "
+                f"model={self.model.spec}, and leave one to train. freeze=hidden trains only that."
+            )
+        return numbers
 
 
 class RunSettings(Settings):
     """With all that lies around a fit: its data, its places and its logging."""
 
-    derived: list[str] = []  # The keys whose values came from the data.
     folds: Annotated[int, Field(ge=2, le=MOST_FOLDS)] | None
     fold: Count | None
     skip_test: bool
@@ -228,15 +261,19 @@ def read_settings(config: Mapping[str, Any]) -> RunSettings:
             "compress.density and the loss's penalties do not apply. Leave them out."
         )
     model, readout = settings.model, READOUTS[settings.model.readout]
-    _check_neuron(settings.neuron)
+    _check_parts(settings)
     if settings.rule.name == "ridge" and not settings.is_reservoir:
         raise InputError("rule.name=ridge solves the readout of model=reservoir. Leave it out.")
     if settings.compress.flash_kb and not settings.is_reservoir:
         raise InputError("compress.flash_kb is for model=reservoir.")
+    if settings.freeze == "all" and not settings.init_from:
+        raise InputError("freeze=all keeps what init_from has trained. Name a checkpoint with it.")
     if is_open or settings.is_reservoir:
         return settings
     if model.threshold != "auto":
         notation.one_per_layer(model.threshold, model.spec, "model.threshold", readout.is_spiking)
+    if settings.loss.own:
+        return settings
     if not readout.is_spiking and settings.loss.name == "margin":
         raise InputError(
             f"loss.name=margin counts the readout's spikes, and model.readout={readout.name} has "
@@ -249,13 +286,15 @@ def read_settings(config: Mapping[str, Any]) -> RunSettings:
     return settings
 
 
-def _check_neuron(neuron: NeuronSettings) -> None:
-    if neuron.target:
-        return
-    if "own" in neuron.name:
+def _check_parts(settings: Settings) -> None:
+    if "own" in settings.neuron.name and not settings.neuron.own:
         raise InputError("neuron.name=own needs a class, as in neuron._target_=mine.Mine.")
-    if extra := next(iter(neuron.model_extra or ()), None):
-        raise InputError(f"neuron.{extra} is not a setting here; --help lists them.")
+    for node, part in settings.parts().items():
+        if part.own or not (extra := next(iter(part.arguments), None)):
+            continue
+        if node.startswith("callbacks."):
+            raise InputError(f"{node} needs a class, as in +{node}._target_=mine.Mine.")
+        raise InputError(f"{node}.{extra} is not a setting here; --help lists them.")
 
 
 def _check_scoring(settings: RunSettings) -> None:

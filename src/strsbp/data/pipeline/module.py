@@ -89,17 +89,15 @@ class SpikeDataModule(LightningDataModule):
         data: PreparedData,
         seed: int,
         batch_size: int,
-        epochs_done: int = 0,
         watched: Sequence[SpikeSet] = (),
     ) -> None:
         super().__init__()
         self.data, self.seed, self.batch_size = data, seed, batch_size
-        self.epochs_done = epochs_done
         self.watched = watched  # Scored after each epoch.
 
     def train_dataloader(self) -> Chunks:
         assert self.trainer is not None
-        data, epoch = self.data, self.epochs_done + self.trainer.current_epoch
+        data, epoch = self.data, self.trainer.current_epoch
         generator = np.random.default_rng([self.seed, epoch])
         draw, order = int(generator.integers(2**63)), generator.permutation(len(data.train))
         slots = data.steps * int(np.prod(data.input_shape))

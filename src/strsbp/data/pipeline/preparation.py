@@ -1,6 +1,6 @@
 """From the config of a data set to its three splits, ready to give spikes."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -65,12 +65,14 @@ def prepare_corpus(
     fold: Fold | None = None,
     fitted_encoder: Encoder | None = None,
     for_lif: bool = False,
+    check_encoder: Callable[[Encoder], None] | None = None,
     progress: bool = True,
 ) -> PreparedData:
     """Split, encode and check. Only samples that are files go through the cache.
 
     A `fitted_encoder`, such as a trained run's, is used as it is, in place of `encoder`. A
-    network `for_lif` gets spikes unless it asks for values.
+    network `for_lif` gets spikes unless it asks for values. `check_encoder` is called before any
+    sample is encoded.
     """
     reader = reader_from_config(dataset)
     noise_settings, augment = NoiseSettings.split_from(augment)
@@ -89,6 +91,8 @@ def prepare_corpus(
         encoder = {**encoder, "name": usual}
     fitted = fitted_encoder or fit_encoder(encoder, corpus, division.indices(Split.TRAIN), **about)
     _check_fit(fitted, corpus)
+    if check_encoder:
+        check_encoder(fitted)
     augmentation = None if fitted_encoder else _augmentation(augment, fitted, layout)
     if noise_settings.noise not in (None, AUTO) and fitted.reads != "sound":
         raise InputError(f"augment.noise is for sound, not encoder={fitted.name}. Leave it out.")

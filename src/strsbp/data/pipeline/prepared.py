@@ -36,6 +36,7 @@ class PreparedData:
     test_sources: list[Any]
     chosen: dict[str, dict[str, Any]]  # The values of the config's three nodes, as they were used.
     idle: dict[str, str]  # The settings that cannot act on this data, and why.
+    sample_weights: np.ndarray | None = None  # A user's, for each training sample.
 
     @property
     def class_names(self) -> list[str]:

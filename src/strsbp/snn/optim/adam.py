@@ -98,7 +98,7 @@ def _suits_kernel(weight: Tensor, state: dict[str, Any]) -> bool:
     return (
         weight.is_cpu
         and weight.dtype == torch.float32
-        and strides in ((1,), (1, len(weight)))
+        and strides in ((1,), (1, *weight.shape[:1]))
         and strides == state["mean"].stride() == state["square"].stride()
     )
 

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from strsbp.errors import InputError
 from strsbp.kernels.circuit import Circuit
-from strsbp.kernels.interface import AnyBackend, Trains
+from strsbp.kernels.interface import AnyBackend, Spikes, Trains
 from strsbp.kernels.torch.backend import DenseTrains, TorchBackend
 from strsbp.kernels.torch.unrolled import drive_of, spikes_of
 from strsbp.packed import PackedSpikes
@@ -49,7 +49,7 @@ class Bptt(Rule):
     ) -> Activity:
         """A `readout` that needs more than counts is passed through here."""
         signals, (given, *fired) = self._unrolled(circuits, spikes)
-        trains = [given, *map(Traced, fired, (signal.clone for signal in signals))]
+        trains: list[Spikes] = [given, *map(Traced, fired, (signal.clone for signal in signals))]
         if readout:
             return Activity(readout.along(signals[-1]), trains, readout.decide)
         return Activity(signals[-1].sum(1), trains)

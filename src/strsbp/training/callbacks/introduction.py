@@ -48,8 +48,11 @@ def introduce(fitting: Fitting) -> None:
     if not all(layer.is_lif for layer in network.layers):
         kinds = dict.fromkeys(layer.neuron.name for layer in network.layers[:-1])
         weights += f", {' and '.join(kinds)} neurons"
-    console.say(f"{weights}, thresholds {thresholds}; {settings.rule.name} on {where}")
+    console.say(f"{weights}, thresholds {thresholds}; {settings.rule_name} on {where}")
     console.say(_training(settings, settings.optim.name))
+    if frozen := [layer_names(network)[k - 1] for k in settings.frozen_layers()]:
+        of_readout = ", and the old classes' readout" if fitting.module.frozen_classes else ""
+        console.say(f"Frozen: {', '.join(frozen)}{of_readout}")
     activity = fitting.initial_activity
     names = ["input", *layer_names(network)][: len(activity.spikes)]
     highest = network.layers[0].neuron.highest_rate
@@ -72,7 +75,8 @@ def _epoch_choice(settings: Settings, data: PreparedData) -> list[str]:
 def _training(settings: Settings, optimizer: str) -> str:
     source = "derived from the data" if settings.setup == "derived" else "the paper's"
     balanced = ", classes weighted equally" if settings.loss.balanced else ""
+    loss = f", {settings.loss.own}" if settings.loss.own else ""
     return (
         f"Set-up: {source}; epochs={settings.epochs} batch_size={settings.batch_size} "
-        f"lr={settings.lr:g}, {optimizer}{balanced}"
+        f"lr={settings.lr:g}, {settings.optim.own or optimizer}{loss}{balanced}"
     )

@@ -2,13 +2,16 @@
 
 from collections.abc import Callable
 
-from lightning.pytorch import Callback, LightningModule, Trainer
+from lightning.pytorch import LightningModule, Trainer
+from lightning.pytorch.callbacks import Checkpoint
 
 from strsbp.training.loop.fitting import Fitting
 from strsbp.training.loop.history import Row
 
 
-class Observer(Callback):
+class Observer(Checkpoint):
+    """Lightning calls this kind last, so it sees whether another callback has ended the fit."""
+
     fitting: Fitting
 
     def on_ready(self) -> None:

@@ -62,6 +62,8 @@ class EpochLines(Observer):
     def on_epoch(self, row: Row) -> None:
         epochs, left = self.fitting.settings.epochs, self.fitting.settings.epochs - row["epoch"]
         is_derived = self.fitting.settings.setup == "derived"  # A small set gets many short epochs.
-        if not is_derived or left % -(-epochs // _MOST_EPOCH_LINES) == 0:
+        if not is_derived or self.fitting.is_over or left % -(-epochs // _MOST_EPOCH_LINES) == 0:
             pace = (time.perf_counter() - self._started) / (row["epoch"] - self._first)
-            console.show_epoch(row, epochs, pace * left)
+            console.show_epoch(row, epochs, 0 if self.fitting.is_over else pace * left)
+        if self.fitting.is_over and left:
+            console.say(f"A callback stopped the training after epoch {row['epoch']}.")

@@ -17,6 +17,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+import cloudpickle
 import torch
 from lightning.fabric.plugins.environments.lightning import find_free_network_port
 from lightning.pytorch.plugins.environments import LightningEnvironment
@@ -28,6 +29,7 @@ _COMMAND = (sys.executable, "-m", "strsbp.training.devices.follower")
 _POLL_SECONDS = 0.02
 _EXIT_SECONDS = 5.0  # From a follower's connections closing to the end of its process.
 _STUCK_SECONDS = 60.0
+_ONE_GROUP = threading.Lock()  # A process can be in only one, so threads take turns.
 
 
 class OneMachine(LightningEnvironment):
@@ -98,11 +100,22 @@ class _Followers:
         return f"{who} ended with {how}. If memory ran out, lower trainer.devices or batch_size."
 
 
+def _hand_over(work: Callable[..., Any], path: Path) -> None:
+    with path.open("wb") as file:
+        pickle.dump(sys.path, file)
+        try:
+            cloudpickle.dump(work, file)
+        except (pickle.PicklingError, TypeError) as error:
+            raise InputError(
+                "With trainer.devices above 1, each process gets a copy of your callbacks, and one "
+                f"cannot be copied: {error}. Make such things in its setup(), or use one device."
+            ) from None
+
+
 @contextmanager
-def _watched(make: Callable[..., Any], processes: int) -> Iterator[None]:
+def _watched(work: Callable[..., Any], processes: int) -> Iterator[None]:
     with TemporaryDirectory() as notes:
-        with Path(notes, PART).open("wb") as file:
-            pickle.dump(make, file)
+        _hand_over(work, Path(notes, PART))
         started = _Followers(Path(notes))
         try:
             for rank in range(1, processes):
@@ -120,19 +133,24 @@ def _watched(make: Callable[..., Any], processes: int) -> Iterator[None]:
 
 
 @contextmanager
-def followers(make: Callable[..., Any], processes: int) -> Iterator[None]:
-    """Run ranks 1 and up for as long as the block runs. Each trains its `make(rank)`."""
+def followers(work: Callable[..., Any], processes: int) -> Iterator[None]:
+    """Run ranks 1 and up for as long as the block runs. Each calls `work(rank, ready)`."""
     if processes == 1:
         yield
         return
+    with _ONE_GROUP, _as_a_group(), _watched(work, processes):
+        yield
+        torch.distributed.barrier()
+
+
+@contextmanager
+def _as_a_group() -> Iterator[None]:
     before = os.environ.copy()
     os.environ.update(MASTER_ADDR="127.0.0.1", MASTER_PORT=str(find_free_network_port()))
     if sys.platform == "linux":
         os.environ.setdefault("GLOO_SOCKET_IFNAME", "lo")
     try:
-        with _watched(make, processes):
-            yield
-            torch.distributed.barrier()
+        yield
     finally:
         if torch.distributed.is_initialized():
             torch.distributed.destroy_process_group()

@@ -39,10 +39,11 @@ def _end_with(leader: psutil.Process) -> None:
 def _follow(part: Path, rank: int, ready: Callable[[], None]) -> None:
     import torch  # It takes seconds, in which a signal must not end the process.
 
-    import_plugins()
     with part.open("rb") as file:
-        make = pickle.load(file)
-    make(rank).train(ready=ready)
+        sys.path[:] = pickle.load(file)
+        import_plugins()
+        work = pickle.load(file)
+    work(rank, ready)
     torch.distributed.barrier()
 
 

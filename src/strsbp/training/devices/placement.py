@@ -13,7 +13,9 @@ from strsbp.packed import PackedSpikes
 from strsbp.parallel import thread_count
 from strsbp.snn import notation
 from strsbp.snn.readouts.base import READOUTS
+from strsbp.snn.rules import Bptt, PerSpike
 from strsbp.training.networks.building import DERIVED_RATE, probe_spikes
+from strsbp.training.networks.own_parts import rule_for
 from strsbp.training.remarks import Remarks
 from strsbp.training.settings import Settings
 
@@ -41,7 +43,7 @@ def place(settings: Settings, data: PreparedData, remarks: Remarks, rank: int = 
     if 0 < torch.cuda.device_count() < devices:
         return _as_asked(settings, remarks, rank)
 
-    plain = settings.baseline or settings.rule.name == "bptt" or settings.backend == "torch"
+    plain = settings.baseline or isinstance(rule_for(settings), Bptt) or settings.backend == "torch"
     needs_triton = not plain and settings.trainer.precision != "64-true"
     reason = "Training on the GPU, since this run is made of matrix products."
     if needs_triton and settings.backend == "auto" and devices == 1:
@@ -89,7 +91,7 @@ def step_seconds(settings: Settings, data: PreparedData) -> tuple[float, float]:
 
 def _loop_in_python(settings: Settings, plans: Sequence[notation.Plan]) -> Iterator[bool]:
     """For each layer. No GPU kernel takes errors for each spike through a refractory loop."""
-    model, is_by_spike = settings.model, settings.rule.name == "per_spike"
+    model, is_by_spike = settings.model, isinstance(rule_for(settings), PerSpike)
     neurons = [*settings.neuron.names(model.spec), "lif"]
     refractory = notation.by_layer(model.refractory, model.spec, "model.refractory")
     for plan, neuron, held in zip(plans, neurons, refractory, strict=False):

@@ -1,8 +1,9 @@
 """The LightningModule: many optimiser steps to each of Lightning's."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
+from dataclasses import replace
 from functools import cached_property, partial, reduce
 from itertools import chain
 from operator import add, attrgetter
@@ -11,22 +12,27 @@ from typing import Any, cast
 import numpy as np
 import torch
 from lightning.pytorch import LightningModule
-from torch import Tensor
+from torch import Tensor, nn
 
 from strsbp.data.pipeline.module import Chunk, Part
 from strsbp.data.pipeline.prepared import PreparedData
 from strsbp.data.pipeline.spike_sets import SpikeSet
+from strsbp.draws import OwnDraws
 from strsbp.kernels.torch.backend import unpacked
 from strsbp.model.baselines import Model, Trainable
+from strsbp.model.checkpoint import require_storable
 from strsbp.model.evaluation.tally import Tally, tally_of
 from strsbp.packed import PackedSpikes
 from strsbp.snn.activity import Activity
 from strsbp.snn.calibration import hold_rates
 from strsbp.snn.compression.sparsity import spike_costs
+from strsbp.snn.loss import CountLoss, OwnLoss
 from strsbp.snn.network import Network
 from strsbp.snn.optim.adam import Adam
 from strsbp.snn.passes.simulation import joined_activity, steps_in
+from strsbp.snn.passes.traced import with_gradient_of
 from strsbp.snn.precision import full_precision
+from strsbp.snn.training_step import finished
 from strsbp.training.loop.compression import Compression
 from strsbp.training.loop.optimization import (
     Schedule,
@@ -35,6 +41,8 @@ from strsbp.training.loop.optimization import (
     normalize_gradients,
     optimizer_for,
 )
+from strsbp.training.networks.freezing import FrozenClasses
+from strsbp.training.networks.own_parts import own_loss
 from strsbp.training.settings import Settings
 
 _PROBED_SAMPLES, _STEPS_BETWEEN_HOLDS = 8, 16
@@ -56,11 +64,14 @@ class SpikingModule(LightningModule):
         self.network = network
         self.settings, self.task = settings, data.task
         of_loss = settings.loss.model_dump(), data.train.all_labels()
-        self.loss, weights = data.task.loss(*of_loss), data.task.sample_weights(*of_loss)
+        with OwnDraws(settings.seed):
+            self.loss = own_loss(settings) or data.task.loss(*of_loss)
         self.train_labels = torch.tensor(data.train.labels)
         self._train_samples = len(data.train)
-        ones = torch.ones(len(data.train))
-        self.sample_weights = ones if weights is None else torch.tensor(weights)
+        self.sample_weights = torch.ones(len(data.train))
+        for weights in data.task.sample_weights(*of_loss), data.sample_weights:
+            if weights is not None:
+                self.sample_weights = self.sample_weights * torch.tensor(weights)
         # Counts grow with the steps, and training samples may have fewer.
         gives_counts = network.layers and network.layers[-1].is_spiking
         self._train_share = data.encoder.steps_in_training / data.steps if gives_counts else 1
@@ -71,17 +82,24 @@ class SpikingModule(LightningModule):
         self._stored: dict[str, Any] = {}
         self._compression: Compression | None = None
         self._train_set = data.train
+        self.frozen_classes: FrozenClasses | None = None
+        self.before_step: Sequence[Callable[[], None]] = ()  # With the gradients in place.
 
     @property
     def _trainable(self) -> Trainable:
         """A reservoir takes no training steps."""
         return cast(Trainable, self.network)
 
+    @property
+    def _of_loss(self) -> nn.Module:
+        """What a user's loss learns, if anything."""
+        return self.loss if isinstance(self.loss, nn.Module) else nn.Module()
+
     def forward(self, spikes: Tensor) -> Tensor:
         return self.network(spikes)
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
-        self.optimizer = optimizer_for(self.network, self.settings)
+        self.optimizer = optimizer_for(self.network, self.settings, self._of_loss.parameters())
         if self._stored:
             self.optimizer.load_state_dict(self._stored["optimizer"])
         if self.settings.compress.is_on and isinstance(self.network, Network):
@@ -93,12 +111,21 @@ class SpikingModule(LightningModule):
         state: dict[str, Any] = {"sample_weights": self.sample_weights}
         if hasattr(self, "optimizer"):  # A solved readout has none.
             state["optimizer"] = self.optimizer.state_dict()
+            if self.settings.optim.own:
+                require_storable(state["optimizer"], self.settings.optim.own)
+        if learned := self._of_loss.state_dict():
+            state["loss"] = learned
+        if self.frozen_classes:
+            state["frozen_classes"] = self.frozen_classes.classes
         kept = {"uncompressed": self._compression.uncompressed} if self._compression else {}
         return state | kept
 
     def restore(self, state: dict[str, Any], epochs_done: int) -> None:
         self._stored, self.sample_weights = state, state["sample_weights"]
         self.epochs_done = epochs_done
+        self._of_loss.load_state_dict(state.get("loss", {}))
+        if classes := state.get("frozen_classes"):
+            self.frozen_classes = FrozenClasses(self.network.layers[-1], classes)
 
     def on_train_epoch_start(self) -> None:
         self._schedule = Schedule(
@@ -126,41 +153,86 @@ class SpikingModule(LightningModule):
 
     def training_step(self, chunk: Chunk) -> None:
         with torch.no_grad(), full_precision(self.device):
-            targets = self.loss.targets(chunk.labels, self.network.classes)
-            if not (batches := list(self._optimize(chunk, targets))):
+            if not (batches := list(self._optimize(chunk))):
                 return
             # For all batches at once, since at batch 1 each call costs as much as the forward pass.
             activity = joined_activity(batches)
-            self._losses[chunk.indices] = self.loss.per_sample(activity.outputs, targets).float()
+            if not isinstance(self.loss, OwnLoss):
+                targets = self.loss.targets(chunk.labels, self.network.classes)
+                losses = self.loss.per_sample(activity.outputs, targets)
+                self._losses[chunk.indices] = losses.float()
             answers = self.task.answers(activity)
             self._answered.append((answers, chunk.labels))
             if self.settings.optim.boosting:
                 self._wrong[chunk.indices] = (answers != chunk.labels).float()
 
-    def _optimize(self, chunk: Chunk, targets: Tensor) -> Iterator[Activity]:
+    def _optimize(self, chunk: Chunk) -> Iterator[Activity]:
         """One step for each batch of the chunk."""
-        axes = 2 if self.task.is_along_time else 1  # Of a sample's outputs.
-        sample_weights = self.sample_weights[chunk.indices].view(-1, *[1] * axes)
         if self._compression:
             self._compression.refit()
-        spikes = self._trainable.checked(chunk.spikes)
-        set_gradients = self._trainable.gradient_setter(self._spike_costs(spikes))
-        step = self.optimizer.update if isinstance(self.optimizer, Adam) else self.optimizer.step
+        set_gradients = self._gradient_setter(chunk)
+        step: Callable[[], Any] = self.optimizer.step
+        if isinstance(self.optimizer, Adam) and not self.settings.optim.own:
+            step = self.optimizer.update
         for samples, batch_size in chunk.batches:
             if samples.stop > samples.start:  # A last, small batch may leave this process nothing.
-                error_of = partial(self._error, targets, sample_weights, samples, batch_size)
-                yield set_gradients(spikes[samples], error_of)
+                yield set_gradients(samples, batch_size)
+            if self._distributed or self.settings.optim.own:
+                self._fill_in_gradients()
             if self._distributed:
                 self._sum_gradients_over_processes()
             normalize_gradients(self._exposed)
+            for hook in self.before_step:
+                hook()
             with self._compression.undone() if self._compression else nullcontext():
                 self._decay_weights()
                 step()
+                if self.frozen_classes:
+                    self.frozen_classes.put_back()
             for weight in self._trained:
                 weight.grad = None
             self._schedule.advance(batch_size)
             if self._schedule.steps % _STEPS_BETWEEN_HOLDS == 0:
                 self._hold_rates()
+
+    def _gradient_setter(self, chunk: Chunk) -> Callable[[slice, int], Activity]:
+        """For a batch: its samples in the chunk, and its size over all processes."""
+        axes = 2 if self.task.is_along_time else 1  # Of a sample's outputs.
+        weights = self.sample_weights[chunk.indices].view(-1, *[1] * axes)
+        network, loss = self._trainable, self.loss
+        spikes = network.checked(chunk.spikes)
+        costs = self._spike_costs(spikes)
+
+        def by_autograd(samples: slice, size: int) -> Activity:
+            with torch.enable_grad():
+                activity = network.run_in_training(spikes[samples], costs)
+                # It may see only the batch as a whole, so the weights scale the samples' errors.
+                outputs = activity.outputs
+                outputs = with_gradient_of(outputs.detach(), outputs * weights[samples])
+                mean = self._mean_loss(replace(activity, outputs=outputs), chunk.labels[samples])
+                (mean * (len(outputs) / size)).backward()
+            self._losses[chunk.indices[samples]] = mean.float()
+            return finished(activity)
+
+        if isinstance(loss, OwnLoss):
+            return by_autograd
+        targets, setter = (
+            loss.targets(chunk.labels, network.classes),
+            network.gradient_setter(costs),
+        )
+
+        def by_errors(samples: slice, size: int) -> Activity:
+            # A user's optimiser may put new tensors in the weights' place.
+            own = network.gradient_setter(costs) if self.settings.optim.own else setter
+            return own(spikes[samples], partial(_error, loss, targets, weights, samples, size))
+
+        return by_errors
+
+    def _mean_loss(self, activity: Activity, labels: Tensor) -> Tensor:
+        if isinstance(self.loss, OwnLoss) and self.loss.reads_layers:
+            layers = cast(Network, self.network).record_of(activity)
+            return self.loss(activity.outputs, labels, layers)
+        return self.loss(activity.outputs, labels)
 
     def _hold_rates(self) -> None:
         limit, network = self.settings.neuron.max_rate, self.network
@@ -188,16 +260,6 @@ class SpikingModule(LightningModule):
         samples = min(self.settings.batch_size * self.trainer.world_size, self._train_samples)
         return spike_costs(self.network, *prices, samples * steps_in(spikes))
 
-    def _error(
-        self, targets: Tensor, weights: Tensor, batch: slice, size: int, outputs: Tensor, own: slice
-    ) -> Tensor:
-        """∂(the batch's weighted mean loss)/∂outputs, for the samples `own` within the batch."""
-        first = batch.start + (own.start or 0)
-        rows = slice(first, first + outputs.shape[0])
-        error = self.loss.gradient(outputs, targets[rows])
-        error.mul_(weights[rows])
-        return error.div_(size) if size > 1 else error
-
     def on_validation_epoch_start(self) -> None:
         self._partial_tallies: dict[str, Tally] = {}
 
@@ -208,7 +270,8 @@ class SpikingModule(LightningModule):
             self._partial_tallies[name] = tally
 
     def validation_loss(self, activity: Activity, labels: Tensor) -> float:
-        return float(self.loss(activity.outputs * self._train_share, labels))
+        as_trained = replace(activity, outputs=activity.outputs * self._train_share)
+        return float(self._mean_loss(as_trained, labels))
 
     def on_validation_epoch_end(self) -> None:
         everyone = self._gathered(self._partial_tallies)
@@ -218,7 +281,8 @@ class SpikingModule(LightningModule):
         }
 
     def end_epoch(self) -> None:
-        self.train_loss = float(self._summed(self._losses).mean())
+        share = self._schedule.samples_done / self._train_samples  # A callback may end it early.
+        self.train_loss = float(self._summed(self._losses).mean()) / share
         own = [self.task.score(*(t.numpy(force=True) for t in pair)) for pair in self._answered]
         score = reduce(add, chain.from_iterable(self._gathered(own)))
         self.train_score = score.value if score.samples else 0
@@ -234,11 +298,14 @@ class SpikingModule(LightningModule):
             torch.distributed.all_gather_object(everyone, own)
         return everyone
 
-    def _sum_gradients_over_processes(self) -> None:
-        """In one message. DDP's own hooks would need a backward pass from every process."""
+    def _fill_in_gradients(self) -> None:
+        """A rule leaves out one that is zero, and torch's optimisers would skip its weight."""
         for weight in self._trained:
             if weight.grad is None:
                 weight.grad = torch.zeros_like(weight)
+
+    def _sum_gradients_over_processes(self) -> None:
+        """In one message. DDP's own hooks would need a backward pass from every process."""
         gradients: list[Any] = [weight.grad for weight in self._trained]
         total = self._summed(torch.cat([gradient.flatten() for gradient in gradients]))
         parts = total.split([gradient.numel() for gradient in gradients])
@@ -247,6 +314,23 @@ class SpikingModule(LightningModule):
 
     def _summed(self, values: Tensor) -> Tensor:
         return self.trainer.strategy.reduce(values, reduce_op="sum")
+
+
+def _error(
+    loss: CountLoss,
+    targets: Tensor,
+    weights: Tensor,
+    batch: slice,
+    size: int,
+    outputs: Tensor,
+    own: slice,
+) -> Tensor:
+    """∂(the batch's weighted mean loss)/∂outputs, for the samples `own` within the batch."""
+    first = batch.start + (own.start or 0)
+    rows = slice(first, first + outputs.shape[0])
+    error = loss.gradient(outputs, targets[rows])
+    error.mul_(weights[rows])
+    return error.div_(size) if size > 1 else error
 
 
 def _on_device(spikes: Tensor | PackedSpikes, device: torch.device) -> Tensor | PackedSpikes:

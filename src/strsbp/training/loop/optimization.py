@@ -7,11 +7,13 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from strsbp.errors import InputError
 from strsbp.model.baselines import Baseline, Model
 from strsbp.neurons.base import Neuron
 from strsbp.snn.layer import Layer
 from strsbp.snn.optim.adam import Adam
 from strsbp.snn.optim.whitening import Whitened
+from strsbp.training.networks.own_parts import own_optimizer
 from strsbp.training.settings import Settings
 
 BOOSTING_RATE = 1 / 20
@@ -19,24 +21,35 @@ NEURON_MOMENTUM = 0.9  # Of whitening, in a layer of `Neuron`s.
 # Shares of `lr`. That of a delay is times the longest, since delays are in steps.
 GAIN_LR_FACTOR, BIAS_LR_FACTOR, LOOP_LR_FACTOR, DELAY_LR_FACTOR = 0.5, 0.1, 0.25, 0.5
 WARM_UP_SHARE = 0.3  # Of `one_cycle`.
+_PLAIN = {"whiten": False, "regularization": 0}
 
 
-def optimizer_for(network: Model, settings: Settings) -> torch.optim.Optimizer:
+def optimizer_for(
+    network: Model, settings: Settings, of_loss: Iterable[Tensor] = ()
+) -> torch.optim.Optimizer:
     """Each group has a `factor`: its share of the schedule's rate."""
-    if isinstance(network, Baseline):
-        return torch.optim.AdamW([{"params": network.parameters(), "factor": 1}], settings.lr)
     groups: list[dict[str, Any]] = []
+    if isinstance(network, Baseline):
+        groups.append({"params": network.parameters(), "factor": 1})
     for layer in network.layers:
         factor = 1 if layer.kind == "convolution" else settings.optim.dense_lr_factor
         factor *= layer.readout.lr_factor if layer.readout else 1
         groups += _groups_of(layer, factor, settings.optim.neuron_lr_factor)
+    if trained := [each for each in of_loss if each.requires_grad]:
+        groups.append({"params": trained, "factor": 1, **_PLAIN})
+    if not groups:
+        raise InputError(f"freeze={settings.freeze} leaves nothing to train. Freeze fewer layers.")
+    if settings.optim.own:
+        bare = [{key: group[key] for key in ("params", "factor")} for group in groups]
+        return own_optimizer(settings)([g | {"lr": settings.lr * g["factor"]} for g in bare])
+    if isinstance(network, Baseline):
+        return torch.optim.AdamW(groups, settings.lr)
     kind = Whitened if settings.optim.name == "whitened" else Adam
     return kind(groups, settings.lr, settings.optim.regularization)
 
 
 def _groups_of(layer: Layer, factor: float, neuron_factor: float) -> Iterator[dict[str, Any]]:
     weights = [w for name, w in layer.named_parameters(recurse=False) if name != "real_delays"]
-    plain = {"whiten": False, "regularization": 0}
     parts: list[tuple[Any, float, dict[str, Any]]]
     parts = [(weights, factor, {"whiten": layer.kind != "readout"})]
     if isinstance(neuron := layer.neuron, Neuron):
@@ -47,11 +60,11 @@ def _groups_of(layer: Layer, factor: float, neuron_factor: float) -> Iterator[di
             parts.append(([layer.recurrent_weight], factor * LOOP_LR_FACTOR, options))
         inputs = [neuron.log_input_gain, neuron.input_bias]
         own = [each for each in neuron.parameters() if all(each is not w for w in inputs)]
-        parts.append((own, neuron_factor * neuron.lr_factor, plain))
-        parts.append((inputs[:1], neuron_factor * GAIN_LR_FACTOR, plain))
-        parts.append((inputs[1:], neuron_factor * BIAS_LR_FACTOR, plain))
+        parts.append((own, neuron_factor * neuron.lr_factor, _PLAIN))
+        parts.append((inputs[:1], neuron_factor * GAIN_LR_FACTOR, _PLAIN))
+        parts.append((inputs[1:], neuron_factor * BIAS_LR_FACTOR, _PLAIN))
     if layer.learns_delays:
-        parts.append(([layer.real_delays], DELAY_LR_FACTOR * layer.longest_delay, plain))
+        parts.append(([layer.real_delays], DELAY_LR_FACTOR * layer.longest_delay, _PLAIN))
     for parameters, share, options in parts:
         if trained := [each for each in parameters if each.requires_grad]:
             yield {"params": trained, "factor": share, **options}
@@ -88,16 +101,16 @@ class Schedule:
     ) -> None:
         self._optimizer, self._settings = optimizer, settings
         self._epochs_done, self._samples = epochs_done, samples
-        self.steps = self._samples_done = 0
+        self.steps = self.samples_done = 0
         self._set_lr()
 
     def advance(self, samples: int) -> None:
         self.steps += 1
-        self._samples_done += samples
+        self.samples_done += samples
         self._set_lr()
 
     def _set_lr(self) -> None:
-        settings, progress = self._settings, self._epochs_done + self._samples_done / self._samples
+        settings, progress = self._settings, self._epochs_done + self.samples_done / self._samples
         self.lr = settings.lr * lr_factor(settings.optim.schedule, progress, settings.epochs)
         for group in self._optimizer.param_groups:
             group["lr"] = self.lr * group["factor"]

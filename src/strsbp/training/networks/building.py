@@ -21,9 +21,11 @@ from strsbp.snn import memory, notation
 from strsbp.snn.calibration import calibrate_thresholds
 from strsbp.snn.network import Network
 from strsbp.snn.optim.whitening import WIDEST_BLOCK
-from strsbp.snn.rules import RULES, Rule
+from strsbp.snn.rules import Bptt, PerSpike, Rule
 from strsbp.snn.wiring import wirings_of
+from strsbp.training.networks.freezing import freeze_layers
 from strsbp.training.networks.neurons import neurons_for
+from strsbp.training.networks.own_parts import rule_for
 from strsbp.training.networks.warm_start import Origin, start_from
 from strsbp.training.remarks import Remarks
 from strsbp.training.settings import Settings
@@ -48,13 +50,20 @@ def build_network(
     resumed: Checkpoint | None = None,
 ) -> Model:
     """On the CPU with `backend="auto"`, so that set-up is the same wherever training runs."""
-    options = settings.rule.model_dump(exclude={"name"}, exclude_none=True)
-    rule = RULES[settings.rule.name](**options)
-    neurons = neurons_for(settings, data.encoder.pace)
-    if resumed:
-        return resumed.build_model(rule=rule, neuron=neurons)
     with OwnDraws(settings.seed):
-        return _new_network(settings, data, remarks, origin, rule, neurons)
+        rule, neurons = rule_for(settings), neurons_for(settings, data.encoder.pace)
+        if resumed:
+            network = resumed.build_model(rule=rule, neuron=neurons)
+        else:
+            network = _new_network(settings, data, remarks, origin, rule, neurons)
+    if isinstance(network, Network):
+        freeze_layers(network, settings)
+        if rule.has_own_run:
+            remarks.warnings.append(
+                f"{settings.rule_name} has its own `run`, by which this run is scored. A "
+                "checkpoint holds no rule, so it predicts with the usual forward pass."
+            )
+    return network
 
 
 def _new_network(
@@ -99,7 +108,8 @@ def check_feasible(
     dtype = torch.float64 if settings.trainer.precision == "64-true" else torch.float32
     backend = select_backend(settings.backend, device, dtype).name
     steps = data.encoder.steps_in_training
-    if loss.name == "margin" and loss.target - loss.margin > steps / (np.max(model.refractory) + 1):
+    most = steps / (np.max(model.refractory) + 1)
+    if loss.name == "margin" and not loss.own and loss.target - loss.margin > most:
         remarks.warnings.append(
             f"A neuron cannot fire loss.target={loss.target:g} times in {steps} steps. Lower "
             "loss.target, loss.rest and loss.margin, or raise encoder.steps."
@@ -114,9 +124,10 @@ def check_feasible(
     squares = sum(plan.neurons**2 for plan in plans if plan.item.kind in ("recurrent", "readout"))
     as_tensors = data.steps * (sum(widths) + 16 * max(widths)) + 28 * squares
     per_sample = in_evaluation = as_bits if backend == "numba" else as_tensors
-    if settings.rule.name == "per_spike":  # An error for each slot, and on a GPU each state.
+    rule = rule_for(settings)
+    if isinstance(rule, PerSpike):  # An error for each slot, and on a GPU each state.
         per_sample += (8 if backend == "numba" else 64) * data.steps * max(widths)
-    if settings.rule.name == "bptt":
+    if isinstance(rule, Bptt):
         per_sample = 24 * data.steps * sum(widths)
     batch = min(settings.batch_size, len(data.train))
     evaluated = min(tally.BATCH_SIZE, max(len(data.val), len(data.test)))

@@ -1,18 +1,14 @@
 """From the `neuron` settings to what makes each layer's neurons."""
 
 import math
-import sys
 from functools import partial
-from importlib import import_module
-from inspect import signature
-from typing import Any
 
 from strsbp.encoding.base import Pace
-from strsbp.errors import InputError
-from strsbp.neurons.base import Neuron
 from strsbp.neurons.catalogue import Choice
+from strsbp.neurons.lif import Lif
 from strsbp.neurons.resonator import Resonator
-from strsbp.snn.notation import by_layer
+from strsbp.snn.notation import by_layer, parse
+from strsbp.training.networks.own_parts import own_neuron
 from strsbp.training.settings import Settings
 
 _SHORTEST_MEMORY = 4
@@ -26,7 +22,7 @@ def neurons_for(settings: Settings, pace: Pace) -> list[Choice]:
     choices: list[Choice] = []
     for k, name in enumerate(neuron.names(spec)):
         if name == "own":
-            choices.append(own_class(str(neuron.target), **neuron.model_extra or {}))
+            choices.append(own_neuron(settings))
         elif name == Resonator.name:
             usual = pace.later_memory if k else pace.first_memory
             memory = memories[k] or max(usual, _SHORTEST_MEMORY)
@@ -37,25 +33,12 @@ def neurons_for(settings: Settings, pace: Pace) -> list[Choice]:
     return choices
 
 
-def own_class(target: str, /, **arguments: Any) -> Choice:
-    """Its module may be in the working folder."""
-    module, _, name = target.rpartition(".")
-    if "" not in sys.path:
-        sys.path.append("")
-    try:
-        kind = Neuron.subclasses.get(target) or getattr(import_module(module), name)
-    except (ImportError, AttributeError, ValueError) as error:
-        raise InputError(
-            f"neuron._target_={target} cannot be imported: {error}. For the class Mine in the file "
-            "mine.py of the working folder, write mine.Mine."
-        ) from None
-    if not (isinstance(kind, type) and issubclass(kind, Neuron)):
-        raise InputError(f"neuron._target_={target} must be a subclass of strsbp.Neuron.")
-    try:
-        signature(kind.__init__).bind(None, 1, **arguments)
-    except TypeError as error:
-        raise InputError(
-            f"neuron._target_={target} cannot be made from a size and the settings: {error}. Give "
-            "an argument as +neuron.NAME=VALUE."
-        ) from None
-    return partial(kind, **arguments)
+def neuron_names(settings: Settings) -> list[str]:
+    """As the hidden layers will call their neurons."""
+    spec, names = settings.model.spec, []
+    for item, name in zip(parse(spec), settings.neuron.names(spec), strict=True):
+        if item.kind in ("convolution", "pooling"):
+            names.append(Lif.name)
+        else:
+            names.append(own_neuron(settings)(item.size).name if name == "own" else name)
+    return names

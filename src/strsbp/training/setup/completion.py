@@ -1,6 +1,7 @@
 """From a config with open settings to one without, and to its corpus, ready for `fit`."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any
 
 from strsbp.configs import AUTO, filled, flatten
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from strsbp.data.corpus import Corpus
     from strsbp.data.pipeline.prepared import PreparedData
     from strsbp.tasks.base import Task
+    from strsbp.training.networks.warm_start import Origin
 
 Read = Callable[[RunSettings], "Corpus"]
 _FROM_CHECKPOINT = ("spec", "tau_m", "tau_spread", "tau_s", "refractory", "max_delay")
@@ -40,21 +42,38 @@ def complete(
     is_open = "paper_setup" in config
     inherited = _inherited(config, earlier) if is_open else config
     settings = read_settings(inherited)
-    data = prepare_corpus(
-        read(settings),
-        settings.dataset,
-        settings.encoder | _kept_tuning(settings, earlier),
-        settings.augment,
-        cache_dir=settings.cache_dir or default_cache_dir(),
-        fold=Fold.of(config),
-        for_lif=means_lif(inherited),
-        progress=settings.trainer.progress,
-    )
+    origin = None if settings.baseline else earlier.origin
+    _check_before_the_data(inherited, settings, origin)
+    corpus = read(settings)
+    with origin.blamed_for(corpus) if origin else nullcontext():
+        data = prepare_corpus(
+            corpus,
+            settings.dataset,
+            settings.encoder | _kept_tuning(settings, earlier),
+            settings.augment,
+            cache_dir=settings.cache_dir or default_cache_dir(),
+            fold=Fold.of(config),
+            for_lif=means_lif(inherited),
+            check_encoder=origin.require_same_input if origin else None,
+            progress=settings.trainer.progress,
+        )
     if settings.is_reservoir and data.task.is_along_time:
         raise InputError(f"{reservoir.TAKES} For long recordings, leave out model=.")
     config = derive(config, inherited, data) if is_open else config
     _check_task(read_settings(config), data.task)
     return config, data
+
+
+def _check_before_the_data(config: Config, settings: RunSettings, origin: "Origin | None") -> None:
+    if any(part.own for part in settings.parts().values()):
+        from strsbp.training.networks import own_parts
+
+        open_keys = [key for key, value in flatten(config).items() if value == AUTO]
+        own_parts.check(settings.model_copy(update={"derived": settings.derived + open_keys}))
+    if origin:
+        origin.require_same_layers(settings)
+    if settings.freeze and not settings.baseline and config["model"]["spec"] != AUTO:
+        settings.frozen_layers()
 
 
 def _check_task(settings: RunSettings, task: "Task") -> None:
@@ -72,9 +91,10 @@ def _inherited(config: Config, earlier: Earlier) -> Config:
     if config["baseline"] or not config["init_from"] or not earlier.origin:
         return config
     trained = earlier.origin.checkpoint
-    if trained.network.get("spec") == RESERVOIR:
+    if trained.network.get("spec") in (RESERVOIR, None):
         return config  # Starting from it is refused.
-    model = {key: trained.network[key] for key in _FROM_CHECKPOINT if key in trained.network}
+    model = {"tau_spread": 1}  # A checkpoint leaves that value out.
+    model |= {key: trained.network[key] for key in _FROM_CHECKPOINT if key in trained.network}
     fits = config["encoder"]["name"] == AUTO or _names(config["encoder"], trained.encoder)
     encoder = trained.whole_encoder if fits else {}
     neuron = {"name": settled_by(trained.config)["neuron"]["name"]}

@@ -19,7 +19,7 @@ IDLE = (
     "augment. trainer.accelerator trainer.devices trainer.precision loss.target loss.rest "
     "loss.margin loss.smoothing loss.spike_penalty loss.synaptic_penalty model.threshold "
     "model.tau_m model.tau_spread model.tau_s model.refractory model.max_delay model.learn_delays "
-    "model.wiring model.density model.inhibition"
+    "model.wiring model.density model.inhibition callbacks."
 )
 TAKES = "model=reservoir takes signals, spikes as arrays, or sound, with one label a sample."
 SETTLED = {
@@ -51,7 +51,8 @@ def with_reservoir(config: Mapping[str, Any]) -> Mapping[str, Any]:
         "init_from": config["init_from"],
         f"rule={rule}": rule in ("bptt", "hm2bp"),
         f"neuron={neuron['name']}": neuron["name"] not in (AUTO, "resonator"),
-        "neuron._target_": neuron["_target_"],
+        **{f"{node}._target_": config[node].get("_target_") for node in ("neuron", "rule", "loss")},
+        "freeze": config.get("freeze"),
         f"model.readout={model['readout']}": model["readout"] not in (AUTO, "integrator"),
         "loss.name=margin": config["loss"]["name"] == "margin",
     }

@@ -13,13 +13,15 @@ Config = dict[str, Any]
 def with_usual_rule(config: Config, is_along_time: bool, resumed: Iterable[Config] = ()) -> Config:
     """`config` has the node of `conf/rule/auto.yaml`: ST-RSBP's, and `near_misses`."""
     rule = dict(config["rule"])
-    near_misses = rule.pop("near_misses", AUTO)
+    near_misses, own = rule.pop("near_misses", AUTO), rule.pop("_target_", None)
+    usual = config_file("rule/st_rsbp")["rule"]
+    arguments = {key: rule.pop(key) for key in list(rule) if own and key not in usual}
     asked = config, *_origins(config["init_from"], resumed)
     needs_errors_by_spike = near_misses is True or any(map(_is_beyond_st_rsbp, asked))
     # Whoever changed a setting of ST-RSBP means that rule, and is told if it cannot do.
-    if is_along_time or (needs_errors_by_spike and rule == config_file("rule/st_rsbp")["rule"]):
+    if is_along_time or (needs_errors_by_spike and rule == usual):
         rule = {"name": "per_spike", "near_misses": near_misses}
-    return config | {"rule": rule}
+    return config | {"rule": rule | {"_target_": own} | arguments}
 
 
 def _is_beyond_st_rsbp(config: Config) -> bool:
