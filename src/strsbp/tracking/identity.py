@@ -86,6 +86,7 @@ def repeat_name(config: Config) -> str:
 
 def title(config: Config) -> str:
     flat = flatten(config)
+    flat["rule.name"] = flat.get("rule._target_") or flat.get("rule.name")
     parts = (flat.get(key) for key in ("dataset.name", "model.spec", "rule.name"))
     if flat.get("baseline"):
         parts = (flat.get(key) for key in ("dataset.name", "baseline"))

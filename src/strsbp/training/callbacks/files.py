@@ -41,7 +41,8 @@ class KeepFiles(Observer):
     def on_epoch(self, row: Row) -> None:
         history, epochs = self.fitting.history, self.fitting.settings.epochs
         is_brief = history.keep_epoch == "last" and row["train_seconds"] < _BRIEF_SECONDS
-        if is_brief and (epochs - row["epoch"]) % -(-epochs // _MOST_BRIEF_SAVES):
+        is_due = (epochs - row["epoch"]) % -(-epochs // _MOST_BRIEF_SAVES) == 0
+        if is_brief and not (is_due or self.fitting.is_over):
             return
         best = [self.folder.best_checkpoint] if history.kept_row() is row else []
         checkpoint = self.fitting.latest_checkpoint(self.config)

@@ -32,7 +32,7 @@ def result_of(fitting: Fitting, settings: RunSettings, test: Tally | None) -> di
         "format": FORMAT,
         "dataset": data.name,
         "model": network.spec,
-        "rule": BASELINE_RULE if settings.baseline else settings.rule.name,
+        "rule": BASELINE_RULE if settings.baseline else settings.rule_name,
         "setup": settings.setup,
         "seed": settings.seed,
         "fold": settings.fold,

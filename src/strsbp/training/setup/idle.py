@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from strsbp.data.pipeline.prepared import PreparedData
 
 _SPIKING = (
-    "model. neuron. rule. backend init_from optim.name optim.regularization "
+    "model. neuron. rule. backend init_from freeze optim.name optim.regularization "
     "optim.dense_lr_factor optim.neuron_lr_factor optim.weight_decay "
     "encoder.delays encoder.clock encoder.neurons encoder.train_steps encoder.peak_rate "
     "encoder.time_scales encoder.deviation"
@@ -70,9 +70,13 @@ def _reasons(settings: RunSettings, data: "PreparedData") -> Iterator[tuple[str,
         return
     if settings.baseline:
         yield _SPIKING, f"baseline={settings.baseline} is not a spiking network"
-    if settings.loss.name != "cross_entropy":
+    if settings.loss.own or settings.rule.own or settings.optim.own:
+        from strsbp.training.networks import own_parts
+
+        yield from own_parts.idle_settings(settings)
+    if settings.loss.name != "cross_entropy" and not settings.loss.own:
         yield "loss.temperature loss.smoothing", "it is for loss.name=cross_entropy"
-    if settings.loss.name != "margin":
+    if settings.loss.name != "margin" and not settings.loss.own:
         yield "loss.target loss.rest loss.margin", "it is for loss.name=margin"
     if not fires:
         yield "model.inhibition", "it is for model.readout=spiking"
