@@ -1,6 +1,6 @@
 """For an estimator whose `y` has a label for each time point."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -30,15 +30,15 @@ def labels_by_point(
 
 
 def corpus_along_time(
-    samples: Sequence[np.ndarray],
+    samples: Mapping[int, np.ndarray],
     labels: Sequence[np.ndarray],
     channels_first: bool,
     rate: int | None,
     task: str,
 ) -> Corpus:
     found = []
-    for index, pair in enumerate(zip(samples, labels, strict=True)):
-        recording = recording_of_arrays(name := f"X[{index}]", *pair, channels_first)
+    for index, *pair in zip(samples, samples.values(), labels, strict=True):
+        recording = recording_of_arrays(name := f"X[{index}]", pair[0], pair[1], channels_first)
         if rate:
             sound = np.reshape(pair[0].T if channels_first else pair[0], (len(pair[1]), -1))
             mono = sound.mean(axis=1, keepdims=True, dtype=np.float32)

@@ -14,8 +14,9 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils import check_random_state
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.validation import check_is_fitted, validate_data
 
+from strsbp.configs import filled
 from strsbp.data.corpus import Corpus, Entry, Split
 from strsbp.data.corpus.targets import SEPARATOR
 from strsbp.data.pipeline.cut_samples import WILD
@@ -31,6 +32,7 @@ from strsbp.estimators.along_time import (
 )
 from strsbp.estimators.configuration import Config, configured
 from strsbp.estimators.samples import columns_of, samples_in
+from strsbp.estimators.weights import checked_weights, weighted
 from strsbp.model.classifier import AnyPath, Classifier
 from strsbp.model.inputs import Source
 from strsbp.parallel import thread_count, threads_set
@@ -94,7 +96,8 @@ class SpikingEstimator(BaseEstimator, ABC):
             progress: Show a bar, in a terminal or a notebook.
             logger: "none", or for W&B "offline", "online" or "wandb" (online if there is a key).
             callbacks: Lightning's. They can monitor any key of `history_`.
-            settings: Any others of `python train.py`, such as `{"model.tau_m": 12}`.
+            settings: Any others of `python train.py`, such as `{"model.tau_m": 12}`. Your
+                own "loss", "rule" or "optim" may be the class itself.
         """
         self.model = model
         self.neuron = neuron
@@ -120,36 +123,43 @@ class SpikingEstimator(BaseEstimator, ABC):
             self.settings = {**(self.settings or {}), **dotted}
         return self
 
-    def fit(self, X: Any, y: Any) -> Self:
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """`X` is `[samples, time, channels]`, `[samples, time]`, or a list of any lengths.
 
-        `y` has a label for each sample, or for each of its time points.
+        `y` has a label for each sample, or for each of its time points. `sample_weight` scales
+        each sample's loss, and a sample of weight 0 is left out.
         """
         self.__dict__.pop("_trained", None)
         with _in_pythons_words():
             samples = samples_in(X, self.kind, self.channels_first)
+            validate_data(self, X, skip_check_array=True, ensure_2d=False)  # The columns' names.
             if y is None:
                 name = type(self).__name__
                 raise InputError(f"{name} requires y to be passed, but the target y is None.")
             by_point = labels_by_point(samples, y, self.channels_first)
             self._is_along_time = by_point is not None
-            if by_point is None:
-                labels: Any = self._labels(array_of(y))
-            else:
-                cells = self._cells(np.concatenate(by_point))
-                labels = np.split(cells, np.cumsum([len(each) for each in by_point])[:-1])
-            if len(labels) != len(samples):
+            count = len(np.atleast_1d(array_of(y)) if by_point is None else by_point)
+            if count != len(samples):
                 raise InputError(
                     f"X and y have inconsistent numbers of samples: {len(samples)} and "
-                    f"{len(labels)}. The first axis of both counts the samples."
+                    f"{count}. The first axis of both counts the samples."
                 )
-            config, fitting = self._fitted(partial(self._corpus, samples, labels))
+            weights = checked_weights(sample_weight, len(samples))
+            used = {k: samples[k] for k in np.flatnonzero(weights).tolist()}
+            if by_point is None:
+                labels: Any = self._labels(np.atleast_1d(array_of(y))[weights > 0])
+            else:
+                cells = self._cells(np.concatenate([by_point[k] for k in used]))
+                labels = np.split(cells, np.cumsum([len(by_point[k]) for k in used])[:-1])
+            is_even = not np.ptp(weights[weights > 0])
+            read = partial(self._corpus, used, labels)
+            config, fitting = self._fitted(read, None if is_even else weights)
         from strsbp.model.checkpoint import content_of
 
         history = fitting.history
         self._kept_epoch = history.kept_row()["epoch"]
-        kept: dict[str, Any] = {"state_dict": history.best_weights, "epoch": self._kept_epoch}
-        checkpoint = replace(fitting.latest_checkpoint(config), **kept, training=None)
+        checkpoint = fitting.checkpoint_with(history.best_weights, config)
+        checkpoint = replace(checkpoint, epoch=self._kept_epoch)
         self._trained = Classifier(Path(type(self).__name__), content_of(checkpoint))
         self.config_ = config
         self.history_ = {name: [row[name] for row in history.rows] for name in history.rows[0]}
@@ -208,6 +218,7 @@ class SpikingEstimator(BaseEstimator, ABC):
     def _predictions(self, x: Any) -> list[Any]:
         classifier, expected = self._classifier(), getattr(self, "n_features_in_", None)
         with _in_pythons_words(), threads_set(self._threads()):
+            validate_data(self, x, reset=False, skip_check_array=True, ensure_2d=False)
             sources = self._sources(x)
             if expected and (found := columns_of(x)) not in (None, expected):
                 raise InputError(
@@ -232,6 +243,7 @@ class SpikingEstimator(BaseEstimator, ABC):
     def _outputs_by_point(self, x: Any) -> list[np.ndarray]:
         with _in_pythons_words(), threads_set(self._threads()):
             trained, samples = self._classifier(), samples_in(x, self.kind, self.channels_first)
+            validate_data(self, x, reset=False, skip_check_array=True, ensure_2d=False)
             return [outputs_by_point(trained, each, self.sample_rate) for each in samples]
 
     def _threads(self) -> int:
@@ -264,15 +276,16 @@ class SpikingEstimator(BaseEstimator, ABC):
         )
 
     def _corpus(
-        self, samples: list[np.ndarray], labels: list[Any], settings: RunSettings
+        self, samples: dict[int, np.ndarray], labels: list[Any], settings: RunSettings
     ) -> Corpus:
+        """`samples` are by their places in `X`."""
         if self._is_along_time:
             task = settings.dataset["task"]
             return corpus_along_time(samples, labels, self.channels_first, self.sample_rate, task)
-        width = len(str(len(samples) - 1))
+        width = len(str(max(samples)))
         corpus = Corpus.of(
             Entry(f"X[{index:0{width}}]", partial(np.asarray, sample), label, Split.TRAIN)
-            for index, (sample, label) in enumerate(zip(samples, labels, strict=True))
+            for (index, sample), label in zip(samples.items(), labels, strict=True)
         )
         reader = reader_from_config(settings.dataset)
         assert isinstance(reader, InMemory)
@@ -280,14 +293,20 @@ class SpikingEstimator(BaseEstimator, ABC):
             reader.describe(corpus, are_events=self.kind == "events")
         return corpus
 
-    def _fitted(self, read: Any) -> tuple[Config, "Fitting"]:
+    def _fitted(self, read: Any, weights: np.ndarray | None) -> tuple[Config, "Fitting"]:
         asked = self._asked()
+        if weights is not None:  # They may balance the classes already.
+            asked = filled(asked, {"loss": {"balanced": False}})
         settings = read_settings(asked)
         with threads_set(settings.threads or self._threads()):
             earlier = Earlier(init_from=settings.init_from)
             config, data = complete(asked, read, earlier)
+            from strsbp.estimators.callbacks import start_afresh
             from strsbp.estimators.training import train, verdict_on
 
+            for callback in self.callbacks or ():
+                start_afresh(callback)
+            data = data if weights is None else weighted(data, weights)
             fitting = train(config, data, self.callbacks or (), earlier.origin)
             verdict = verdict_on(fitting)
         doubts = idle_settings(asked, read_settings(config), data) + fitting.remarks.warnings
