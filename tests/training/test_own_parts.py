@@ -46,10 +46,12 @@ def test_a_price_on_hidden_spikes_thins_them(data, tmp_path, rule):
 def test_a_rule_gets_its_own_arguments(data, tmp_path):
     rule = f"rule._target_={OWN}.Scaled", "optim._target_=torch.optim.SGD"
     still = run_here(tmp_path / "still", *data, *rule, "+rule.factor=0")
+    run_here(tmp_path / "built-in", *data, rule[1], "epochs=1")
     run_here(tmp_path / "briefer", *data, *rule, "+rule.factor=0", "epochs=1")
     run_here(tmp_path / "moving", *data, *rule, "+rule.factor=1", "epochs=1")
     first = [weights(tmp_path / name)["layers.0.weight"] for name in ("still", "briefer", "moving")]
     assert torch.equal(first[0], first[1]) and not torch.equal(first[0], first[2])
+    assert_same_run(tmp_path / "moving", tmp_path / "built-in")
     assert still["rule"] == f"{OWN}.Scaled"
 
 
@@ -105,7 +107,8 @@ def test_two_processes_take_them_from_the_working_folder(data, tmp_path):
     with pytest.MonkeyPatch.context() as within:
         within.chdir(tmp_path)
         within.syspath_prepend(tmp_path)
-        assert strsbp.load("two").evaluate()["accuracy"] >= 0
+        accuracy = strsbp.load("two").evaluate()["accuracy"]
+    assert accuracy == results_below(tmp_path / "two")[0]["test_accuracy"]
     assert "my_parts" not in sys.modules
 
 
@@ -143,6 +146,11 @@ def test_a_part_that_cannot_work_is_refused_before_the_data_is_read(
 def test_a_part_that_fails_in_training_is_named(data, tmp_path, override, message):
     with pytest.raises(strsbp.InputError, match=message):
         run_here(tmp_path, *data, override)
+
+
+def test_a_loss_keeps_its_own_default_and_the_config_shows_it(data, tmp_path):
+    run_here(tmp_path, *data, f"loss._target_={OWN}.Tempered", "epochs=1")
+    assert load_checkpoint(tmp_path).config["loss"]["smoothing"] == 0
 
 
 def test_settings_that_a_part_has_no_use_for_are_named(data, tmp_path, capsys):

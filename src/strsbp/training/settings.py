@@ -185,7 +185,6 @@ class Settings(_Section):
     trainer: TrainerSettings
     callbacks: dict[str, Part | None] = {}
     freeze: Literal["hidden", "all"] | Annotated[StrictInt, Field(ge=0)] | list[Count] | None = None
-    derived: list[str] = []  # The keys whose values came from the data.
 
     @property
     def is_reservoir(self) -> bool:
@@ -223,6 +222,7 @@ class Settings(_Section):
 class RunSettings(Settings):
     """With all that lies around a fit: its data, its places and its logging."""
 
+    derived: list[str] = []  # The keys whose values came from the data.
     folds: Annotated[int, Field(ge=2, le=MOST_FOLDS)] | None
     fold: Count | None
     skip_test: bool

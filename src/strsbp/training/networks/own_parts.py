@@ -57,7 +57,7 @@ def own_loss(settings: Settings) -> CountLoss | OwnLoss | None:
     loss = settings.loss
     if not loss.own:
         return None
-    found, given = imported("loss._target_", loss.own), _given_to_loss(settings)
+    found, given = imported("loss._target_", loss.own), loss.model_dump(include={*_LOSS_SETTINGS})
     if isinstance(found, type):
         made = _maker("loss", loss, object, given)()
     else:
@@ -68,11 +68,19 @@ def own_loss(settings: Settings) -> CountLoss | OwnLoss | None:
     return made if is_plain else OwnLoss(made, loss.own)
 
 
+def loss_defaults(settings: Settings) -> dict[str, float]:
+    """Where a user's loss has an argument of a built-in setting's name, its own default holds."""
+    taken = _parameters(imported("loss._target_", str(settings.loss.own)))
+    defaults = {key: taken[key].default for key in _LOSS_SETTINGS if key in taken}
+    return {key: value for key, value in defaults.items() if isinstance(value, int | float)}
+
+
 def idle_settings(settings: Settings) -> Iterator[tuple[str, str]]:
     """Keys that a user's part has no use for, and why."""
-    for node, keys in ("loss", _LOSS_SETTINGS), ("rule", _rule_options(settings)):
+    of_loss = set(_LOSS_SETTINGS) - {"temperature"}  # It also scales the predicted probabilities.
+    for node, keys in ("loss", of_loss), ("rule", _rule_options(settings)):
         if own := getattr(settings, node).own:
-            taken = _signature(imported(f"{node}._target_", own)).parameters
+            taken = _parameters(imported(f"{node}._target_", own))
             idle = [f"{node}.{key}" for key in keys if key not in taken]
             yield " ".join(idle), f"{own} has no such argument"
     if settings.loss.own:
@@ -107,12 +115,6 @@ def _rule_options(settings: Settings) -> dict[str, Any]:
     return rule.model_dump(exclude={"name", "own", *rule.arguments}, exclude_none=True)
 
 
-def _given_to_loss(settings: Settings) -> dict[str, Any]:
-    """What was derived is meant for the built-in losses, and must not replace a user's default."""
-    given = (key for key in _LOSS_SETTINGS if f"loss.{key}" not in settings.derived)
-    return {key: getattr(settings.loss, key) for key in given}
-
-
 def _maker(
     node: str, part: Part, base: type, offered: Mapping[str, Any] | None = None, leading: int = 0
 ) -> "partial[Any]":
@@ -137,7 +139,20 @@ def _maker(
 
 
 def _named_by(kind: Any, offered: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in offered.items() if key in _signature(kind).parameters}
+    return {key: value for key, value in offered.items() if key in _parameters(kind)}
+
+
+def _parameters(kind: Any) -> dict[str, Parameter]:
+    """A class's, with its bases' if it passes keywords on. Of a loss function, the further ones."""
+    if not isinstance(kind, type):
+        return dict(list(signature(kind).parameters.items())[2:]) if callable(kind) else {}
+    found: dict[str, Parameter] = {}
+    for each in kind.__mro__:
+        own = _signature(each).parameters
+        found = {**own, **found}
+        if all(parameter.kind is not Parameter.VAR_KEYWORD for parameter in own.values()):
+            break
+    return found
 
 
 def _signature(kind: Any) -> Signature:

@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     from strsbp.data.corpus import Corpus
     from strsbp.data.pipeline.prepared import PreparedData
     from strsbp.tasks.base import Task
-    from strsbp.training.networks.warm_start import Origin
 
 Read = Callable[[RunSettings], "Corpus"]
 _FROM_CHECKPOINT = ("spec", "tau_m", "tau_spread", "tau_s", "refractory", "max_delay")
@@ -41,9 +40,13 @@ def complete(
     earlier = earlier or Earlier(init_from=read_settings(config).init_from)
     is_open = "paper_setup" in config
     inherited = _inherited(config, earlier) if is_open else config
+    inherited = _with_own_parts(inherited)
     settings = read_settings(inherited)
     origin = None if settings.baseline else earlier.origin
-    _check_before_the_data(inherited, settings, origin)
+    if origin:
+        origin.require_same_layers(settings)
+    if settings.freeze and not settings.baseline and inherited["model"]["spec"] != AUTO:
+        settings.frozen_layers()  # It refuses a layer that the network lacks.
     corpus = read(settings)
     with origin.blamed_for(corpus) if origin else nullcontext():
         data = prepare_corpus(
@@ -64,16 +67,17 @@ def complete(
     return config, data
 
 
-def _check_before_the_data(config: Config, settings: RunSettings, origin: "Origin | None") -> None:
-    if any(part.own for part in settings.parts().values()):
-        from strsbp.training.networks import own_parts
+def _with_own_parts(config: Config) -> Config:
+    """Refuse one that cannot be made, and take over the defaults of a loss."""
+    settings = read_settings(config)
+    if not any(part.own for part in settings.parts().values()):
+        return config
+    from strsbp.training.networks import own_parts
 
-        open_keys = [key for key, value in flatten(config).items() if value == AUTO]
-        own_parts.check(settings.model_copy(update={"derived": settings.derived + open_keys}))
-    if origin:
-        origin.require_same_layers(settings)
-    if settings.freeze and not settings.baseline and config["model"]["spec"] != AUTO:
-        settings.frozen_layers()
+    if settings.loss.own:
+        config = filled(config, {"loss": own_parts.loss_defaults(settings)})
+    own_parts.check(read_settings(config))
+    return config
 
 
 def _check_task(settings: RunSettings, task: "Task") -> None:
