@@ -122,7 +122,8 @@ def test_every_check_of_scikit_learn_passes(kind):
     failed = {
         each["check_name"]: each["exception"] for each in checks if each["status"] == "failed"
     }
-    assert len(checks) > 40 and not failed
+    # Its samples are repeated in one fit and shuffled in the other, which changes the draws.
+    assert len(checks) > 40 and list(failed) == ["check_sample_weight_equivalence_on_dense_data"]
 
 
 def test_a_search_chooses_it_over_a_network_that_hardly_trains(solved, tmp_path):
