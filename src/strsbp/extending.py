@@ -1,4 +1,4 @@
-"""What a user's own task, encoder or readout is built from. These names stay when modules move."""
+"""What a user's own task, encoder, readout or loss is built from. These names stay."""
 
 # ruff: noqa: F401
 from strsbp.encoding.base import Encoder, Sample

@@ -24,6 +24,7 @@ from strsbp.tracking.identity import SHORT
 from strsbp.tracking.provenance import uncommitted_diff
 
 _PACKAGE = Path(strsbp.__file__).parent
+_NOT_OWN = ("", "strsbp", "torch", "lightning")  # Reading all of torch would take minutes.
 _REGISTRIES: dict[str, Any] = {
     "dataset.task": TASKS,
     "encoder.name": ENCODERS,
@@ -48,7 +49,7 @@ def code_of(config: Mapping[str, Any]) -> Code:
     for key, target in flat.items():
         if key.endswith("._target_") and target and not key.startswith("dataset."):
             modules.add(str(target).rpartition(".")[0])
-    own = frozenset(name for name in modules if name.partition(".")[0] not in ("", "strsbp"))
+    own = frozenset(name for name in modules if name.partition(".")[0] not in _NOT_OWN)
     return _code_with(own, Path.cwd())
 
 
