@@ -6,13 +6,14 @@ import zipfile
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
+import h5py
 import numpy as np
 import pytest
 import torchvision
 from filelock import FileLock, Timeout
 from torchvision.datasets import MNIST
 
-from strsbp.data.readers import fsdd, mnist, reader_from_config
+from strsbp.data.readers import event_files, fsdd, mnist, reader_from_config
 from strsbp.errors import InputError
 from tests.data.builders import (
     IMAGES,
@@ -101,6 +102,24 @@ def test_fsdd_is_downloaded_and_unpacked(prepare, fsdd_archive, tmp_path):
     data = prepare("fsdd")
     assert data.test.names == ["0_ann_3.wav", "0_ann_4.wav", "1_ann_3.wav", "1_ann_4.wav"]
     assert len(files_in(tmp_path / "data/fsdd/recordings")) == 10
+
+
+def test_shd_comes_from_its_second_host_if_the_first_lacks_it(
+    prepare, server, monkeypatch, tmp_path
+):
+    hosts = [url.split("/")[2] for url in event_files.SHD_URLS]
+    assert hosts == ["zenkelab.org", "compneuro.net"]
+    monkeypatch.setattr(event_files, "SHD_URLS", [server.url + "gone/", server.url])
+    for part, first in ("train", 0), ("test", 20):
+        name, numbers = f"shd_{part}.h5", np.arange(first, first + 20)
+        with h5py.File(tmp_path / name, "w") as file:
+            file["labels"], file["spikes/units"] = numbers % 2, numbers[:, None]
+            file["spikes/times"] = np.full((20, 1), 0.01)
+        with zipfile.ZipFile(zipped := server.folder / f"{name}.zip", "w") as archive:
+            archive.write(tmp_path / name, name)
+        monkeypatch.setitem(event_files.SHD_MD5, part, hashlib.md5(zipped.read_bytes()).hexdigest())
+    assert len(prepare("shd").test) == 20
+    assert server.requests[:2] == ["/gone/shd_train.h5.zip", "/shd_train.h5.zip"]
 
 
 def test_mnist_outlasts_a_busy_mirror_and_asks_a_missing_one_once(prepare, mnist_server):

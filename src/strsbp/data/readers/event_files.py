@@ -26,7 +26,7 @@ NTIDIGITS_URL = (
     "?e=2&rlkey=w8gi5udvib2zqzosusa5tr3wq&dl=1"
 )
 NTIDIGITS_MD5 = "360a2d11e5429555c9197381cf6b58e0"
-SHD_URL = "https://zenkelab.org/datasets/"
+SHD_URLS = ("https://zenkelab.org/datasets/", "https://compneuro.net/datasets/")
 SHD_MD5 = {"train": "f3252aeb598ac776c1b526422d90eecb", "test": "1503a5064faa34311c398fb0a1ed0a6f"}
 
 _PARTS = {"train": Split.TRAIN, "test": Split.TEST}
@@ -119,7 +119,8 @@ class Shd(SpeakerReader):
                     "folder of SHD's two files, or leave it out to download them."
                 )
             archive = data_dir / self.name / f"{name}.zip"
-            download([SHD_URL + archive.name], archive, SHD_MD5[part], progress=progress)
+            urls = [host + archive.name for host in SHD_URLS]
+            download(urls, archive, SHD_MD5[part], progress=progress)
         unpack_file(archive, archive.with_name(name))
         return archive.with_name(name)
 
