@@ -37,11 +37,13 @@ static void print_label(int label) {
 {% endif %}
 
 {% if is_stream %}
+static double start_seconds; /* Of the part of the file that is being fed. */
+
 static void print_detection(const {{ name }}_detection *found, void *file) {
     const double before = instructions_so_far();
     printf("%s\t", (const char *)file);
     {{ "print_numbers(found->values)" if c.HAS_NUMBERS else "print_label(found->label)" }};
-    printf("\t%.4f\t%.4f\t%.2f\n", found->start, found->end, (double)found->score);
+    printf("\t%.4f\t%.4f\t%.2f\n", start_seconds + found->start, start_seconds + found->end, (double)found->score);
     instructions -= instructions_so_far() - before;
 }
 
@@ -88,6 +90,9 @@ int main(int count, char **arguments) {
         FILE *file = fopen(path = arguments[k], "rb");
         {{ name }}_reset(&state);
         filled = 0;
+{% if is_stream %}
+        start_seconds = 0;
+{% endif %}
         const char *fault = file ? read_samples(file) : "cannot be opened";
         if (file) fclose(file);
         if (fault) fprintf(stderr, "%s %s.\n", path, fault), status = 1;

@@ -16,15 +16,18 @@ static int split_line(void) {
     return count;
 }
 
+/* Whether it is one, or is written as nan or inf. `*value` is NaN unless it can be used. */
 static int read_number(const char *cell, double *value) {
     char *end;
-    *value = strtod(cell, &end);
-    return end > cell && !*end && fabs(*value) < 1e30;
+    const double number = strtod(cell, &end);
+    const int is_number = end > cell && !*end;
+    *value = is_number && fabs(number) < 1e30 ? number : NAN;
+    return is_number;
 }
 
 {% if takes == "events" %}
 static void add_event(double time, double x, double y, int polarity) {
-    if (time < 0 || time > 4e9 || x < 0 || x > 65535 || y < 0 || y > 65535) return;
+    if (!(time >= 0 && time <= 4e9 && x >= 0 && x <= 65535 && y >= 0 && y <= 65535)) return;
     const {{ name }}_event event = {(uint32_t)time, (uint16_t)x, (uint16_t)y, (uint8_t)polarity};
     add(event);
 }
@@ -32,29 +35,30 @@ static void add_event(double time, double x, double y, int polarity) {
 /* {{ file_meaning }} Returns what is wrong, if anything is. */
 static const char *read_samples(FILE *file) {
     const char *suffix = strrchr(path, '.');
-    double first = -1, values[MOST_CELLS];
+    double first = -1, values[MOST_CELLS] = {0};
     long rows = 0;
     unsigned char own[5];
     if (suffix && (!strcmp(suffix, ".bin") || !strcmp(suffix, ".bs2")))
         for (long laps = 0; fread(own, 5, 1, file); rows++) {
-            const double time = (own[2] % 128 * 256 + own[3]) * 256 + own[4] + 8192.0 * (double)laps;
+            const double time = (own[2] % 128 * 256 + own[3]) * 256.0 + own[4] + 8192.0 * (double)laps;
             if (own[1] == 240) laps++;
             else add_event(time - (first = first < 0 ? time : first), own[0], own[1], own[2] / 128);
         }
     while (fgets(line, sizeof line, file)) {
         int count = split_line(), read = 0;
-        while (read < count && read_number(cells[read], values + read)) read++;
+        for (int k = 0; k < count; k++) read += read_number(cells[k], values + k);
 {% if encoder == "camera" %}
-        if (read != 4) continue;
+        if (read != 4 || isnan(values[0] + values[3])) continue;
         if (first < 0) first = values[0];
         add_event((values[0] - first) * {{ microseconds_a_tick }}, values[1], values[2], values[3] > 0);
 {% elif encoder == "events" %}
         if (read != 2) continue;
         add_event(values[0] * 1e6, values[1], 0, 0);
 {% else %}
-        if (read < {{ c.CHANNELS }}) continue;
+        while (count > {{ c.CHANNELS }} && !read_number(cells[count - 1], values + count - 1)) count--;
+        if (!read || count < {{ c.CHANNELS }}) continue; /* A missing count is no spike. */
         for (int k = 0; k < {{ c.CHANNELS }}; k++)
-            for (int n = 0; n < 255 && n < values[read - {{ c.CHANNELS }} + k]; n++) add_event((double)rows, k, 0, 0);
+            for (int n = 0; n < 255 && n < values[count - {{ c.CHANNELS }} + k]; n++) add_event((double)rows, k, 0, 0);
 {% endif %}
         rows++;
     }
@@ -70,31 +74,5 @@ static const char *read_samples(FILE *file) {
     return filled == {{ c.CHANNELS }} ? NULL : "does not hold {{ c.CHANNELS }} pixels";
 }
 {% else %}
-static int is_named(const char *cell, const char *name) {
-    while (*cell && tolower((unsigned char)*cell) == tolower((unsigned char)*name)) cell++, name++;
-    return !*cell && !*name;
-}
-
-/* A row for each time point. Channels are found by the header's names, or else are the last
-   columns. Returns what is wrong, if anything is. */
-static const char *read_samples(FILE *file) {
-    int places[CHANNELS] = {0}, named = 0;
-    long rows = 0;
-    while (fgets(line, sizeof line, file)) {
-        double values[CHANNELS];
-        int count = split_line(), read = 0;
-        if (!rows && named < CHANNELS) {
-            named = 0;
-            for (int c = 0; {{ name }}_channel_names[c]; c++)
-                for (int k = 0; k < count; k++)
-                    if (is_named(cells[k], {{ name }}_channel_names[c])) places[c] = k, named++, k = count;
-            if (named == CHANNELS) continue;
-            for (int c = 0; c < CHANNELS; c++) places[c] = count > CHANNELS ? count - CHANNELS + c : c;
-        }
-        while (read < CHANNELS && places[read] < count && read_number(cells[places[read]], values + read)) read++;
-        for (int c = 0; c < CHANNELS && read == CHANNELS; c++) add((float)values[c]);
-        rows += read == CHANNELS;
-    }
-    return rows ? NULL : "holds no row of {{ c.SENSORS }} numbers";
-}
+{% include "read_signal.c" %}
 {% endif %}
