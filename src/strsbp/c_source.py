@@ -1,6 +1,5 @@
 """The C source of an export, to which network, task and encoder each add their part."""
 
-import math
 import re
 from dataclasses import dataclass, field
 from textwrap import fill, indent
@@ -21,9 +20,12 @@ class Field(NamedTuple):
     length: int = 0
 
     @property
+    def alignment(self) -> int:
+        return 4 if self.type == "float" else np.dtype(self.type.removesuffix("_t")).itemsize
+
+    @property
     def size(self) -> int:
-        each = 4 if self.type == "float" else np.dtype(self.type.removesuffix("_t")).itemsize
-        return max(self.length, 1) * each
+        return max(self.length, 1) * self.alignment
 
 
 @dataclass
@@ -54,8 +56,11 @@ class Source:
 
     @property
     def state_bytes(self) -> int:
-        """With room for each field's padding."""
-        return sum(4 * math.ceil(each.size / 4) for each in self.state)
+        """With the padding before each field, and after the last."""
+        end = 0
+        for each in self.state:
+            end += -end % each.alignment + each.size
+        return end + -end % max(each.alignment for each in self.state)
 
 
 class Code(str):
@@ -75,6 +80,12 @@ def literal(value: Any) -> str:
         text += ".0f" if text.lstrip("-").isdigit() else "f"
         return f"({text})" if text[0] == "-" else text
     return str(int(value))
+
+
+def constant(value: Any) -> str:
+    """A whole number has 32 bits, so that no product of two overflows where an `int` has 16."""
+    text = literal(value)
+    return f"INT32_C({text})" if isinstance(value, int | np.integer) else text
 
 
 def struct(*values: Any) -> str:

@@ -20,9 +20,9 @@ from strsbp.snn.network import Network
 
 
 def add_network(source: Source, network: Network, encoder: Encoder, bits: int) -> None:
-    _check_neurons(network)
+    check_neurons(network)
     whole, copies = in_integers(network, bits + SCALE_BITS), getattr(encoder, "delays", (0,))
-    clock, tables = getattr(encoder, "clock", 0), SynapseTables(source, whole, bits)
+    tables = SynapseTables(source, whole, bits)
     steps = None if whole.head.is_along_time else encoder.steps
     kinds: dict[type, LifTables | LinearTables]
     kinds = {Lif: LifTables(source), Linear: LinearTables(source, tables, steps)}
@@ -44,23 +44,12 @@ def add_network(source: Source, network: Network, encoder: Encoder, bits: int) -
         first, unit, constants = kind.add(k, layer, circuit.neuron)
         layers.append((values, first, unit, kind, constants))
         words = fired if loops is None else fired + _words(layer.plan.neurons)
-    source.constants |= {
-        "LAYERS": len(layers),
-        "OUTPUTS": network.classes,
-        "STEPS": encoder.steps,
-        "COPIES": len(copies),
-        "CHANNELS": (math.prod(network.input_shape) - clock) // len(copies),
-        "CLOCK": clock,
-        "READOUT": Code(network.readout.upper()),
-    }
-    if not whole.layers[0].takes_values:
-        source.table("copy_delays", copies, np.uint16)
-    if clock:
-        hands = PackedSpikes(np.zeros((1, encoder.steps, words_for(clock)), np.uint64), (clock,))
-        ticks = np.packbits(with_clock(hands, clock).to_dense(), bitorder="little")
-        source.table("clock_bits", ticks, np.uint8)
+    source.constants |= {"LAYERS": len(layers), "OUTPUTS": network.classes}
+    source.constants["READOUT"] = Code(network.readout.upper())
+    add_input(source, network, encoder)
     last = whole.layers[-1]
-    source.keep("uint32_t", "step", bits=max(words, 1))
+    source.keep("uint32_t" if steps else "uint64_t", "step")
+    source.keep("uint32_t", bits=max(words, 1))
     source.keep("int32_t", slots=len(layers), sums=last.map.outputs)
     source.include("spikes")
     used = [kind for kind in kinds.values() if kind.neurons]
@@ -81,7 +70,24 @@ def add_network(source: Source, network: Network, encoder: Encoder, bits: int) -
     source.include("network")
 
 
-def _check_neurons(network: Network) -> None:
+def add_input(source: Source, network: Network, encoder: Encoder) -> None:
+    """The encoder's channels, their delayed copies and its clock."""
+    copies, clock = getattr(encoder, "delays", (0,)), getattr(encoder, "clock", 0)
+    source.constants |= {
+        "STEPS": encoder.steps,
+        "COPIES": len(copies),
+        "CHANNELS": (math.prod(network.input_shape) - clock) // len(copies),
+        "CLOCK": clock,
+    }
+    if not network.layers[0].takes_values:
+        source.table("copy_delays", copies, np.uint16)
+    if clock:
+        hands = PackedSpikes(np.zeros((1, encoder.steps, words_for(clock)), np.uint64), (clock,))
+        ticks = np.packbits(with_clock(hands, clock).to_dense(), bitorder="little")
+        source.table("clock_bits", ticks, np.uint8)
+
+
+def check_neurons(network: Network) -> None:
     for number, layer in enumerate(network.layers, 1):
         if not layer.neuron.is_linear:
             raise InputError(

@@ -18,10 +18,9 @@ class SynapseTables:
 
     def __init__(self, source: Source, network: Network, bits: int) -> None:
         self._source, self._bits = source, bits
-        flat = [each for each in network.layers if each.kind not in ("convolution", "pooling")]
-        synapses = max(max(int(w.count_nonzero()) for w in layer.synapses()) for layer in flat)
-        self.index = np.uint16 if max(synapses, network.classes**2) < 2**16 else np.uint32
-        self.target = np.min_scalar_type(max(layer.map.outputs for layer in flat) - 1).type
+        matrices = (matrix for layer in _flat_layers(network) for matrix in layer.synapses())
+        synapses = max(int(matrix.count_nonzero()) for matrix in matrices)
+        self.index, self.target = index_types(synapses, network)
 
     def of_layer(self, name: str, layer: Layer) -> str:
         weights = layer.weight.numpy(force=True)
@@ -38,10 +37,9 @@ class SynapseTables:
         """Of `[outputs, inputs]`, in whichever form is smaller."""
         source, (rows, scales) = self._source, self._scaled(name, weights.T)
         inputs, targets = np.nonzero(rows)
-        sparse = len(targets) * (1 + np.dtype(self.target).itemsize)
-        sparse += len(rows) * np.dtype(self.index).itemsize
+        sparse = sparse_bytes(len(rows), len(targets), self.index, self.target)
         sizes = len(weights), 0, 0, 0, 0, 0
-        if sparse >= weights.size / (2 if self._bits <= 4 else 1):
+        if sparse >= packed_bytes(weights.size, self._bits):
             return struct(*self._packed("ROWS", name, rows), scales, "NULL", "NULL", *sizes)
         starts = np.searchsorted(inputs, np.arange(len(rows) + 1))
         return struct(
@@ -72,6 +70,25 @@ class SynapseTables:
     def _packed(self, kind: str, name: str, weights: np.ndarray) -> tuple[str, str]:
         kind = kind if self._bits > 4 else f"{kind}_OF_4_BITS"
         return kind, self._source.table(name, packed(weights, self._bits), np.int8)
+
+
+def index_types(synapses: int, network: Network) -> tuple[type, type]:
+    """C's `Index` and `Target`, if no matrix has more than so many `synapses`."""
+    widest = max(layer.map.outputs for layer in _flat_layers(network))
+    index = np.uint16 if max(synapses, network.classes**2) < 2**16 else np.uint32
+    return index, np.min_scalar_type(widest - 1).type
+
+
+def _flat_layers(network: Network) -> list[Layer]:
+    return [layer for layer in network.layers if layer.kind not in ("convolution", "pooling")]
+
+
+def sparse_bytes(inputs: int, synapses: int, index: type, target: type) -> int:
+    return synapses * (1 + np.dtype(target).itemsize) + (inputs + 1) * np.dtype(index).itemsize
+
+
+def packed_bytes(weights: int, bits: int) -> int:
+    return weights if bits > 4 else -(-weights // 2)
 
 
 def packed(weights: np.ndarray, bits: int) -> np.ndarray:

@@ -4,12 +4,14 @@
 
 static float larger(float a, float b) { return a > b ? a : b; }
 
+static int32_t squared(int32_t sample) { return sample * sample; }
+
 /* The start of the loudest stretch that there is room for. */
-static size_t loudest_start(const int16_t *sound, size_t count, size_t room) {
+static size_t loudest_start(const int16_t *sound, size_t count, uint32_t room) {
     int64_t energy = 0, most = 0;
     size_t best = 0;
     for (size_t k = 0; k < count && TRIM && count > room; k++) {
-        energy += sound[k] * sound[k] - (k < room ? 0 : sound[k - room] * sound[k - room]);
+        energy += squared(sound[k]) - (k < room ? 0 : squared(sound[k - room]));
         if (k + 1 >= room && (k + 1 - room) % HOP == 0 && energy > most) most = energy, best = k + 1 - room;
     }
     return best;
@@ -107,7 +109,8 @@ static float level_at(const int16_t *cells, int32_t frames, int32_t step) {
 }
 
 int API(classify)(State *state, const int16_t *sound, size_t samples, float *outputs) {
-    const size_t room = (size_t)(MOST_FRAMES - 1) * HOP, start = loudest_start(sound, samples, room);
+    const uint32_t room = (MOST_FRAMES - 1) * HOP;
+    const size_t start = loudest_start(sound, samples, room);
     const int32_t count = (int32_t)(samples < room ? samples : room);
     int32_t first = 0;
     API(reset)(state);

@@ -9,7 +9,7 @@
 #define INTEGRATOR 1
 #define LEAKY 2
 {% for key, value in c.items() %}
-#define {{ key }} {{ value|literal }}
+#define {{ key }} {{ value|constant }}
 {% endfor %}
 
 typedef {{ name }}_state State;
