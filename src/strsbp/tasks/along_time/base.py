@@ -142,9 +142,9 @@ class AlongTime(Task):
         outputs, reach = len(self.names), getattr(self, "reach", 0)
         source.include("detections")
         source.constants |= {"REACH": reach, "HAS_EVENTS": False, "ARE_POINTS": False}
-        source.keep("int32_t", "filled", "run_winner")
-        source.keep("uint32_t", "answered", "decided", "run_start")
-        source.keep("float", outputs=outputs, run_sums=outputs)
+        source.keep("int32_t", "filled", "oldest", "run_winner")
+        source.keep("uint64_t", "answered", "decided", "run_start")
+        source.keep("float", outputs=outputs, run_means=outputs)
         source.keep("float", probabilities=(2 * reach + 1) * outputs)
 
 

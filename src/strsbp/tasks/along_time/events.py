@@ -121,9 +121,9 @@ class Events(ClassesAlongTime):
         source.constants |= {"HAS_EVENTS": True, "ARE_POINTS": self.are_points}
         source.constants |= {"EVENT_WIDTH": float(self.width), "SPACING": float(self.spacing)}
         source.constants["MIDDLE_SHARE"] = Code(MIDDLE_SHARE)
-        source.keep("uint32_t", "held_start", "held_stop")
+        source.keep("uint64_t", "held_start", "held_stop")
         source.keep("int32_t", "held_label")
-        source.keep("float", "held_peak", "held_mass")
+        source.keep("float", "held_score", "held_mass")
 
     def _winners(self, probabilities: np.ndarray, least: float) -> np.ndarray:
         """A point is found first and named after. Anything longer needs one class to be likely."""
