@@ -1,6 +1,10 @@
+import errno
+import itertools
+import os
 import re
 import shutil
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,7 +12,7 @@ import soundfile
 
 import strsbp
 from strsbp.cli import export
-from strsbp.export.c.folder import source_of
+from strsbp.export.c.folder import source_of, write
 from tests.data import logs, long
 from tests.own_data import write_own_data
 from tests.runs import run_here, write_order_task, write_spectra
@@ -78,9 +82,9 @@ def exported(tmp_path_factory):
 
     def of(kind):
         if kind not in made:
-            (write, pattern, overrides), root = MODELS[kind], tmp_path_factory.mktemp(kind)
+            (write_data, pattern, overrides), root = MODELS[kind], tmp_path_factory.mktemp(kind)
             usual = ["threads=1", "logger=none"] + ["epochs=12"] * ("epochs=30" not in overrides)
-            data = write(root / "data")
+            data = write_data(root / "data")
             run_here(root / "run", f"dataset={data}", *usual, *overrides)
             model = strsbp.load(root / "run")
             files = sorted(data.rglob(pattern))[::3] if pattern else []
@@ -239,22 +243,165 @@ def test_two_models_link_into_one_program_without_a_heap(exported, tmp_path):
     assert "logf" in symbols and not re.search(r"alloc|\s[bB]\s", symbols)
 
 
-def test_the_sketch_compiles_against_stand_ins_for_the_boards_libraries(exported, tmp_path):
-    (tmp_path / "PDM.h").write_text(
-        "struct { void begin(int, int); int available(); void read(void *, int); } extern PDM;"
+@pytest.mark.parametrize("kind", ["sound", "words", "stretches"])
+def test_the_sketch_goes_on_answering_on_a_stand_in_for_the_board(exported, kind, tmp_path):
+    _, folder, _, files = exported(kind)
+    assert not run("make", "-s", "joined.c", cwd=folder).stderr
+    for file in ("joined.c", f"{kind}.h", "examples/sketch.ino"):
+        shutil.copy(folder / file, tmp_path)
+    for library in ("PDM.h", "Arduino_LSM9DS1.h"):
+        (tmp_path / library).touch()
+    if kind == "stretches":
+        long.stretches(0)[0].astype(np.float32).tofile(tmp_path / "sensor")
+    else:
+        sound = np.resize(soundfile.read(files[0], dtype="int16")[0], 50_000)
+        sound.repeat(16_000 // soundfile.info(files[0]).samplerate).tofile(tmp_path / "sensor")
+    board = Path(__file__).with_name("board.cpp")
+    done = run("g++", *WARNINGS, "-I.", board, "joined.c", cwd=tmp_path)
+    assert not done.returncode, done.stderr
+    assert len(run("./a.out", cwd=tmp_path, timeout=60).stdout.splitlines()) > 3
+
+
+def test_one_file_is_made_with_any_awk_and_no_sed(exported):
+    folder = exported("sound")[1]
+    assert not any("sed " in (folder / file).read_text() for file in ("Makefile", "README.md"))
+    run("make", "joined.c", cwd=folder)
+    joined = (folder / "joined.c").read_text()
+    assert all(part.read_text() in joined for part in folder.glob("runtime/*.inc"))
+
+
+def with_gaps(values, mark):
+    """Every third row lacks a value, and every tenth all."""
+    cells = values.astype(str)
+    cells[1::3, 0], cells[5::10] = mark, "nan"
+    return cells
+
+
+TABLES = {  # A header, a rate, and the cells of a row from its seconds.
+    "faster": ("time (ms),{}", 200, lambda seconds: f"{1000 * seconds:.0f}"),
+    "slower": ("timestamp,{}", 20, lambda seconds: f"{seconds:.2f}"),
+    "no header": (None, 125, lambda seconds: f"{1e6 * seconds:.0f}"),
+    "time of day": ("time,{}", 100, lambda seconds: f"09:30:{seconds:05.2f}"),
+    "coarse clock": ("t,{}", 100, lambda seconds: f"{(seconds + 1e-6) // 0.1 * 100:.0f}"),
+    "nan": ("timestamp,{}", 50, lambda seconds: f"{1000 * seconds:.0f}"),
+    "blank": ("timestamp,{}", 50, lambda seconds: f"{1000 * seconds:.0f}"),
+}
+
+
+def write_table(path, case, names, values):
+    header, rate, stamp = TABLES[case]
+    marks = {"nan": "NaN", "blank": ""}
+    cells = with_gaps(values, marks[case]) if case in marks else values.astype(str)
+    rows = [",".join([stamp(k / rate), *row]) for k, row in enumerate(cells)]
+    path.write_text("\n".join([header.format(names), *rows] if header else rows))
+    return path
+
+
+@pytest.mark.parametrize("case", TABLES)
+def test_the_demo_reads_a_table_as_python_does(exported, case, tmp_path):
+    (model, folder, *_), rate = exported("pruned"), TABLES[case][1]
+    signals = (logs.swing(0, 99, times=pace * np.arange(2 * rate) / rate) for pace in (1, 1.5, 2))
+    files = [
+        write_table(tmp_path / f"{k}.csv", case, "accX,accY,accZ", values)
+        for k, values in enumerate(signals)
+    ]
+    run("make", "-C", folder)
+    lines = [line.split("\t") for line in run(folder / "predict", *files).stdout.splitlines()]
+    expected = model.predict(files)
+    assert [label for _, label, _ in lines] == [each.label for each in expected]
+    assert [float(score) for *_, score in lines] == pytest.approx(
+        [max(each.probabilities) for each in expected], abs=0.02
     )
-    (tmp_path / "Arduino_LSM9DS1.h").write_text(
-        "struct { void begin(); int accelerationAvailable(); void readAcceleration(...); "
-        "void readGyroscope(...); } extern IMU;"
+
+
+def detections(program, file):
+    lines = (line.split("\t") for line in run(program, file).stdout.splitlines())
+    return [(label, float(start), float(end)) for _, label, start, end, _ in lines]
+
+
+@pytest.mark.parametrize("case", ["faster", "slower", "nan", "pause"])
+def test_the_demo_keeps_a_long_tables_time(exported, case, tmp_path):
+    (model, folder, *_), file = exported("stretches"), tmp_path / "a.csv"
+    if case == "pause":
+        lines = long.as_table(9, 100).splitlines()
+        file.write_text("\n".join(lines[:1500] + lines[3000:]))
+    else:
+        write_table(file, case, "ax,az", long.stretches(9, 100, TABLES[case][1])[0])
+    run("make", "-C", folder)
+    found = [each for each in detections(folder / "predict", file) if each[2] - each[1] > 5]
+    expected = [each for each in model.listen(file) if each.end - each.start > 5]
+    assert len(found) > 5 and found == [
+        (each.label, pytest.approx(each.start, abs=0.5), pytest.approx(each.end, abs=0.5))
+        for each in expected
+    ]
+
+
+@pytest.mark.parametrize("kind", ["beats", "stretches", "values"])
+def test_a_stream_counts_past_32_bits(exported, kind, tmp_path):
+    """After its first chunk, the demo's state is made to have seen almost 2³² steps more."""
+    (_, folder, *_), leap = exported(kind), 2**32 - 600
+    copy = shutil.copytree(folder, tmp_path / kind)
+    header, demo = (folder / f"{kind}.h").read_text(), (folder / "predict.c").read_text()
+    counters = re.findall(r"uint\d+_t (step|answered|decided|run_start|held_st\w+);", header)
+    leaps = "".join(f"state.{counter} += {leap}u;" for counter in counters)
+    once = f"static int chunks; if (!chunks++) {{ {leaps} }}"
+    (copy / "predict.c").write_text(demo.replace("if (is_last) ", f"{once} if (is_last) "))
+    values = long.beats(9)[0] if kind == "beats" else long.stretches(9, 200)[0]
+    np.savetxt(tmp_path / "a.csv", values, delimiter=",")
+    found = detections(built(copy, "cc"), tmp_path / "a.csv")
+    step = float(re.search(r"STEP_SECONDS (\S+)", (folder / f"{kind}.c").read_text())[1])
+    starts = [start / step for _, start, _ in found[-10:]]
+    assert len(starts) == 10 and starts == sorted(starts) and starts[0] > 2**32
+
+
+@pytest.mark.skipif(not shutil.which("avr-gcc"), reason="needs avr-gcc")
+@pytest.mark.parametrize("kind", ["sound", "words", "curves", "camera", "beats", "ringing"])
+def test_nothing_is_multiplied_in_an_int_of_16_bits(exported, kind, tmp_path):
+    """GCC's first dump has the types that C gives each operation, before any is optimised."""
+    folder, dump = exported(kind)[1], tmp_path / "dump"
+    flags = "-mmcu=atmega2560", "-std=c99", "-S", f"-fdump-tree-gimple={dump}", "-o", tmp_path / "s"
+    done = run("avr-gcc", *flags, "-Werror=overflow", folder / f"{kind}.c")
+    assert not done.returncode, done.stderr
+    narrow = set(re.findall(r"^\s*(?:int|int16_t) (D\.\d+|_\d+);", dump.read_text(), re.M))
+    products = set(re.findall(r"(\S+) = \S+ \* \S+;", dump.read_text()))
+    assert narrow and products and not narrow & products
+
+
+def contents(folder):
+    return {file: file.read_bytes() for file in folder.rglob("*") if file.is_file()}
+
+
+@pytest.mark.parametrize("failing", ["fsync", "replace"])
+def test_an_export_that_fails_at_any_point_leaves_the_one_before(
+    exported, failing, tmp_path, monkeypatch
+):
+    old, new = (
+        source_of("device", model.network, model.encoder, model.task, 1, 8)
+        for model, *_ in map(exported, ["sound", "images"])
     )
-    (tmp_path / "serial.h").write_text(
-        "struct { void begin(int); void println(...); } extern Serial;"
-    )
-    for kind in ("sound", "stretches"):
-        folder = exported(kind)[1]
-        flags = "-x", "c++", "-fsyntax-only", "-fpermissive", "-w", f"-I{tmp_path}", f"-I{folder}"
-        done = run("g++", *flags, "-include", tmp_path / "serial.h", folder / "examples/sketch.ino")
-        assert not done.returncode, done.stderr
+    folder, real = tmp_path / "device", getattr(os, failing)
+    write(old, folder)
+    (folder / "runtime/mine.txt").write_text("mine")
+    before = contents(folder)
+    for fatal in itertools.count():
+        calls = itertools.count()
+
+        def fail_once(*arguments, fatal=fatal, calls=calls):
+            if next(calls) == fatal:
+                raise OSError(errno.ENOSPC, "No space left on device")
+            now = contents(folder)
+            if any(now.get(file) != content for file, content in before.items()):
+                assert b"#error" in now[folder / "device.h"]  # In case it is killed here.
+            return real(*arguments)
+
+        monkeypatch.setattr(os, failing, fail_once)
+        try:
+            write(new, folder)
+            break
+        except OSError:
+            assert contents(folder) == before
+    parts = {file.stem for file in folder.glob("runtime/*")}
+    assert fatal > 10 and parts == {"layer", "mine", *new.parts}
 
 
 def test_pruned_layers_are_sparse_and_overflow_is_refused(exported):
