@@ -32,6 +32,10 @@ def main(arguments: list[str]) -> None:
         unit = f"{classifier.encoder.steps} steps" if classifier.task.is_along_time else "a sample"
         say(f"Wrote {printable(options.c)}, with weights of {figures['bits']} bits.")
         say(_report(figures, unit, classifier.task.measure))
+        allowed = classifier.config.get("compress", {}).get("flash_kb")
+        if allowed and (figures["flash_bytes"] or figures["table_bytes"]) > 1000 * allowed:
+            cause = f" It was sized without --bits {options.bits}." if options.bits else ""
+            remark(f"Warning: that is more than the run's compress.flash_kb={allowed:g}.{cause}")
         for number in figures["saturating_layers"]:
             remark(
                 f"The states of layer {number} saturate in C, since no bound on them was found "

@@ -168,6 +168,18 @@ class Encoder(Settings):
             f"encoder={self.name} cannot be exported as C. Train with encoder={instead}."
         )
 
+    def settings_for_c(self) -> Values:
+        """Those that must change before it can be exported."""
+        return {}
+
+    def narrowings(self) -> list[Values]:
+        """Changes that each save flash after those before them, the least harmful first."""
+        return []
+
+    def resized(self, changes: Values) -> Self:
+        """An encoder as large as one that is fitted with these `changes`. It is only to measure."""
+        return self.parse(self.settings() | changes, "encoder")
+
     def cache_key(self) -> Values:
         """The settings that a sample's `values` depend on."""
         after = ("delays", "clock", "filters")  # They act later, or follow from the rest.

@@ -9,6 +9,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -46,6 +47,11 @@ class Examples:
 
 def spread(items: Sequence[Any], most: int) -> Sequence[Any]:
     return items[:: -(-len(items) // most) or 1]
+
+
+def in_turn(*lists: Sequence[Values]) -> list[Values]:
+    """The first of each, then the second of each, and so on."""
+    return [each for row in zip_longest(*lists) for each in row if each]
 
 
 def whole_steps(needed: float, most: int = MOST_STEPS) -> int:

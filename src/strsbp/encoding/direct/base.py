@@ -71,6 +71,9 @@ class Standardising(FrameEncoder):
     def with_usual_delays(self, settings: Values) -> Self:
         return self
 
+    def resized(self, changes: Values) -> Self:
+        return super().resized(changes | {"means": (), "deviations": ()})
+
     def outline(self) -> str:
         return f"{super().outline()}, as standardised values"
 

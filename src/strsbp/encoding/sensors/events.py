@@ -19,6 +19,7 @@ from strsbp.encoding.examples import (
     Examples,
     Values,
     covering,
+    in_turn,
     whole_steps,
     without_giants,
 )
@@ -33,7 +34,7 @@ from strsbp.encoding.trains.sparse import (
 from strsbp.errors import InputError
 from strsbp.registry import register
 
-_MOST_CHANNELS = 160
+_MOST_CHANNELS, _FEWER_CHANNELS = 160, (100, 70, 50, 32, 16)
 # For `listen`: each event's seconds, and what makes a sample from some events and their new times.
 Timeline = tuple[np.ndarray, Callable[..., Any]]
 
@@ -121,6 +122,10 @@ class EventEncoder(SensorEncoder):
         self._add_events_to_c(source, 1e6 * self.bin_width, (1, self.channels, 1), self.pool)
         source.facts["event_meaning"] = "Microseconds, and x is the channel. The rest is 0."
         source.facts["file_meaning"] = "Rows of seconds and channel."
+
+    def narrowings(self) -> list[Values]:
+        pools = sorted({-(-self.channels // channels) for channels in _FEWER_CHANNELS})
+        return in_turn(super().narrowings(), [{"pool": pool} for pool in pools if pool > self.pool])
 
     def events_for_c(self, decoded: Events) -> Sequence[np.ndarray]:
         return 1e6 * decoded.times.astype(np.float64), decoded.channels

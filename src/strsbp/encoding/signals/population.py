@@ -19,6 +19,7 @@ from strsbp.encoding.examples import (
     USUAL_STEPS,
     Examples,
     Values,
+    in_turn,
     usual_length,
 )
 from strsbp.encoding.randomness import random_signed
@@ -32,6 +33,7 @@ from strsbp.registry import register
 TUNING_WIDTH = 2  # A neuron's rate falls to 0 at this many places from its peak.
 OUTER_QUANTILE = 0.02
 _NEURONS, _FEW_SIGNALS = 8, 1000
+_FEWER_NEURONS = (12, 8, 6, 4, 3)
 _FIT_VALUES = 2_000_000
 _WIDEST_NUDGED = 10_000  # Times the usual range.
 
@@ -42,6 +44,18 @@ class TunedEncoder(SignalEncoder, FrameEncoder):
 
     neurons: int = Field(ge=2, le=64)
     centres: tuple[tuple[float, ...], ...] = ()
+
+    def narrowings(self) -> list[Values]:
+        fewer = [{"neurons": n} for n in _FEWER_NEURONS if n < self.neurons and self.centres]
+        return in_turn(super().narrowings(), fewer)
+
+    def resized(self, changes: Values) -> Self:
+        row = list(range(changes.get("neurons", self.neurons)))
+        return super().resized(changes | {"centres": [row] * self._rows_with(changes)})
+
+    def _rows_with(self, changes: Values) -> int:
+        """Of `centres`."""
+        return len(self.centres)
 
     def _add_tuning_to_c(self, source: Source) -> None:
         if not (np.diff(np.array(self.centres, np.float32)) > 0).all():
@@ -153,6 +167,15 @@ class PopulationEncoder(Views, TunedEncoder):
             source.table("mean_curve", self.mean_curve)
             source.table("spread_curve", self.spread_curve)
         source.include("population")
+
+    def narrowings(self) -> list[Values]:
+        without_views: list[Values] = [{"time_scales": []}] if self.time_scales else []
+        if self.deviation:
+            without_views.append({"deviation": False})
+        return super().narrowings() + without_views
+
+    def _rows_with(self, changes: Values) -> int:
+        return self.sample_shape[0] * self.model_copy(update=changes).views
 
     def features(self, frames: np.ndarray, variation: Variation, seed: np.uint64) -> np.ndarray:
         """Each time point's values, scaled so that the outer centres are at ±2."""

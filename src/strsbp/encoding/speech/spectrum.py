@@ -3,13 +3,14 @@
 import math
 import warnings
 from functools import cache
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import Field, NonNegativeInt, ValidationInfo, field_validator
 
 from strsbp.c_source import Source
+from strsbp.encoding.examples import Values, in_turn
 from strsbp.encoding.trains.frames import FrameEncoder
 from strsbp.errors import InputError
 
@@ -17,6 +18,7 @@ FRAME_SECONDS = 0.008
 LOWEST_FREQUENCY, FULL_BAND = 60, 8000  # Hz
 RANGE_DB = 50  # Below the loudest cell, this much is heard.
 _HOPS_A_WINDOW = 4
+_FEWER_BANDS = (28, 20, 16, 12, 8)
 
 Filters = tuple[tuple[NonNegativeInt, tuple[float, ...]], ...]  # A band's first bin, and weights.
 
@@ -42,6 +44,24 @@ class SpectrumEncoder(FrameEncoder):
         """At which it takes the spectrum."""
         return round(hop_and_window(self.max_frequency)[0] / FRAME_SECONDS)
 
+    def settings_for_c(self) -> Values:
+        if self._suits_c:
+            return {}
+        octaves = math.floor(math.log2((self.max_frequency or FULL_BAND) / FULL_BAND))
+        return {"max_frequency": round(FULL_BAND * 2**octaves)}
+
+    def narrowings(self) -> list[Values]:
+        fewer = [{"bands": bands} for bands in _FEWER_BANDS if bands < self.bands]
+        return in_turn(fewer, super().narrowings())
+
+    def resized(self, changes: Values) -> Self:
+        return super().resized(changes | {"filters": ()})
+
+    @property
+    def _suits_c(self) -> bool:
+        """Its transform takes only powers of two."""
+        return hop_and_window(self.max_frequency)[1].bit_count() == 1
+
     def _band_powers(self, audio: np.ndarray, taper: np.ndarray, gain: float = 1) -> np.ndarray:
         """`[frames, bands]`, for each whole window of `audio`."""
         hop, window = hop_and_window(self.max_frequency)
@@ -55,7 +75,7 @@ class SpectrumEncoder(FrameEncoder):
     def _add_spectrum_to_c(self, source: Source) -> int:
         """Returns the samples between frames."""
         hop, window = hop_and_window(self.max_frequency)
-        if window & (window - 1):
+        if not self._suits_c:
             raise InputError(
                 f"encoder.max_frequency={self.max_frequency} needs a transform whose length is no "
                 "power of two. Train with encoder.max_frequency=4000 or 8000."

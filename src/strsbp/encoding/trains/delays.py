@@ -52,6 +52,10 @@ class DelayingEncoder(Encoder):
         delays = list(range(0, min(copies * gap, -(-self.steps // 2)), gap))
         return self.parse(self.settings() | {"delays": delays}, "encoder")
 
+    def narrowings(self) -> list[Values]:
+        fewer = reversed(range(1, len(self.delays)))
+        return [{"delays": list(self.delays[:copies])} for copies in fewer]
+
     def outline(self) -> str:
         delayed = f", with delays {list(self.delays)}" if self.delays != (0,) else ""
         return super().outline() + delayed
