@@ -49,7 +49,8 @@ def command_of(composed: DictConfig) -> Command:
 
 
 def all_for_hydra(arguments: Sequence[str]) -> list[str]:
-    """`dataset=PATH` is the one argument whose meaning depends on the others."""
+    """`dataset=PATH` and `compress.flash_kb` are the arguments that depend on the others."""
+    arguments = _with_model_open(arguments)
     pairs = [argument.partition("=")[::2] for argument in arguments]
     settings = {key[8:]: value.strip("'\"") for key, value in pairs if key.startswith("dataset.")}
     pairs_and_next = zip(pairs, [*arguments[1:], ""], strict=False)
@@ -59,6 +60,20 @@ def all_for_hydra(arguments: Sequence[str]) -> list[str]:
         for argument, (key, value) in zip(arguments, pairs, strict=True)
     )
     return list(map(for_hydra, named))
+
+
+def _with_model_open(arguments: Sequence[str]) -> list[str]:
+    """A size chooses the model, so a data set's own model and its recipe give way, as to model=."""
+    given, opened = dict(argument.partition("=")[::2] for argument in arguments), list(arguments)
+    size = given.get("compress.flash_kb", "null")
+    if size not in ("", "null") and not given.keys() & {
+        "model",
+        "model.spec",
+        "recipe",
+        "experiment",
+    }:
+        opened.insert(opened.index(f"compress.flash_kb={size}"), "recipe=derived")
+    return opened
 
 
 def for_hydra(argument: str) -> str:

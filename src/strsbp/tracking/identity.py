@@ -98,6 +98,8 @@ def differences(stored: Config, given: Config, idle: Collection[str] = ()) -> li
     free = *PATH_SETTINGS, *DISPLAY_SETTINGS, *idle, "threads"  # It may resume on another machine.
     old, new = _used(stored, *free), _used(given, *free)
     left_open = [key for key, value in new.items() if value == AUTO]
+    if new.get("compress.bits") is None:  # `compress.flash_kb` may have chosen them.
+        left_open.append("compress.bits")
     unknown = set(left_open) - flatten(stored).keys()
     derived = unknown | set(left_open) & set(stored.get("derived", ()))
     first = dict.fromkeys(["setup", "baseline"])  # They explain the others.

@@ -264,10 +264,10 @@ def read_settings(config: Mapping[str, Any]) -> RunSettings:
     _check_parts(settings)
     if settings.rule.name == "ridge" and not settings.is_reservoir:
         raise InputError("rule.name=ridge solves the readout of model=reservoir. Leave it out.")
-    if settings.compress.flash_kb and not settings.is_reservoir:
-        raise InputError("compress.flash_kb is for model=reservoir.")
     if settings.freeze == "all" and not settings.init_from:
         raise InputError("freeze=all keeps what init_from has trained. Name a checkpoint with it.")
+    if settings.compress.flash_kb and settings.baseline:
+        raise InputError("A baseline cannot be exported as C, so leave out compress.flash_kb.")
     if is_open or settings.is_reservoir:
         return settings
     if model.threshold != "auto":

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import nullcontext
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from strsbp.configs import AUTO, filled, flatten
@@ -34,20 +35,30 @@ def read_data(settings: RunSettings) -> "Corpus":
 def complete(
     config: Config, read: Read = read_data, earlier: Earlier | None = None
 ) -> tuple[Config, "PreparedData"]:
+    earlier = earlier or Earlier(init_from=read_settings(config).init_from)
+    inherited = _inherited(config, earlier) if "paper_setup" in config else config
+    inherited = _with_own_parts(inherited)
+    settings = read_settings(inherited)
+    if earlier.origin and not settings.baseline:
+        earlier.origin.require_same_layers(settings)
+    if settings.freeze and not settings.baseline and inherited["model"]["spec"] != AUTO:
+        settings.frozen_layers()  # It refuses a layer that the network lacks.
+    settle = partial(_settled, config, read(settings), earlier)
+    if settings.compress.flash_kb and not settings.is_reservoir:
+        from strsbp.training.setup.sizing import within_flash
+
+        return within_flash(inherited, settle, earlier)
+    return settle(inherited)
+
+
+def _settled(
+    config: Config, corpus: "Corpus", earlier: Earlier, inherited: Config
+) -> tuple[Config, "PreparedData"]:
     from strsbp.data.pipeline.preparation import prepare_corpus
     from strsbp.data.splitting.folds import Fold
 
-    earlier = earlier or Earlier(init_from=read_settings(config).init_from)
-    is_open = "paper_setup" in config
-    inherited = _inherited(config, earlier) if is_open else config
-    inherited = _with_own_parts(inherited)
-    settings = read_settings(inherited)
+    is_open, settings = "paper_setup" in config, read_settings(inherited)
     origin = None if settings.baseline else earlier.origin
-    if origin:
-        origin.require_same_layers(settings)
-    if settings.freeze and not settings.baseline and inherited["model"]["spec"] != AUTO:
-        settings.frozen_layers()  # It refuses a layer that the network lacks.
-    corpus = read(settings)
     with origin.blamed_for(corpus) if origin else nullcontext():
         data = prepare_corpus(
             corpus,
