@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from strsbp import atomic
+from strsbp import atomic, fonts
 from strsbp.recording import Span
 from strsbp.text import shortened
 
@@ -24,6 +24,13 @@ _MOST_TARGETS, _TARGETS_A_ROW = 12, 4
 
 
 class Figure(matplotlib_figure.Figure):
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        if options.get("format") != "svg":  # The report leaves its text to the browser.
+            fonts.add_fallbacks(self)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")  # One for every letter.
+            super().savefig(*arguments, **options)
+
     def _repr_png_(self) -> bytes:
         """So that a notebook shows it, even before pyplot is in use."""
         content = io.BytesIO()
@@ -32,8 +39,7 @@ class Figure(matplotlib_figure.Figure):
 
 
 def save(figure: Figure, path: Path) -> None:
-    with atomic.replacing(path, durable=False) as temporary, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # A class name in another script.
+    with atomic.replacing(path, durable=False) as temporary:
         figure.savefig(temporary, format=path.suffix.lstrip(".") or "png", dpi=100)
 
 
@@ -127,7 +133,9 @@ def draw_spans(axes: Axes, rows: Mapping[str, Sequence[Span]], seconds: float) -
         widths = [0.3 if width else 2 for _, width in bars] or 0
         axes.broken_barh(bars, (place - 0.4, 0.8), facecolors=faces, edgecolors=edges, lw=widths)
     axes.set_yticks(range(len(rows)), list(rows))
-    titles = {name: name[:20].replace("$", r"\$").lstrip("_") for name in names[:20]}
-    handles = [Patch(color=colors[name], label=title) for name, title in titles.items()]
+    handles = [Patch(color=colors[name], label="class") for name in names[:20]]
     below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.45)}
-    axes.legend(handles=handles, ncols=7, frameon=False, **below)
+    legend = axes.legend(handles=handles, ncols=7, frameon=False, **below)
+    # Named afterwards, since a legend leaves out a label that begins with an underscore.
+    for text, name in zip(legend.get_texts(), names, strict=False):
+        text.set(text=shortened(name, 20), parse_math=False)

@@ -1,7 +1,6 @@
 """The report's charts. Layouts are fixed, since fitting them takes most of the time."""
 
 import io
-import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -10,9 +9,9 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
 
+from strsbp.plots import Figure
 from strsbp.tasks.measures import Measure
 from strsbp.text import shortened
 from strsbp.tracking.groups import Group, Spread, value_order
@@ -57,8 +56,7 @@ _STYLE: dict[Any, Any] = {
 @contextmanager
 def chart_style() -> Iterator[None]:
     """Charts are drawn inside this block."""
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with matplotlib.rc_context(_STYLE):
         yield
 
 

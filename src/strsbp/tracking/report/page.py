@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from itertools import chain, islice, zip_longest
 
 import jinja2
-from matplotlib.figure import Figure
 
 import strsbp
+from strsbp.plots import Figure
 from strsbp.tracking import remarks
 from strsbp.tracking.blocks import comparison_blocks, on_comparisons
 from strsbp.tracking.identity import file_safe
