@@ -75,6 +75,7 @@ class CropSet(SpikeSet):
     ) -> None:
         self.recordings, self.frames, self.encoder, self.task = names, frames, encoder, task
         self.truths = [Truth.of(each, encoder) for each in recordings]
+        self.origins = [each.origin for each in recordings]
         self._labels = [task.labels(truth) for truth in self.truths]
         crops = Crops(frames, encoder, variation or CropVariation(), self.truths)
         of_crops = [names[k] for k, _ in crops.places]

@@ -58,7 +58,10 @@ class CutSamples:
         """`values` may go on with further copies of the samples."""
         names, labels = [self.corpus.names[k] for k in indices], task.encoded(self._labels(indices))
         copies = len(values) // len(names) if names else 1
-        return SpikeSet(names, labels, encoder.store(values, augmentation), copies)
+        samples = SpikeSet(names, labels, encoder.store(values, augmentation), copies)
+        if self.corpus.speakers is not None:
+            samples.groups["speaker"] = self.corpus.speakers[indices].tolist()
+        return samples
 
     def conform(self, indices: np.ndarray, encoder: Encoder) -> list[tuple[str, str]]:
         """Bring them to a trained encoder's channels and rate. Returns names, each with a note.

@@ -43,8 +43,10 @@ class LongRecordings:
         corpus.warnings, corpus.encoder_values = [*corpus.warnings], {**corpus.encoder_values}
         if self.has_classes and not all(each.spans for each in corpus.sources):
             self._drop_unlabelled()
-        if to_split:
-            cut_if_few(corpus, reader)
+        is_cut_in_time = to_split and cut_if_few(corpus, reader)
+        self._files, self._speakers = corpus.names, corpus.speakers
+        if is_cut_in_time:
+            corpus.speakers = None
         counts = Counter(corpus.names)
         corpus.names = [
             f"{name} from {each.origin:.8g} s" if counts[name] > 1 else name
@@ -140,7 +142,11 @@ class LongRecordings:
         self, indices: np.ndarray, values: Any, task: Any, encoder: Any, augmentation: Any = None
     ) -> SpikeSet:
         names = [self.corpus.names[k] for k in indices]
-        return CropSet(names, self._at(indices), values, encoder, task, augmentation)
+        crops = CropSet(names, self._at(indices), values, encoder, task, augmentation)
+        crops.groups["recording"] = [self._files[k] for k in indices]
+        if self._speakers is not None:
+            crops.groups["speaker"] = self._speakers[indices].tolist()
+        return crops
 
     def conform(self, indices: np.ndarray, encoder: Encoder) -> list[tuple[str, str]]:
         names, sources = self.corpus.names, list(self.corpus.sources)

@@ -18,6 +18,8 @@ class SpikeSet:
     def __init__(self, names: Sequence[str], labels: np.ndarray, store: Store, copies: int = 1):
         self.names, self.labels, self.store, self._copies = names, labels, store, copies
         self.gives_features = False
+        # Of each thing that is `scored`: its "recording", and its "speaker" if the data names them.
+        self.groups: dict[str, Sequence[str]] = {"recording": names}
 
     def __len__(self) -> int:
         return len(self.labels)

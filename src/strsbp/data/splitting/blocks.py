@@ -32,8 +32,11 @@ def divide_takes(corpus: Corpus, reader: Reader, fold: Fold | None) -> Division:
     return division
 
 
-def cut_if_few(corpus: Corpus, reader: Reader) -> None:
-    """If too few takes could be held out, each is cut into blocks of time, with gaps between."""
+def cut_if_few(corpus: Corpus, reader: Reader) -> bool:
+    """If too few takes could be held out, each is cut into blocks of time, with gaps between.
+
+    True if those blocks are to be held out in place of people.
+    """
     tested, validated = (getattr(reader, f"{own}_speakers", []) for own in ("test", "val"))
     is_free = np.isin(corpus.splits, (Split.UNASSIGNED, Split.TRAIN))
     if corpus.speakers is not None:
@@ -49,8 +52,8 @@ def cut_if_few(corpus: Corpus, reader: Reader) -> None:
     is_wanted = reader.needs_test_set or reader.val_share
     if free and is_wanted and (len(free) < fewest or is_a_file_a_class):
         _cut(corpus, takes, is_free)
-        if not (tested or validated):
-            corpus.speakers = None
+        return not (tested or validated)
+    return False
 
 
 def _cut(corpus: Corpus, takes: list[list[int]], is_free: np.ndarray) -> None:
