@@ -22,6 +22,7 @@ from strsbp.snn.activity import Activity
 from strsbp.snn.hooks import call_hooks, has_hooks
 from strsbp.snn.layer import Layer
 from strsbp.snn.memory import network_bytes, require_memory
+from strsbp.snn.neurobench_guard import RefusesNeuroBench
 from strsbp.snn.passes import streaming
 from strsbp.snn.passes.traced import Traced, as_floats, with_gradient_of
 from strsbp.snn.plan import Each, design_layers
@@ -36,7 +37,7 @@ from strsbp.snn.wiring import all_others, wire, wirings_of
 _ROUNDING = 1e-4
 
 
-class Network(nn.Module):
+class Network(RefusesNeuroBench):
     """Spike trains in, the readout's spike counts or logits out. It keeps no state between calls.
 
     >>> net = Network.from_spec("16-R12", input_shape=(20,), classes=4, threshold=[5, 4, 3])

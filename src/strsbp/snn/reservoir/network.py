@@ -17,6 +17,7 @@ from strsbp.neurons.resonator import Resonator
 from strsbp.snn.activity import Activity, highest
 from strsbp.snn.compression.quantization import largest_level
 from strsbp.snn.layer import Layer
+from strsbp.snn.neurobench_guard import RefusesNeuroBench
 from strsbp.snn.notation import RESERVOIR
 from strsbp.snn.record import LayerRecord, Record
 from strsbp.snn.reservoir.bank import STATES, Bank
@@ -28,7 +29,7 @@ from strsbp.snn.summary import LayerSummary
 _CONSTANT_BYTES, _TAP_BYTES = 4, 3
 
 
-class Reservoir(nn.Module):
+class Reservoir(RefusesNeuroBench):
     """Values `[batch, time, inputs]` in, logits or numbers out. It runs on the CPU, without
     gradients."""
 
