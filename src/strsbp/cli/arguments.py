@@ -20,6 +20,11 @@ def add_batch_size(parser: ArgumentParser) -> None:
     parser.add_argument("--batch-size", metavar="N", type=int, default=32, help=text)
 
 
+def add_threshold(parser: ArgumentParser) -> None:
+    text = "the probability that a class needs to be named, in place of the checkpoint's"
+    parser.add_argument("--threshold", metavar="P", type=float, help=text)
+
+
 def add_places(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--data-dir", metavar="DIR", help="where data sets are, as data_dir=")

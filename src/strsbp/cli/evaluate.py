@@ -3,25 +3,34 @@
 import argparse
 import json
 import sys
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import strsbp
-from strsbp.cli.arguments import add_batch_size, add_places, add_plot, home_path, parser_for
-from strsbp.cli.terminal import remark
+from strsbp.cli.arguments import (
+    add_batch_size,
+    add_places,
+    add_plot,
+    add_threshold,
+    home_path,
+    parser_for,
+)
+from strsbp.cli.terminal import remark, warnings_shown
 from strsbp.errors import InputError
 from strsbp.neurons.lif import Lif
-from strsbp.text import percent, table
 from strsbp.tracking.runs import run_folders_below
 from strsbp.training.console import say
 
-_POINTS_IN_TIME = 10
 
-
+@warnings_shown()
 def main(arguments: list[str]) -> None:
     options = _parser().parse_args(arguments)
+    target = {"false_alarms": options.false_alarms, "precision": options.precision}
+    is_choosing = any(rate is not None for rate in target.values())
+    if is_choosing and options.threshold is not None:
+        raise InputError(
+            "--false-alarms and --precision choose a threshold. Leave out --threshold."
+        )
     if _holds_runs(folder := home_path(options.run), options.best):
         from strsbp.cli.evaluate_folder import evaluate_folder
 
@@ -35,16 +44,27 @@ def main(arguments: list[str]) -> None:
     for layer in classifier.network.layers if options.no_refractory else []:
         if isinstance(layer.neuron, Lif):
             layer.neuron = replace(layer.neuron, refractory=0)
+    common = {key: getattr(options, key) for key in ("data_dir", "dataset_path", "bits")}
+    chosen = classifier.choose_threshold(**target, **common) if is_choosing else None
     result = classifier.evaluate(
         options.data,
-        data_dir=options.data_dir,
-        dataset_path=options.dataset_path,
         batch_size=options.batch_size,
-        bits=options.bits,
+        threshold=options.threshold,
+        by=options.by,
+        mistakes=options.mistakes,
+        curve=bool(options.plot),
+        baseline=options.baseline,
+        **common,
     )
-    say(json.dumps(result) if options.json else _report(result, classifier.task))
+    if chosen:
+        result |= {"chosen": chosen, "notes": [*chosen["notes"], *result["notes"]]}
+    from strsbp.cli.evaluation_report import report
+
+    say(json.dumps(result) if options.json else report(result, classifier.task, options.by))
     for note in result["notes"]:
         remark(f"Warning: {note}")
+    if chosen:
+        remark(f"{classifier.keep_threshold()} now keeps the threshold {classifier.threshold:g}.")
     if options.plot:
         for name, figure in figures.evaluation_figures(result).items():
             remark(f"Drew {figures.save_new(figure, options.plot, name)}")
@@ -78,42 +98,15 @@ def _parser() -> argparse.ArgumentParser:
     add("--data", help="other data with the same classes: a file, a folder or a data set's name")
     add_places(parser)
     add("--json", action="store_true", help="print one object, not tables")
-    add_plot(parser, "the confusion matrix and accuracy by steps, or predicted against true,")
+    add_plot(parser, "the result, and what each threshold gives,")
     add("--no-refractory", action="store_true", help="drop the refractory period, as NIR does")
     add("--bits", metavar="N", type=int, help="round the weights to N bits first")
+    add("--by", choices=("speaker", "recording"), help="also give the scores of each")
+    add("--mistakes", metavar="N", type=int, default=10, help="list the N worst (default: 10)")
+    add("--baseline", metavar="RUN", help="a run with baseline=, to compare score and cost with")
+    add_threshold(parser)
+    chosen = "choose a threshold on validation for {}, and keep it in the checkpoint"
+    add("--false-alarms", metavar="N", type=float, help=chosen.format("at most N an hour"))
+    add("--precision", metavar="P", type=float, help=chosen.format("at least P, such as 0.95"))
     add_batch_size(parser)
     return parser
-
-
-def _report(result: Mapping[str, Any], task: Any) -> str:
-    paragraphs = [*task.scored_as.report(result, task.measure), _activity(result)]
-    if curve := result.get("accuracy_by_steps"):
-        points = range(1, _POINTS_IN_TIME + 1)
-        seen = sorted({-(-len(curve) * k // _POINTS_IN_TIME) for k in points})
-        accuracies = (percent(curve[steps - 1]) for steps in seen)
-        paragraphs.append(table([["steps seen", *seen], ["accuracy", *accuracies]]))
-    return "\n\n".join(paragraphs)
-
-
-def _activity(result: Mapping[str, Any]) -> str:
-    products = result["multiplications_per_sample"]
-    rows = [
-        *([] if products else [("input", result["input_spikes_per_sample"], None)]),
-        *((each["name"], each["spikes"], each["synaptic_operations"]) for each in result["layers"]),
-        ("all layers", result["spikes_per_sample"], result["synaptic_operations_per_sample"]),
-    ]
-    cells = [
-        [name, f"{spikes:,.0f}", "" if operations is None else f"{operations:,.0f}"]
-        for name, spikes, operations in rows
-    ]
-    size, steps = result["size"], result.get("steps_a_sample")
-    header = [f"per {steps} steps" if steps else "per sample", "spikes", "synaptic operations"]
-    others = ", and the neurons' constants" if size["other_bytes"] else ""
-    direct = (
-        f"The input's values take {products:,.0f} multiplications besides.\n" if products else ""
-    )
-    return (
-        f"{table([header, *cells])}\n{direct}Size: {size['bytes'] / 1000:,.1f} kB, for "
-        f"{size['weights']:,} weights of {size['bits']} bits, of which "
-        f"{size['nonzero_weights']:,} are not zero{others}"
-    )

@@ -21,7 +21,10 @@ from strsbp.tracking.wandb.summary import log_repeats
 from strsbp.training.console import say
 from strsbp.training.late_test import add_test_scores
 
-_FOR_ONE_RUN = ("data", "plot", "no_refractory", "bits")
+_FOR_ONE_RUN = (
+    *("data", "plot", "no_refractory", "bits", "by", "baseline"),
+    *("threshold", "false_alarms", "precision"),
+)
 
 
 def evaluate_folder(folder: Path, options: Namespace) -> None:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import strsbp
 from strsbp import atomic
-from strsbp.cli.arguments import add_plot, home_path, parser_for
+from strsbp.cli.arguments import add_plot, add_threshold, home_path, parser_for
 from strsbp.cli.terminal import remark, warnings_shown
 from strsbp.errors import InputError
 from strsbp.model.listening.detection import Detection
@@ -41,6 +41,8 @@ def main(arguments: list[str]) -> None:
         figures.make_folder(options.plot)
     if classifier.lag is not None:
         remark(f"Each answer comes {classifier.lag:.3g} s after the end of what it is about.")
+    if classifier.threshold is not None and options.threshold is None:
+        remark(f"The threshold is the checkpoint's, {classifier.threshold:g}.")
     kept: list[Detection] = []
     is_whole = False
     try:
@@ -104,8 +106,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     add = parser.add_argument
     add("file", metavar="FILE", help="or - for sound or a table's rows on standard input")
-    unknown = "the score below which a sound is unknown (default: 0.37 for ten classes)"
-    add("--threshold", metavar="P", type=float, help=unknown)
+    add_threshold(parser)
     rate = "of raw sound (default: 16000), or of a signal without a time column (default: 1)"
     add("--rate", metavar="HZ", type=float, help=rate)
     add("--channels", metavar="N", type=int, default=1, help="of raw sound (default: 1)")

@@ -71,7 +71,8 @@ class Classifier(TrainedNetwork):
                 stream of WAV or of raw 16-bit samples. For a network that was trained on long
                 recordings, so may a signal, whose stream holds the rows of a table.
             sample_rate: In Hz, for arrays and raw sound (16,000), or for a signal's time points.
-            threshold: Below this score the label is None. By default, a little above chance.
+            threshold: The probability that a class needs, in place of the network's own. Below
+                it, a word's or a stretch's label is None, and an event is not reported.
             channels: Of raw sound.
         """
         from strsbp.model.listening.listen import listen
@@ -86,6 +87,11 @@ class Classifier(TrainedNetwork):
         dataset_path: AnyPath | None = None,
         batch_size: int = BATCH_SIZE,
         bits: int | None = None,
+        threshold: float | None = None,
+        by: str | None = None,
+        mistakes: int = 10,
+        curve: bool = False,
+        baseline: AnyPath | None = None,
     ) -> dict[str, Any]:
         """The figures that `strsbp evaluate --json` prints.
 
@@ -96,18 +102,54 @@ class Classifier(TrainedNetwork):
             dataset_path: Where the run's own or the named data set is, as `dataset.path=`.
             batch_size: How many samples are simulated at once.
             bits: Round the weights to this many first. `network` stays as it is.
+            threshold: The probability that a class needs, in place of the network's own.
+            by: "speaker" or "recording", for the scores of each.
+            mistakes: How many of the worst to list.
+            curve: Also score a range of thresholds.
+            baseline: A run with `baseline=`, whose score and cost are then given.
         """
-        from strsbp.model.evaluation import labelled_data, run_data, scoring
+        from strsbp.model.evaluation import baseline_cost, labelled_data, run_data, scoring
 
-        batch_size = _checked(batch_size)
+        batch_size, task = _checked(batch_size), self.task.with_threshold(threshold)
+        if mistakes < 0:
+            raise InputError(f"The number of mistakes to list must be 0 or more, not {mistakes}.")
         places = run_data.Places.of(self.config, data_dir, dataset_path)
         network, size = scoring.rounded_and_sized(self.network, bits, self.trained_bits)
-        if data is None:
-            test = labelled_data.own_test_set(self, places)
-        else:
-            test = labelled_data.other_data(self, os.fspath(data), places)
-        scores = scoring.score(network, self.task, test, batch_size)
-        return scores | {"size": size}
+        named, rival = None if data is None else os.fspath(data), None
+        if baseline is not None:
+            trained = baseline_cost.TrainedBaseline(locate(Path(baseline)))
+            trained.check_rivals(self, on_own_test_set=named is None)
+            rival = trained, labelled_data.scored_set(trained, named, places)
+        asked = scoring.Asked(batch_size, by, mistakes, curve, rival)
+        test = labelled_data.scored_set(self, named, places)
+        return scoring.score(network, task, self.temperature, test, asked) | {"size": size}
+
+    def choose_threshold(
+        self,
+        *,
+        false_alarms: float | None = None,
+        precision: float | None = None,
+        data_dir: AnyPath | None = None,
+        dataset_path: AnyPath | None = None,
+        bits: int | None = None,
+    ) -> dict[str, Any]:
+        """Set `threshold` for so many `false_alarms` an hour, or for a `precision`.
+
+        It is chosen on the run's validation set, and the figures there are returned. `save` keeps
+        it. The last three arguments are those of `evaluate`.
+        """
+        from strsbp.model.evaluation import labelled_data, operating_point, run_data, scoring
+        from strsbp.model.evaluation.responses import responses_of
+
+        target = operating_point.target_for(self.task, false_alarms, precision)
+        places = run_data.Places.of(self.config, data_dir, dataset_path)
+        network, _ = scoring.rounded_and_sized(self.network, bits, self.trained_bits)
+        data = labelled_data.own_validation_set(self, places)
+        samples = data.samples.for_task(self.task, data.task)
+        responses = responses_of(network, self.task, samples, self.temperature)
+        chosen = operating_point.choose(responses, self.task, target)
+        self.threshold = chosen["threshold"]
+        return chosen | {"notes": [*data.notes, *chosen["notes"]]}
 
     def export_nir(
         self,
@@ -166,7 +208,7 @@ class Classifier(TrainedNetwork):
         return sample_figure(self, prediction, sources[0].content, sample_rate)
 
     def save(self, path: AnyPath) -> None:
-        """Write a checkpoint, with any changes that were made to `network`."""
+        """Write a checkpoint, with any changes that were made to `network` or `threshold`."""
         atomic.write_bytes(Path(path).expanduser(), self.content())
 
 

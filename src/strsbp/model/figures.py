@@ -87,7 +87,33 @@ def evaluation_figures(result: Mapping[str, Any]) -> dict[str, Figure]:
         axes.set(xlabel="steps seen", ylabel="accuracy", xlim=(0, len(accuracies)), ylim=(0, 1.02))
         axes.yaxis.set_major_formatter(PercentFormatter(1))
         axes.grid(color="0.9")
+    if "curve" in result:
+        figures["operating_points"] = _operating_points(result["curve"], result["threshold"])
     return figures
+
+
+def _operating_points(curve: Sequence[Mapping[str, Any]], threshold: float | None) -> Figure:
+    """Precision against recall, and for events misses against false alarms."""
+    keys = "threshold", "precision", "recall", "missed", "false_alarms_an_hour"
+    columns = np.array([[point[key] for point in curve] for key in keys], float)
+    thresholds, precision, recall, missed, alarms = columns
+    panels = {("recall, %", "precision, %"): (100 * recall, 100 * precision)}
+    if not np.isnan(alarms).all():
+        panels["false alarms an hour", "misses, %"] = alarms, 100 * missed
+    figure = Figure(figsize=(1 + 4.6 * len(panels), 4), layout="constrained")
+    for number, ((across, up), (x, y)) in enumerate(panels.items(), 1):
+        axes = figure.add_subplot(1, len(panels), number, xlabel=across, ylabel=up)
+        axes.plot(x, y, color="0.7", linewidth=1)
+        dots = axes.scatter(x, y, 18, thresholds, vmin=0, vmax=1, zorder=2)
+        if (own := thresholds == threshold).any():
+            axes.plot(x[own], y[own], "ro", ms=11, mfc="none", label=f"threshold {threshold:g}")
+            axes.legend()
+        axes.grid(color="0.92")
+    if len(panels) > 1:
+        axes.set_xscale("symlog", linthresh=1)
+        axes.xaxis.set_major_formatter("{x:g}")
+    figure.colorbar(dots, label="threshold")
+    return figure
 
 
 def timeline(detections: Sequence[Detection], class_names: Sequence[str], title: str) -> Figure:

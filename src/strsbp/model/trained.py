@@ -6,6 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from strsbp import atomic
 from strsbp.compat import pickles
 from strsbp.data.modalities import modality_of
 from strsbp.encoding.base import Batch, encoder_from_settings
@@ -32,7 +33,7 @@ class TrainedNetwork:
         stored, self._frozen = _without_torch(content) or (vars(self._checkpoint), None)
         self.encoder = encoder_from_settings(stored["encoder"])
         self.class_names = list(stored["class_names"])
-        self.task = task_from_settings(self.class_names, stored.get("task"))
+        self.task = self._stored_task = task_from_settings(self.class_names, stored.get("task"))
         self.config, self.data_fingerprint = stored["config"], stored["data_fingerprint"]
         self.temperature = self.config.get("loss", {}).get("temperature", 1)
         self.trained_bits = self.config.get("compress", {}).get("bits")
@@ -51,6 +52,16 @@ class TrainedNetwork:
         from strsbp.model.checkpoint import checkpoint_from
 
         return checkpoint_from(self._content, self._path)
+
+    @property
+    def threshold(self) -> float | None:
+        """The probability that a class needs to be named. None is the usual one."""
+        return getattr(self.task, "threshold", None)
+
+    @threshold.setter
+    def threshold(self, threshold: float | None) -> None:
+        settings = {key: own for key, own in self.task.settings().items() if key != "threshold"}
+        self.task = task_from_settings(self.task.names, settings).with_threshold(threshold)
 
     @property
     def gives_counts(self) -> bool:
@@ -74,14 +85,30 @@ class TrainedNetwork:
         return Answers(outputs, winners, self.gives_counts, self.temperature)
 
     def content(self) -> bytes:
-        """Of a checkpoint file, with any changes that were made to `network`."""
-        if "network" not in vars(self):
+        """Of a checkpoint file, with any changes that were made to `network` or `threshold`."""
+        if "network" not in vars(self) and self.task is self._stored_task:
             return self._content
         from strsbp.model.checkpoint import content_of
 
         weights = {name: value.cpu() for name, value in self.network.state_dict().items()}
         parts: dict[str, Any] = {"network": self.network.architecture(), "state_dict": weights}
-        return content_of(replace(self._checkpoint, **parts, training=None))
+        return content_of(
+            replace(self._checkpoint, **parts, task=self.task.settings(), training=None)
+        )
+
+    def keep_threshold(self) -> Path:
+        """Write `threshold` into the checkpoint file that was opened, and change nothing else."""
+        from strsbp.model.checkpoint import content_of
+
+        if not self._path.is_file() or self._path.read_bytes() != self._content:
+            raise InputError(
+                f"{self._path} has changed since it was opened, so the threshold is not kept. "
+                "Choose it again once training has ended."
+            )
+        content = content_of(replace(self._checkpoint, task=self.task.settings()))
+        atomic.write_bytes(self._path, content)
+        self._content = content
+        return self._path
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickle holds a checkpoint and no objects, so that later releases can open it."""

@@ -1,7 +1,7 @@
 """What every task offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
@@ -12,7 +12,7 @@ from strsbp.errors import InputError
 from strsbp.registry import Registry
 from strsbp.snn.activity import Activity
 from strsbp.tasks.measures import MEASURES, Measure
-from strsbp.tasks.scores.base import Score
+from strsbp.tasks.scores.base import Mistake, Score
 
 if TYPE_CHECKING:
     from torch import Tensor
@@ -98,6 +98,20 @@ class Task(ABC):
 
     @abstractmethod
     def score(self, answers: np.ndarray, labels: np.ndarray) -> Score: ...
+
+    def with_threshold(self, threshold: float | None) -> Self:
+        """One that names a class only from this probability on. None changes nothing."""
+        if threshold is not None:
+            raise InputError("This network gives numbers, and a threshold is for classes.")
+        return self
+
+    def decisions(self, answers: Answers) -> np.ndarray:
+        """The winners, but undecided below the threshold."""
+        return answers.winners
+
+    def mistakes(self, answers: Answers, labels: np.ndarray) -> Iterator[tuple[int, Mistake]]:
+        """Each after its sample's place."""
+        return iter(())
 
     @abstractmethod
     def predictions(

@@ -1,16 +1,18 @@
 """One class for each sample."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
+from strsbp.c_source import Source
 from strsbp.errors import InputError
 from strsbp.registry import register
 from strsbp.snn.activity import UNDECIDED, Activity
 from strsbp.tasks.base import Answers, Labels, Task, Values
 from strsbp.tasks.measures import ACCURACY
+from strsbp.tasks.scores.base import Mistake
 from strsbp.tasks.scores.confusion import Confusion, is_uneven
 from strsbp.text import shortened, table
 
@@ -41,6 +43,12 @@ class Classification(Task):
     measure = ACCURACY
     scored_as: ClassVar[type[Confusion]] = Confusion
     has_classes = True
+
+    threshold: float | None = field(default=None, kw_only=True)  # A probability.
+
+    def __post_init__(self) -> None:
+        if self.threshold is not None and not 0 <= self.threshold <= 1:
+            raise InputError(f"The threshold is a probability from 0 to 1, not {self.threshold}.")
 
     @classmethod
     def fitted(cls, training: Labels) -> Self:
@@ -90,12 +98,27 @@ class Classification(Task):
         counts = np.bincount(pairs, minlength=rows * columns).reshape(rows, columns)
         return self.scored_as(self.names, counts)
 
+    def with_threshold(self, threshold: float | None) -> Self:
+        return self if threshold is None else replace(self, threshold=float(threshold))
+
+    def decisions(self, answers: Answers) -> np.ndarray:
+        if not self.threshold:
+            return answers.winners
+        return np.where(answers.probabilities.max(1) >= self.threshold, answers.winners, UNDECIDED)
+
+    def mistakes(self, answers: Answers, labels: np.ndarray) -> Iterator[tuple[int, Mistake]]:
+        """The less probability the true class got, the worse."""
+        winners, probabilities = self.decisions(answers), answers.probabilities
+        for k in np.flatnonzero(winners != labels).tolist():
+            severity = 1 - probabilities[k, labels[k]]
+            yield k, Mistake(self.names[labels[k]], self._name(winners[k]), severity)
+
     def predictions(
         self, answers: Answers, files: Sequence[str | None], cropped: Sequence[bool]
     ) -> list[Prediction]:
         probabilities = answers.probabilities
         counts = answers.outputs if answers.are_counts else np.rint(1000 * probabilities)
-        labels = [None if k == UNDECIDED else self.names[k] for k in answers.winners.tolist()]
+        labels = map(self._name, self.decisions(answers).tolist())
         margins = np.diff(np.sort(counts)[:, -2:])[:, 0].astype(int).tolist()
         columns = labels, counts.astype(int).tolist(), margins, probabilities.tolist()
         return list(map(Prediction, files, *columns, cropped))
@@ -141,3 +164,16 @@ class Classification(Task):
             names = [f"{name} ({size:,})" for name, size in self.class_sizes(labels).items()]
         listed, more = ", ".join(names[:_MOST_LISTED]), len(names) - _MOST_LISTED
         return f"Classes: {listed} and {more} more" if more > 0 else f"Classes: {listed}"
+
+    def add_to_c(self, source: Source) -> None:
+        super().add_to_c(source)
+        source.constants["LEAST_PROBABILITY"] = float(self.threshold or 0)
+
+    def settings(self) -> dict[str, Any]:
+        settings = super().settings()
+        if self.threshold is None:
+            settings.pop("threshold", None)
+        return settings
+
+    def _name(self, winner: int) -> str | None:
+        return None if winner == UNDECIDED else self.names[winner]

@@ -1,6 +1,6 @@
 """One or more numbers for each sample. The network learns them standardised."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -13,6 +13,7 @@ from strsbp.registry import register
 from strsbp.snn.activity import Activity
 from strsbp.tasks.base import Answers, Labels, Task, Values, refuse
 from strsbp.tasks.measures import RMSE
+from strsbp.tasks.scores.base import Mistake
 from strsbp.tasks.scores.residuals import Residuals
 from strsbp.text import counted, shortened, some, table
 
@@ -104,6 +105,9 @@ class Regression(Task):
     def score(self, answers: np.ndarray, labels: np.ndarray) -> Residuals:
         return self.scored_as(self.names, self.mean, self.values(labels), self.values(answers))
 
+    def mistakes(self, answers: Answers, labels: np.ndarray) -> Iterator[tuple[int, Mistake]]:
+        return enumerate(map(self._mistake, answers.outputs, labels))
+
     def predictions(
         self, answers: Answers, files: Sequence[str | None], cropped: Sequence[bool]
     ) -> list[Estimate]:
@@ -139,6 +143,11 @@ class Regression(Task):
         super().add_to_c(source)
         source.table("target_means", self.mean)
         source.table("target_spreads", self.spread)
+
+    def _mistake(self, outputs: np.ndarray, labels: np.ndarray) -> Mistake:
+        """As severe as its largest error, in its target's spreads."""
+        true, predicted = self.values(labels).tolist(), self.values(outputs).tolist()
+        return Mistake(true, predicted, np.abs(outputs - labels).max())
 
     def _written(self, values: Any, digits: int) -> list[str]:
         """With more digits where an offset takes up the first ones."""

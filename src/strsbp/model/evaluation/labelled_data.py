@@ -54,19 +54,41 @@ class _Files(OwnFiles):
         return self.holding
 
 
+def scored_set(trained: TrainedNetwork, data: str | None, places: Places) -> LabelledData:
+    return own_test_set(trained, places) if data is None else other_data(trained, data, places)
+
+
 def own_test_set(trained: TrainedNetwork, places: Places) -> LabelledData:
-    data, fingerprint = run_data(trained, places), trained.data_fingerprint
+    data = run_data(trained, places)
+    return _of_the_run(trained, data, data.test, "test")
+
+
+def own_validation_set(trained: TrainedNetwork, places: Places) -> LabelledData:
+    fix = "Set one with --threshold."
+    if trained.config.get("dataset", {}).get("name") in InMemory.names:
+        raise InputError(f"This network was fitted in Python, and has no validation set. {fix}")
+    data = run_data(trained, places)
+    if not len(data.val):
+        raise InputError(f"The run has no validation set to choose a threshold on. {fix}")
+    return _of_the_run(trained, data, data.val, "validation")
+
+
+def _of_the_run(
+    trained: TrainedNetwork, data: PreparedData, samples: SpikeSet, split: str
+) -> LabelledData:
+    fingerprint = trained.data_fingerprint
+    caveat = data.description.get("caveat") if split == "test" else None
     same = data.fingerprint == fingerprint
     changed = (
         f"This is not the data that the run had (fingerprint {data.fingerprint[:8]}, not "
-        f"{fingerprint[:8]}), so this test set may hold samples that it was trained on."
+        f"{fingerprint[:8]}), so this {split} set may hold samples that it was trained on."
     )
     return LabelledData(
-        description=f"the test set of {data.name}",
-        samples=data.test,
+        description=f"the {split} set of {data.name}",
+        samples=samples,
         task=data.task,
         synthetic=data.description["synthetic"],
-        notes=list(filter(None, [None if same else changed, data.description.get("caveat")])),
+        notes=list(filter(None, [None if same else changed, caveat])),
         unusable=[],
         as_in_run=same,
         prepared=data,

@@ -1,36 +1,53 @@
 """Everything that `evaluate` reports, from one simulation of each sample."""
 
+from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-from torch import Tensor
-
 from strsbp.model.baselines import SpikingModel
+from strsbp.model.evaluation import baseline_cost, breakdown, operating_point
+from strsbp.model.evaluation.cost import NonzeroInputs, cost_of
 from strsbp.model.evaluation.labelled_data import LabelledData
-from strsbp.model.evaluation.tally import tally_of
-from strsbp.snn.activity import Activity
+from strsbp.model.evaluation.responses import responses_of
 from strsbp.snn.compression.quantization import in_integers, model_size
 from strsbp.snn.network import Network
 from strsbp.tasks.base import Task
 
 
-def score(network: SpikingModel, task: Task, data: LabelledData, batch_size: int) -> dict[str, Any]:
+@dataclass(frozen=True)
+class Asked:
+    """Those arguments of `Classifier.evaluate`. The baseline comes with its own samples."""
+
+    batch_size: int
+    by: str | None
+    mistakes: int
+    curve: bool
+    baseline: tuple[baseline_cost.TrainedBaseline, LabelledData] | None
+
+
+def score(
+    network: SpikingModel, task: Task, temperature: float, data: LabelledData, asked: Asked
+) -> dict[str, Any]:
     """JSON primitives."""
-    right_by_step = []
-
-    def watch(activity: Activity, labels: Tensor) -> float:
-        if task.has_classes and isinstance(network, Network):  # A reservoir needs all its counts.
-            decisions = network.head.running_decisions(activity.trains[-1].to_dense().cpu())
-            right_by_step.append((decisions == labels.cpu()[:, None]).sum(0).numpy())
-        return 0
-
-    samples = data.samples.for_task(task, data.task)
-    tally = tally_of(network, task, samples, batch_size=batch_size, loss=watch)
-    figures = {task.measure.key: tally.score.value, **tally.score.evaluation()}
-    if right_by_step:
-        figures["accuracy_by_steps"] = (np.sum(right_by_step, axis=0) / tally.samples).tolist()
+    if asked.by is not None:
+        breakdown.check_grouping(data, asked.by)
+    samples, inputs = data.samples.for_task(task, data.task), NonzeroInputs(network)
+    responses = responses_of(network, task, samples, temperature, asked.batch_size, inputs)
+    tally, threshold = responses.tally, getattr(task, "threshold", None)
+    figures = breakdown.figures_of(responses, task)
+    if not threshold and (by_steps := responses.accuracy_by_steps()):
+        figures["accuracy_by_steps"] = by_steps
     if task.is_along_time:
         figures["steps_a_sample"] = tally.steps
+    if asked.by is not None:
+        figures["by"] = breakdown.scores_by(responses, task, asked.by)
+    if asked.curve and task.has_classes:
+        figures["curve"] = operating_point.curve(responses, task)
+    if asked.baseline:
+        trained, own = asked.baseline
+        theirs = own.samples.for_task(trained.task, own.task)
+        baseline = baseline_cost.of_trained(trained, theirs, asked.batch_size, tally.samples)
+    else:
+        baseline = baseline_cost.of_untrained(samples, task)
     spikes, operations = tally.spikes_per_sample(), tally.synaptic_operations(network)
     by_layer = zip(network.summaries(), [*spikes[1:], 0.0], operations, strict=False)
     return {
@@ -38,8 +55,9 @@ def score(network: SpikingModel, task: Task, data: LabelledData, batch_size: int
         "same_data_as_run": data.as_in_run,
         "synthetic": data.synthetic,
         "task": task.name,
-        "samples": tally.score.samples,
+        "threshold": threshold,
         **figures,
+        "mistakes": breakdown.worst_mistakes(responses, task, asked.mistakes),
         "input_spikes_per_sample": None if network.takes_values else spikes[0],
         "spikes_per_sample": sum(spikes[1:]),
         "synaptic_operations_per_sample": sum(operations),
@@ -48,6 +66,8 @@ def score(network: SpikingModel, task: Task, data: LabelledData, batch_size: int
             {"name": layer.name, "spikes": fired, "synaptic_operations": accumulates}
             for layer, fired, accumulates in by_layer
         ],
+        **cost_of(network, tally, inputs),
+        "baseline": baseline,
         "notes": data.notes,
         "unusable": [{"name": name, "reason": reason} for name, reason in data.unusable],
     }

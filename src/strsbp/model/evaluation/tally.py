@@ -92,7 +92,7 @@ def tally_of(
     """Of the samples or whole recordings at `places`, or of all. `loss` sees each batch."""
     places = range(samples.scored) if places is None else places
     if isinstance(samples, CropSet):
-        return reduce(add, map_each(partial(_of_recording, network, samples), places))
+        return reduce(add, map_each(partial(tally_of_recording, network, samples), places))
 
     @torch.no_grad()
     def of_batch(first: int) -> Tally:
@@ -104,24 +104,32 @@ def tally_of(
     return reduce(add, map(of_batch, range(0, len(places), batch_size)))
 
 
-def _of_recording(network: Model, samples: CropSet, index: int) -> Tally:
-    """Its loss is the plain one, without smoothing or weights."""
+def tally_of_recording(
+    network: Model,
+    samples: CropSet,
+    index: int,
+    watch: Callable[[Activity], None] = lambda _: None,
+    keep: Callable[[np.ndarray], None] = lambda _: None,
+) -> Tally:
+    """Its loss is the plain one, without smoothing or weights. `keep` gets the scored outputs."""
     truth, frames, steps = samples.truths[index], samples.frames[index], samples.encoder.steps
     labels, sizes = torch.from_numpy(samples.task.labels(truth)), [0]
     labels, losses = labels if labels.is_floating_point() else labels.long(), []
     spikes: list[np.ndarray] = []
 
-    def watch(activity: Activity) -> None:
+    def count(activity: Activity) -> None:
+        watch(activity)
         # Summed as they come: an array kept from each piece would keep the heap from being reused.
         counts = [train.counts[0].numpy(force=True).astype(float) for train in activity.trains]
         spikes[:] = map(add, spikes, counts) if spikes else counts
 
     def outputs() -> Iterator[np.ndarray]:
-        for piece in outputs_along(network, samples.encoder, [frames], watch):
+        for piece in outputs_along(network, samples.encoder, [frames], count):
             if len(piece := piece[: len(labels) - sizes[0]]):
                 own = labels[None, sizes[0] : sizes[0] + len(piece)]
                 losses.append(float(StepLoss()(torch.from_numpy(piece)[None], own)) * len(piece))
                 sizes[0] += len(piece)
+                keep(piece)
                 yield piece
 
     score, crops = samples.task.judge(outputs(), truth), (len(frames) + samples.encoder.lag) / steps

@@ -61,7 +61,7 @@ class Clock:
 
 
 def detections(
-    network: SpikingModel, encoder: Any, task: Any, stream: Stream, threshold: float | None
+    network: SpikingModel, encoder: Any, task: Any, stream: Stream
 ) -> Iterator[Detection]:
     step, heard = encoder.step_for(stream.point_seconds), 0.0
 
@@ -72,7 +72,7 @@ def detections(
             yield piece
 
     frames = encoder.frames_along(counted(), 1 / stream.point_seconds)
-    for span in task.spans(outputs_along(network, encoder, frames), threshold):
+    for span in task.spans(outputs_along(network, encoder, frames)):
         start, end = (round(stream.clock.shows(min(edge * step, heard)), 6) for edge in span[:2])
         stream.clock.forget(before=(2 * span.start - span.end - encoder.steps) * step)
         yield Detection(start, end, span.label or None, round(float(span.score), 6))

@@ -4,8 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strsbp.errors import InputError
-
 _USUAL_SURENESS = 0.3  # Of the way from chance to certainty.
 
 
@@ -21,10 +19,6 @@ class Detection:
 class Labeller:
     class_names: list[str]
     threshold: float | None
-
-    def __post_init__(self) -> None:
-        if self.threshold is not None and not 0 <= self.threshold <= 1:
-            raise InputError(f"The threshold is a probability from 0 to 1, not {self.threshold}.")
 
     def __call__(self, start: float, end: float, probabilities: np.ndarray) -> Detection:
         usual = _USUAL_SURENESS + (1 - _USUAL_SURENESS) / len(probabilities)

@@ -2,6 +2,7 @@
 
 import math
 import os
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -21,7 +22,11 @@ def listen(
     """What cannot work is refused at once, and not when the first detection is asked for."""
     encoder, task = trained.encoder, trained.task
     trained.check_can("listen")
-    labeller = Labeller(trained.class_names, threshold)
+    if task.has_classes:
+        task = task.with_threshold(threshold)
+    elif threshold is not None:
+        warnings.warn("This network gives numbers, so the threshold does nothing.", stacklevel=1)
+    labeller = Labeller(trained.class_names, trained.threshold if threshold is None else threshold)
     if rate is not None and not 0 < rate < math.inf:
         raise InputError(f"The sample rate must be above 0, not {rate}.")
     name = os.fspath(source) if isinstance(source, str | os.PathLike) else "The input"
@@ -35,7 +40,7 @@ def listen(
                 from strsbp.model.listening import continuous
 
                 for own in continuous.streams_of(source, encoder, rate, channels, name):
-                    yield from continuous.detections(trained.network, encoder, task, own, threshold)
+                    yield from continuous.detections(trained.network, encoder, task, own)
             elif encoder.reads == "sound":
                 pieces = sound.pieces_of(source, rate, channels)
                 yield from sound.detections(pieces, encoder, probabilities_of, labeller)

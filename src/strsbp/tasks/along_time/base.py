@@ -14,7 +14,7 @@ from strsbp.tasks.along_time.labelling import Labelling
 from strsbp.tasks.along_time.spans import smoothed_probabilities
 from strsbp.tasks.base import Task, Values, refuse
 from strsbp.tasks.classification import Classification
-from strsbp.tasks.scores.base import Score
+from strsbp.tasks.scores.base import Mistake, Score
 from strsbp.text import some
 
 if TYPE_CHECKING:
@@ -70,9 +70,7 @@ class AlongTime(Task):
         """What each step is trained on."""
 
     @abstractmethod
-    def spans(
-        self, outputs: Iterable[np.ndarray], threshold: float | None = None
-    ) -> Iterator[Span]:
+    def spans(self, outputs: Iterable[np.ndarray]) -> Iterator[Span]:
         """In steps, each as soon as it is known."""
 
     @abstractmethod
@@ -80,6 +78,10 @@ class AlongTime(Task):
 
     def judge(self, outputs: Iterable[np.ndarray], truth: Truth) -> Score:
         return self.compare(self.spans(outputs), truth)
+
+    def mistakes_along(self, outputs: np.ndarray, truth: Truth) -> Iterator[Mistake]:
+        """From the outputs for a whole recording."""
+        return iter(())
 
     def caption(self, label: Any) -> str:
         return "along time"

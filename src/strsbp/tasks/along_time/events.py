@@ -17,7 +17,8 @@ from strsbp.tasks.along_time.spans import UNLABELLED, Run, joined_runs, raster
 from strsbp.tasks.base import Values
 from strsbp.tasks.measures import F1
 from strsbp.tasks.scores import heartbeats
-from strsbp.tasks.scores.matches import Matches, match
+from strsbp.tasks.scores.base import Mistake
+from strsbp.tasks.scores.matches import Matches, match, paired
 from strsbp.text import counted
 
 NOTHING = "(nothing)"
@@ -64,6 +65,10 @@ class Events(ClassesAlongTime):
     def reach(self) -> int:  # type: ignore[override]
         return int(self.width // 4)
 
+    @property
+    def _least(self) -> float:
+        return _USUAL_THRESHOLD if self.threshold is None else self.threshold
+
     def defaults(self, labels: np.ndarray) -> Values:
         is_rare = np.mean(labels[labels >= 0] != len(self.names) - 1) < _RARE
         loss = {"name": "cross_entropy", "smoothing": 0, "balanced": bool(is_rare)}
@@ -77,10 +82,8 @@ class Events(ClassesAlongTime):
             middles.append(Span(span.middle - half, span.middle + half, span.label))
         return raster(middles, self.names, int(np.ceil(truth.steps)), rest=len(self.names) - 1)
 
-    def spans(
-        self, outputs: Iterable[np.ndarray], threshold: float | None = None
-    ) -> Iterator[Span]:
-        least, held = _USUAL_THRESHOLD if threshold is None else threshold, None
+    def spans(self, outputs: Iterable[np.ndarray]) -> Iterator[Span]:
+        least, held = self._least, None
         probabilities = (each[:, :-1] for each in self.by_step(outputs))
         pieces = ((self._winners(each, least), each) for each in probabilities)
         for run, has_ended in joined_runs(pieces):
@@ -101,6 +104,21 @@ class Events(ClassesAlongTime):
         how = self.tolerance, hours, self.convention, truth.step_seconds
         return match(list(spans), truth.spans, self.names[:-1], *how)
 
+    def mistakes_along(self, outputs: np.ndarray, truth: Truth) -> Iterator[Mistake]:
+        """A wrong detection is as severe as its score, and a miss as the probability it lacked."""
+        found = sorted(self.spans([outputs]), key=lambda span: span.middle)
+        partners, false_alarms = paired(found, truth.spans, self.tolerance)
+        nothing = np.concatenate(list(self.by_step([outputs])))[:, -1]
+        for k, event in enumerate(truth.spans):
+            if k not in partners:
+                first = max(int(event.start - self.tolerance), 0)
+                near = nothing[first : math.ceil(event.end + self.tolerance)]
+                yield Mistake(event.label, None, near.min(initial=1), event.start, event.end)
+            elif (own := found[partners[k]]).label != event.label:
+                yield Mistake(event.label, own.label, own.score, event.start, event.end)
+        for own in (found[k] for k in sorted(false_alarms)):
+            yield Mistake(None, own.label, own.score, own.start, own.end)
+
     def score(self, answers: np.ndarray, labels: np.ndarray) -> Matches:  # type: ignore[override]
         """Of training crops, each step counts as an event of its own."""
         count, known = len(self.names), labels != UNLABELLED
@@ -118,6 +136,7 @@ class Events(ClassesAlongTime):
 
     def add_to_c(self, source: Source) -> None:
         super().add_to_c(source)
+        source.constants["LEAST_PROBABILITY"] = float(self._least)
         source.constants |= {"HAS_EVENTS": True, "ARE_POINTS": self.are_points}
         source.constants |= {"EVENT_WIDTH": float(self.width), "SPACING": float(self.spacing)}
         source.constants["MIDDLE_SHARE"] = Code(MIDDLE_SHARE)

@@ -8,11 +8,12 @@ import numpy as np
 
 from strsbp.encoding.streams.base import StreamEncoder
 from strsbp.errors import InputError
-from strsbp.recording import Span
+from strsbp.recording import Span, runs_in
 from strsbp.registry import register
 from strsbp.tasks.along_time.base import ClassesAlongTime, Truth
 from strsbp.tasks.along_time.labelling import Labelling
 from strsbp.tasks.along_time.spans import UNLABELLED, joined_runs, raster
+from strsbp.tasks.scores.base import Mistake
 from strsbp.tasks.scores.confusion import Confusion, ConfusionByPoint
 
 
@@ -41,12 +42,11 @@ class Stretches(ClassesAlongTime):
     def labels(self, truth: Truth) -> np.ndarray:
         return raster(truth.spans, self.names, int(np.ceil(truth.steps)))
 
-    def spans(
-        self, outputs: Iterable[np.ndarray], threshold: float | None = None
-    ) -> Iterator[Span]:
-        """Where no class reaches `threshold`, the label is empty."""
+    def spans(self, outputs: Iterable[np.ndarray]) -> Iterator[Span]:
+        """Where no class reaches the threshold, the label is empty."""
+        least = self.threshold or 0
         pieces = (
-            (np.where(each.max(axis=1) >= (threshold or 0), each.argmax(axis=1), UNLABELLED), each)
+            (np.where(each.max(axis=1) >= least, each.argmax(axis=1), UNLABELLED), each)
             for each in self.by_step(outputs)
         )
         for run, has_ended in joined_runs(pieces):
@@ -58,6 +58,15 @@ class Stretches(ClassesAlongTime):
         count, factor = round(truth.steps * truth.points_a_step), truth.points_a_step
         found, true = ([span.scaled(factor) for span in own] for own in (spans, truth.spans))
         return self.score(raster(found, self.names, count), raster(true, self.names, count))
+
+    def mistakes_along(self, outputs: np.ndarray, truth: Truth) -> Iterator[Mistake]:
+        """As severe as they are long, in seconds."""
+        true = self.labels(truth).astype(np.int64)
+        found = raster(list(self.spans([outputs])), self.names, len(true))
+        for start, stop in runs_in(true * (len(self.names) + 1) + found):
+            if true[start] not in (UNLABELLED, found[start]):
+                names = self.names[true[start]], self._name(found[start])
+                yield Mistake(*names, (stop - start) * truth.step_seconds, start, stop)
 
     def score(self, answers: np.ndarray, labels: np.ndarray) -> Confusion:
         return super().score(answers[labels != UNLABELLED], labels[labels != UNLABELLED])

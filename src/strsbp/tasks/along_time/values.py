@@ -6,13 +6,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from strsbp.encoding.streams.base import StreamEncoder
+from strsbp.encoding.streams.base import STEPS_A_LABEL, StreamEncoder
 from strsbp.recording import Span
 from strsbp.registry import register
 from strsbp.tasks.along_time.base import AlongTime, Truth
 from strsbp.tasks.along_time.labelling import Labelling
 from strsbp.tasks.base import Labels
 from strsbp.tasks.regression import Regression
+from strsbp.tasks.scores.base import Mistake
 from strsbp.tasks.scores.residuals import Residuals, ResidualsByStep
 
 
@@ -38,9 +39,7 @@ class Values(AlongTime, Regression):
         assert truth.numbers is not None
         return self.standardised(truth.numbers)
 
-    def spans(
-        self, outputs: Iterable[np.ndarray], threshold: float | None = None
-    ) -> Iterator[Span]:
+    def spans(self, outputs: Iterable[np.ndarray]) -> Iterator[Span]:
         rows = (row for piece in outputs for row in self.values(piece))
         return (Span(k, k + 1, " ".join(f"{v:.6g}" for v in row)) for k, row in enumerate(rows))
 
@@ -50,6 +49,15 @@ class Values(AlongTime, Regression):
 
     def judge(self, outputs: Iterable[np.ndarray], truth: Truth) -> Residuals:
         return self.score(np.concatenate(list(outputs)), self.labels(truth))
+
+    def mistakes_along(self, outputs: np.ndarray, truth: Truth) -> Iterator[Mistake]:
+        """The worst step of each short while, since neighbouring steps err alike."""
+        labels = self.labels(truth)
+        errors = np.nan_to_num(np.abs(outputs - labels).max(axis=1))
+        for first in range(0, len(errors), STEPS_A_LABEL):
+            step = first + int(errors[first : first + STEPS_A_LABEL].argmax())
+            if errors[step]:
+                yield self._mistake(outputs[step], labels[step])._replace(start=step, end=step + 1)
 
     def score(self, answers: np.ndarray, labels: np.ndarray) -> Residuals:
         known = np.isfinite(labels).all(axis=-1)

@@ -2,13 +2,31 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from strsbp.tasks.measures import Measure
 from strsbp.text import printable
 
 Figures = Mapping[str, Any]
 Table = tuple[list[str], list[list[Any]]]  # Its columns' names, and its rows.
+
+
+class Mistake(NamedTuple):
+    true: Any  # A class or numbers. None for a false alarm.
+    predicted: Any  # None for a miss, or where the network is undecided.
+    severity: float  # What it measures depends on the task.
+    start: float | None = None  # In steps. A cut sample has no times.
+    end: float | None = None
+
+
+class Detected(NamedTuple):
+    """The counts behind an operating point."""
+
+    right: int
+    answers: int
+    true: int
+    false_alarms: int = 0
+    hours: float = 0  # Only events have false alarms an hour.
 
 
 class Score(ABC):
@@ -25,6 +43,15 @@ class Score(ABC):
     @abstractmethod
     def value(self) -> float:
         """In its task's measure."""
+
+    @property
+    def is_empty(self) -> bool:
+        """Then it has no figures."""
+        return not self.samples
+
+    def detected(self) -> Detected:
+        """Only a score of classes has this."""
+        raise NotImplementedError
 
     def figures(self) -> dict[str, Any]:
         """JSON primitives, for `result.json`."""
@@ -55,6 +82,11 @@ class Score(ABC):
     def details(cls, figures: Figures) -> list[str]:
         """The lines below the measure."""
         return []
+
+    @classmethod
+    def cells(cls, evaluation: Figures) -> dict[str, str]:
+        """By their columns' names, for one person's or one recording's row."""
+        return {"samples": f"{evaluation['samples']:,}"}
 
     @classmethod
     def tables(cls, figures: Figures, names: list[str]) -> dict[str, Table]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from strsbp.snn.activity import UNDECIDED
 from strsbp.tasks.measures import Measure
-from strsbp.tasks.scores.base import Figures, Score, Table, scored_data
+from strsbp.tasks.scores.base import Detected, Figures, Score, Table, scored_data
 from strsbp.text import percent, printable, some, table
 
 _UNEVEN = 1.2  # The largest class over the smallest, beyond which classes count as uneven.
@@ -53,6 +53,9 @@ class Confusion(Score):
     @property
     def undecided(self) -> int:
         return int(self.counts[:, UNDECIDED].sum())
+
+    def detected(self) -> Detected:
+        return Detected(self.correct, self.samples - self.undecided, self.samples)
 
     def class_accuracies(self) -> list[float | None]:
         """None for a class without samples."""
@@ -184,6 +187,10 @@ class ConfusionByPoint(Confusion):
 
     def evaluation(self) -> dict[str, Any]:
         return self.figures() | {"classes": self._classes()}
+
+    @classmethod
+    def cells(cls, evaluation: Figures) -> dict[str, str]:
+        return {"time points": f"{evaluation['samples']:,}"}
 
     @classmethod
     def tested(cls, figures: Figures) -> str:

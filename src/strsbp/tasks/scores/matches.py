@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from strsbp.recording import Span
-from strsbp.tasks.scores.base import Figures, Score, Table, table_of
+from strsbp.tasks.scores.base import Detected, Figures, Score, Table, table_of
 from strsbp.tasks.scores.conventions import rates, rates_in_words
 from strsbp.tasks.scores.heartbeats import Heartbeats
 from strsbp.tasks.scores.sound_events import SoundEvents
+from strsbp.text import percent
 
 CONVENTIONS = {each.name: each for each in (Heartbeats, SoundEvents)}
 _FEWEST_FOUND = 0.3
@@ -41,6 +42,16 @@ class Matches(Score):
         """F1, in which a detection must have the right class."""
         found = self.counts[:, :-1]
         return rates(found[:-2].trace(), found.sum(), self.samples)["f1"] or 0
+
+    @property
+    def is_empty(self) -> bool:
+        """False alarms count also where nothing happened."""
+        return False
+
+    def detected(self) -> Detected:
+        found = self.counts[:, :-1]
+        counts = found[:-2].trace(), found.sum(), self.samples, found[-2].sum()
+        return Detected._make([*map(int, counts), self.hours])
 
     def figures(self) -> dict[str, Any]:
         counts, found = self.counts, self.counts[:, :-1].sum()
@@ -82,21 +93,27 @@ class Matches(Score):
         return [found, *by_class, *chain.from_iterable(theirs)]
 
     @classmethod
+    def cells(cls, evaluation: Figures) -> dict[str, str]:
+        return {
+            "events": f"{evaluation['events']:,}",
+            "precision": percent(evaluation["precision"]),
+            "recall": percent(evaluation["recall"]),
+            "false alarms an hour": f"{evaluation['false_alarms_an_hour'] or 0:,.1f}",
+        }
+
+    @classmethod
     def tables(cls, figures: Figures, names: list[str]) -> dict[str, Table]:
         return {"by_class": table_of(figures["by_class"])}
 
 
-def match(
-    found: Sequence[Span],
-    true: Sequence[Span],
-    names: Sequence[str],
-    tolerance: float,
-    hours: float,
-    convention: str = "",
-    step_seconds: float = 1,
-) -> Matches:
-    """One to one, the nearest first. `tolerance` is from a detection's middle to the event."""
-    found = sorted(found, key=lambda span: span.middle)
+def paired(
+    found: Sequence[Span], true: Sequence[Span], tolerance: float
+) -> tuple[dict[int, int], set[int]]:
+    """Each event's detection, if it has one, and the detections that are left over.
+
+    They pair one to one, the nearest first. `tolerance` is from a detection's middle to the event,
+    and `found` is in the order of those middles.
+    """
     middles, pairs = [span.middle for span in found], []
     for k, event in enumerate(true):
         edges = event.start - tolerance, event.end + tolerance
@@ -108,6 +125,20 @@ def match(
         if k not in partners and j in unmatched:
             partners[k] = j
             unmatched.remove(j)
+    return partners, unmatched
+
+
+def match(
+    found: Sequence[Span],
+    true: Sequence[Span],
+    names: Sequence[str],
+    tolerance: float,
+    hours: float,
+    convention: str = "",
+    step_seconds: float = 1,
+) -> Matches:
+    found = sorted(found, key=lambda span: span.middle)
+    partners, unmatched = paired(found, true, tolerance)
     numbers = {name: k for k, name in enumerate(names)}
     counts = np.zeros((len(names) + 2, len(names) + 1), np.int64)
     for k, event in enumerate(true):
