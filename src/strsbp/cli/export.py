@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import strsbp
-from strsbp.cli.arguments import add_places, parser_for
+from strsbp.cli.arguments import add_places, add_threshold, parser_for
 from strsbp.cli.terminal import remark, warnings_shown
 from strsbp.tasks.measures import Measure
 from strsbp.text import printable
@@ -21,6 +21,8 @@ def main(arguments: list[str]) -> None:
     if not options.nir and (options.portable or options.dt):
         parser.error("--portable and --dt are for --nir")
     classifier = strsbp.load(options.run)
+    if options.threshold is not None:
+        classifier.threshold = options.threshold
     if options.nir:
         classifier.export_nir(options.nir, options.dt, bits=options.bits, portable=options.portable)
         say(f"Wrote {printable(options.nir)}. Its time step is in the graph's metadata, as dt.")
@@ -55,6 +57,8 @@ def _report(figures: Mapping[str, Any], unit: str, measure: Measure) -> str:
         f"RAM: {figures['ram_bytes'] / 1000:.1f} kB of state, besides your own buffer of samples",
         f"Operations in {unit}: {figures['neuron_updates']:,} updates of neurons",
     ]
+    if figures["threshold"] is not None:
+        lines.insert(0, f"Threshold: {figures['threshold']:g}")
     if "unscored" in figures:
         return "\n".join([*lines, f"The C code was not scored: {figures['unscored']}"])
     lines[-1] += f", and {figures['synaptic_operations']:,.0f} synaptic operations on average"
@@ -76,5 +80,6 @@ def _parser() -> argparse.ArgumentParser:
     add("--portable", action="store_true", help="write the graph for snnTorch and SpikingJelly")
     step = "the length of a graph's step (default: the encoder's, or 0.001; portable: 0.0001)"
     add("--dt", metavar="SECONDS", type=float, help=step)
+    add_threshold(parser)
     add_places(parser)
     return parser

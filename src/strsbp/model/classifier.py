@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -178,11 +179,12 @@ class Classifier(TrainedNetwork):
         bits: int | None = None,
         data_dir: AnyPath | None = None,
         dataset_path: AnyPath | None = None,
+        threshold: float | None = None,
     ) -> dict[str, Any]:
         """Write network and encoder as C, with weights of 8 bits or of `bits`.
 
-        Returns the figures that `strsbp export --c` prints. The last two arguments are those of
-        `evaluate`. Where the code cannot be scored, `unscored` says why.
+        Returns the figures that `strsbp export --c` prints. The last three arguments are those
+        of `evaluate`. Where the code cannot be scored, `unscored` says why.
         """
         from strsbp.export.c.folder import name_for, source_of, write
         from strsbp.model.evaluation import labelled_data, run_data
@@ -191,11 +193,13 @@ class Classifier(TrainedNetwork):
         path = Path(folder).expanduser()
         places = run_data.Places.of(self.config, data_dir, dataset_path)
         bits = min(self.trained_bits or 8, 8) if bits is None else bits
-        parts = self.network, self.encoder, self.task, self.temperature
+        task = self.task.with_threshold(threshold)
+        parts = self.network, self.encoder, task, self.temperature
         source = source_of(name_for(path), *parts, bits)
         write(source, path)
-        figures = of_export(source, path, self, lambda: labelled_data.own_test_set(self, places))
-        return {"bits": bits} | figures
+        test_set = partial(labelled_data.own_test_set, self, places)
+        figures = of_export(source, path, self, task, test_set)
+        return {"bits": bits, "threshold": getattr(task, "threshold", None)} | figures
 
     def plot(self, sample: Any, sample_rate: int | None = None) -> "Figure":
         """One file or array at each stage of its encoding, and then every layer's spikes."""

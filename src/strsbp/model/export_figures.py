@@ -9,25 +9,26 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import torch
 
 from strsbp.c_source import Source
 from strsbp.data.pipeline.crops import CropSet
-from strsbp.data.pipeline.spike_sets import SpikeSet
 from strsbp.errors import InputError
 from strsbp.export.c.compiled_model import CompiledModel
-from strsbp.model.baselines import SpikingModel
 from strsbp.model.evaluation.labelled_data import LabelledData
-from strsbp.model.evaluation.tally import BATCH_SIZE, tally_of
-from strsbp.model.streaming import outputs_along
+from strsbp.model.evaluation.responses import responses_of
 from strsbp.model.trained import TrainedNetwork
+from strsbp.tasks.base import Task
 
 
 def of_export(
-    source: Source, folder: Path, trained: TrainedNetwork, test_set: Callable[[], LabelledData]
+    source: Source,
+    folder: Path,
+    trained: TrainedNetwork,
+    task: Task,
+    test_set: Callable[[], LabelledData],
 ) -> dict[str, Any]:
     """Operations are for the encoder's steps: a sample, or a crop of a long recording."""
-    network, encoder, task = trained.network, trained.encoder, trained.task
+    network, encoder = trained.network, trained.encoder
     figures = {
         "table_bytes": source.table_bytes,
         "flash_bytes": _flash_on_a_cortex_m4(folder),
@@ -43,35 +44,21 @@ def of_export(
     assert test.prepared is not None
     if test.task.names != task.names:
         return figures | {"unscored": "the run's data has other classes now"}
-    tally = tally_of(network, task, test.samples)
-    data, answers = test.prepared.test, compiled.answers(test.prepared.test_sources)
+    data, answers = test.samples.for_task(task, task), compiled.answers(test.prepared.test_sources)
+    responses = responses_of(network, task, data, trained.temperature)
+    tally = responses.tally
     if isinstance(data, CropSet):
         score = reduce(add, map(data.task.compare, answers, data.truths))
     else:
         score = task.score(np.array(answers), data.labels)
     return figures | {
-        "same_answers": _agreement(network, data, answers) if task.has_classes else None,
+        "same_answers": responses.agreement(task, answers) if task.has_classes else None,
         "synaptic_operations": sum(tally.synaptic_operations(network)),
         "multiplications": tally.multiplications(network),
         "in_c": score.value,
-        "in_python": tally.score.value,
+        "in_python": responses.score(task).value,
         "notes": test.notes,
     }
-
-
-@torch.no_grad()
-def _agreement(network: SpikingModel, data: SpikeSet, answers: list[Any]) -> float:
-    """The share of samples with the network's own class. Along time, it is the task's score with
-    the network's detections as the truth."""
-    if not isinstance(data, CropSet):
-        batches = np.array_split(np.arange(len(data)), -(-len(data) // BATCH_SIZE))
-        own = torch.cat([network.run(data.batch(each)).predictions() for each in batches])
-        return float(np.mean(own.numpy(force=True) == answers))
-    task, scores = data.task, []
-    for spans, frames, truth in zip(answers, data.frames, data.truths, strict=True):
-        detected = list(task.spans(outputs_along(network, data.encoder, [frames])))
-        scores.append(task.compare(spans, truth._replace(spans=detected)))
-    return float(reduce(add, scores).value)
 
 
 def _flash_on_a_cortex_m4(folder: Path) -> int | None:

@@ -70,8 +70,8 @@ class CompiledModel:
         @_Listener
         def listener(pointer: Any, _: Any) -> None:
             each = pointer.contents
-            numbers = " ".join(map(str, each.values[: len(names)])) if each.label < 0 else ""
-            label = numbers or names[each.label]
+            numbers = " ".join(map(str, each.values[: len(names)])) if each.values else ""
+            label = numbers if each.label < 0 else names[each.label]
             found.append(Span(each.start, each.end, label, each.score).scaled(1 / step))
 
         state, is_sound = self._new_state(), recording.is_sound

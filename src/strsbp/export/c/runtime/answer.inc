@@ -42,6 +42,7 @@ int API(answer)(const State *state, float *outputs) {
     float total = 0, highest = outputs[winner];
     for (int k = 0; k < OUTPUTS; k++) total += outputs[k] = expf((outputs[k] - highest) / TEMPERATURE);
     for (int k = 0; k < OUTPUTS; k++) outputs[k] /= total;
+    if (READOUT != LEAKY && outputs[winner] < LEAST_PROBABILITY) return -1;
 #endif
     return is_tied ? -1 : winner;
 }

@@ -43,7 +43,7 @@ static void end_run(State *state, Listener to) {
 }
 #else
 static void end_run(State *state, Listener to) {
-    const float score = state->run_means[state->run_winner];
+    const float score = state->run_means[likeliest(state->run_means, OUTPUTS)];
     report(to, (double)state->run_start, (double)state->decided, state->run_winner, score, NULL);
 }
 #endif
@@ -52,8 +52,8 @@ static void decide(State *state, Listener to) {
     float probabilities[OUTPUTS] = {0};
     for (int32_t k = 0; k < (2 * REACH + 1) * OUTPUTS; k++) probabilities[k % OUTPUTS] += state->probabilities[k] / (2 * REACH + 1);
     int winner = likeliest(probabilities, OUTPUTS - HAS_EVENTS);
-    if (ARE_POINTS) winner = probabilities[OUTPUTS - 1] > 0.5f ? -1 : 0;
-    else if (HAS_EVENTS && probabilities[winner] < 0.5f) winner = -1;
+    if (ARE_POINTS) winner = probabilities[OUTPUTS - 1] > 1 - LEAST_PROBABILITY ? -1 : 0;
+    else if (probabilities[winner] < LEAST_PROBABILITY) winner = -1;
     if (winner != state->run_winner) {
         if (state->decided) end_run(state, to);
         memset(state->run_means, 0, sizeof state->run_means);

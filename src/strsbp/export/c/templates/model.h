@@ -61,7 +61,7 @@ typedef {{ sample_type }} {{ name }}_sample;
 {% if is_stream %}
 typedef struct {
     double start, end;   /* Seconds since the reset. */
-    int label;           /* -1 for numbers, */
+    int label;           /* -1 below the threshold; and for numbers, */
     float score;
     const float *values; /* which are then here. */
 } {{ name }}_detection;
