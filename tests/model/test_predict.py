@@ -146,7 +146,7 @@ def test_names_stay_text(words_run, tmp_path, command):
     for done in (predicted, scored):
         assert done.code == 0
         assert all(text in done.out for text in (names[0], "=<b>\\x1b[2J\\n", names[2]))
-    assert len(list((tmp_path / "plots").iterdir())) == 3
+    assert len(list((tmp_path / "plots").iterdir())) == 4
 
 
 def test_a_plot_shows_every_stage(words_run, words):
