@@ -26,7 +26,7 @@ from strsbp.encoding.randomness import random_signed
 from strsbp.encoding.signals.base import MOST_DRAWN_CHANNELS, SignalEncoder, to_fit_on
 from strsbp.encoding.signals.views import BAND_RATIO, Views, views_for
 from strsbp.encoding.signals.wild_values import tamed
-from strsbp.encoding.trains.frames import STILL, FrameEncoder, Variation
+from strsbp.encoding.trains.frames import STILL, FrameEncoder, Variation, fire
 from strsbp.errors import InputError
 from strsbp.registry import register
 
@@ -34,6 +34,8 @@ TUNING_WIDTH = 2  # A neuron's rate falls to 0 at this many places from its peak
 OUTER_QUANTILE = 0.02
 _NEURONS, _FEW_SIGNALS = 8, 1000
 _FEWER_NEURONS = (12, 8, 6, 4, 3)
+_SPAN = 128  # Steps whose rates are found at once.
+_JOINED_VALUES = 2**17
 _FIT_VALUES = 2_000_000
 _WIDEST_NUDGED = 10_000  # Times the usual range.
 
@@ -193,6 +195,26 @@ class PopulationEncoder(Views, TunedEncoder):
         values = self._values(frames, variation, seed, self.steps * self._looks)
         return tuned(values, self._centres, self._looks)
 
+    def _fill(
+        self,
+        samples: Sequence[np.ndarray],
+        variation: Variation,
+        seeds: np.ndarray,
+        bits: np.ndarray,
+    ) -> None:
+        """Many in one call, since threads would wait for each other between samples this quick."""
+        given = self._centres, (self.points, self._looks), self._limits(variation)
+        at_once = max(_JOINED_VALUES // max((each.size for each in samples), default=1), 1)
+        for first in range(0, len(samples), at_once):
+            part, delays = slice(first, first + at_once), np.array(self.delays, np.int64)
+            joined = np.concatenate(samples[part]), np.cumsum([0, *map(len, samples[part])])
+            _fire_all(*joined, *given, seeds[part], delays, bits[part])
+
+    def _limits(self, variation: Variation) -> tuple[float, float, float]:
+        # Any shift would move a single time point out of its sample.
+        shift = variation.shift if self.points > 1 else 0
+        return float(variation.stretch), float(shift), float(variation.level)
+
     @property
     def _looks(self) -> int:
         return max(round(self.points / self.steps), 1)
@@ -200,10 +222,9 @@ class PopulationEncoder(Views, TunedEncoder):
     def _values(
         self, frames: np.ndarray, variation: Variation, seed: np.uint64, count: int
     ) -> np.ndarray:
-        # Any shift would move a single time point out of its sample.
-        moves = float(variation.stretch), float(variation.shift if self.points > 1 else 0)
-        places = _places(len(frames), self.points, self.steps, count, *moves, seed)
-        return _varied(frames, self._centres, places, float(variation.level), seed)
+        stretch, shift, level = self._limits(variation)
+        places = _places(len(frames), self.points, self.steps, count, stretch, shift, seed)
+        return _varied(frames, self._centres, places, level, seed)
 
     @model_validator(mode="after")
     def _centres_fit(self) -> Self:
@@ -272,6 +293,25 @@ def _too_close(low: np.ndarray, high: np.ndarray) -> np.ndarray:
 
 
 @compiled
+def _fire_all(
+    frames: np.ndarray,
+    edges: np.ndarray,
+    centres: np.ndarray,
+    sizes: tuple[int, int],
+    limits: tuple[float, float, float],
+    seeds: np.ndarray,
+    delays: np.ndarray,
+    bits: np.ndarray,
+) -> None:
+    (points, looks), (stretch, shift, level), steps = sizes, limits, bits.shape[1]
+    for k in range(len(bits)):
+        own = frames[edges[k] : edges[k + 1]]
+        places = _places(len(own), points, steps, steps * looks, stretch, shift, seeds[k])
+        rates = tuned(_varied(own, centres, places, level, seeds[k]), centres, looks)
+        fire(rates, delays, np.full(rates.shape[1], 0.5, np.float32), bits[k])
+
+
+@compiled
 def _places(
     length: int, points: int, steps: int, count: int, stretch: float, shift: float, seed: np.uint64
 ) -> np.ndarray:
@@ -318,20 +358,33 @@ def _between(frames: np.ndarray, channel: int, place: float) -> float:
 def tuned(values: np.ndarray, centres: np.ndarray, looks: int) -> np.ndarray:
     """The outer two neurons are ramps, from which a weighted sum can read the value itself."""
     rows, neurons = centres.shape
-    rates, last = np.zeros((len(values) // looks, rows * neurons), np.float32), neurons - 1
+    steps, last = len(values) // looks, neurons - 1
+    rates = np.empty((steps, rows * neurons), np.float32)
     peaks = np.arange(-1, last) * last / (last - 2) if last > 2 else np.ones(neurons)
-    for look in range(len(values)):
-        step = rates[look // looks]
-        for row in range(0 if math.isnan(values[look, 0]) else rows):
-            value, below, first = values[look, row], 0, row * neurons
-            for centre in range(1, last):
-                below += value > centres[row, centre]
-            low, high = centres[row, below], centres[row, below + 1]
-            place = below + min(max((value - low) / (high - low), 0), 1)
-            step[first] += (1 - place / last) / looks
-            step[first + last] += (1 - (last - place) / last) / looks
-            nearest = max(below - TUNING_WIDTH, 1)  # A peak is within one place of its neuron.
-            for neuron in range(nearest, min(below + TUNING_WIDTH + 2, last)):
-                rate = max(1 - abs(place - peaks[neuron]) / TUNING_WIDTH, 0)
-                step[first + neuron] += rate / looks
+    widths = np.full(neurons, float(TUNING_WIDTH))
+    peaks[0], peaks[last], widths[0], widths[last] = 0, last, last, last
+    sums, places = np.empty((neurons, _SPAN), np.float32), np.empty(_SPAN)
+    own, below = np.empty(_SPAN), np.empty(_SPAN, np.uint64)
+    # The innermost loops go along time, so that they run in vectors.
+    for first in range(0, steps, _SPAN):
+        span = min(_SPAN, steps - first)
+        for row in range(rows):
+            sums[:, :span] = 0
+            for look in range(looks):
+                for t in range(span):
+                    own[t], below[t] = values[np.uint64((first + t) * looks + look), row], 0
+                for centre in centres[row, 1:last]:
+                    for t in range(span):
+                        below[t] += np.uint64(own[t] > centre)
+                for t in range(span):
+                    low, high = centres[row, below[t]], centres[row, below[t] + np.uint64(1)]
+                    within = min(max((own[t] - low) / (high - low), 0), 1)
+                    places[t] = np.inf if math.isnan(own[t]) else np.int64(below[t]) + within
+                for neuron in range(neurons):
+                    peak, slope, share = peaks[neuron], 1 / widths[neuron], 1 / looks
+                    for t in range(span):
+                        sums[neuron, t] += max(1 - abs(places[t] - peak) * slope, 0) * share
+            for t in range(span):
+                for neuron in range(neurons):
+                    rates[np.uint64(first + t), np.uint64(row * neurons + neuron)] = sums[neuron, t]
     return rates
