@@ -33,7 +33,8 @@ PAPER_ROWS = [
 
 @pytest.mark.parametrize("option", OPTIONS)
 def test_every_option_composes_into_valid_settings(option):
-    assert read_settings(compose([option])).epochs > 0
+    data = ["dataset=psmnist"] if option == "model=reservoir" else []  # It takes no images.
+    assert read_settings(compose([option, *data])).epochs > 0
 
 
 @pytest.mark.parametrize("recipe", RECIPES, ids=lambda path: f"{path.parent.name}/{path.stem}")

@@ -40,7 +40,7 @@ def test_evaluate_repeats_the_run_and_both_commands_draw(mel_run, words, command
     assert found["accuracy_by_steps"][0] == 0
     assert found["accuracy_by_steps"][-1] == found["accuracy"] == 1
     assert command("predict", mel_run, words / "go/1.wav", "--plot", tmp_path).code == 0
-    assert len(list(tmp_path.glob("*.png"))) == 3
+    assert len(list(tmp_path.glob("*.png"))) == 4
     assert strsbp.load(mel_run).evaluate(words)["samples"] == 45
 
 

@@ -19,4 +19,4 @@ def test_sets_are_trained_whole_and_set_beside_the_published(tmp_path, monkeypat
     assert "behind MiniRocket: none" in capfd.readouterr().out
     assert (tmp_path / "out/ucr.png").exists()
     with pytest.raises(InputError, match="lacks Absent"):
-        ucr.train(tmp_path, ["Spectra", "Absent"], 1, tmp_path / "runs")
+        ucr.train(tmp_path, ["Spectra", "Absent"], 1, tmp_path / "runs", [])

@@ -36,7 +36,7 @@ class Tally:
     def of(cls, activity: Activity, labels: np.ndarray, task: Task, loss: float = 0.0) -> "Tally":
         """`loss` is the batch's mean."""
         score = task.score(task.answers(activity).numpy(force=True), labels)
-        counts = [train.counts.cpu().numpy() for train in activity.trains]
+        counts = [train.counts.numpy(force=True) for train in activity.trains]
         spikes = [count.sum(0, dtype=np.float64) for count in counts]
         silences = [float((count == 0).sum()) for count in counts]
         steps = activity.trains[0].steps if activity.trains else 0
