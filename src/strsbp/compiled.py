@@ -13,11 +13,14 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _njit = numba.njit(nogil=True, cache=True, error_model="numpy")
 
 
-def compiled(function: Function) -> Function:
-    """Compile `function` at its first call, or load it from the cache on disk."""
+def compiled(function: Function, home: Callable[..., Any] | None = None) -> Function:
+    """Compile `function` at its first call, or load it from the cache on disk.
+
+    The cache is that of the package which defines `home`, or else `function`.
+    """
     # Numba only notices edits to a function's own file, so after a `git pull` it could keep stale
     # copies of callees. A cache folder for each version of the whole package rules that out.
-    package = Path(inspect.getfile(function)).parent
+    package = Path(inspect.getfile(home or function)).parent
     config: Any = numba.config
     chosen = config.CACHE_DIR
     config.CACHE_DIR = str(Path(chosen or package / "__pycache__") / _source_digest(package))

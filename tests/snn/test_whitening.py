@@ -46,8 +46,21 @@ def test_without_a_gradient_nothing_moves():
 def test_the_compiled_product_is_numpy_s(shape):
     rows, depth, columns = shape
     random = np.random.default_rng(0)
-    left, right = (random.random(size, np.float32) for size in ((rows, depth), (depth, columns)))
-    np.testing.assert_allclose(product(left, right, False), left @ right, rtol=1e-5)
-    np.testing.assert_allclose(
-        np.tril(product(left, left, True)), np.tril(left @ left.T), rtol=1e-5
-    )
+    sizes = (2, rows, depth), (2, depth, columns)
+    left, right = (random.random(size, np.float32) for size in sizes)
+    np.testing.assert_allclose(product(left, right)[..., :columns], left @ right, rtol=1e-5)
+    gram = left @ left.swapaxes(1, 2)
+    np.testing.assert_allclose(np.tril(product(left)[..., :rows]), np.tril(gram), rtol=1e-5)
+
+
+@pytest.mark.parametrize("widest", [512, 30])
+def test_the_compiled_step_is_torch_s(widest, monkeypatch):
+    monkeypatch.setattr(whitening, "WIDEST_BLOCK", widest)
+    generator = torch.Generator().manual_seed(0)
+    by_input, by_output = torch.zeros(70, 90).t(), torch.zeros(90, 70)
+    optimizer = Whitened([{"params": [by_input, by_output], "whiten": True}], 0.1)
+    for _ in range(9):
+        by_input.grad = torch.randn(70, 90, generator=generator).t()
+        by_output.grad = by_input.grad.contiguous()
+        optimizer.step()
+    torch.testing.assert_close(by_input, by_output, atol=1e-3, rtol=0)

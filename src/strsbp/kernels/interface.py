@@ -73,7 +73,6 @@ OwnTrains = TypeVar("OwnTrains", bound=Trains)
 
 class Backend(Protocol[OwnTrains]):
     name: str
-    single_threaded: bool  # Then the caller gives each thread a share of the batch.
 
     def view(self, tensor: Tensor) -> Array:
         """The same memory, as this back end's kind of array."""

@@ -16,7 +16,6 @@ from strsbp.kernels.numba.linear import Blocks, blocks_of
 from strsbp.kernels.numba.state import Constants, constants_of, new_state
 from strsbp.neurons.linear import MOST_STATES, Linear
 from strsbp.packed import PackedSpikes, words_for
-from strsbp.parallel import map_ranges
 from strsbp.snn import notation
 from strsbp.snn.activity import UNDECIDED
 from strsbp.snn.plan import Design, design_layers
@@ -47,10 +46,6 @@ class FrozenNetwork:
 
     def answer(self, spikes: PackedSpikes | np.ndarray) -> tuple[np.ndarray, ...]:
         """The outputs and the winners, as `Network.run` and its `predictions` would give them."""
-        shards = map_ranges(lambda start, stop: self._answer(spikes[start:stop]), len(spikes))
-        return tuple(map(np.concatenate, zip(*shards, strict=True)))
-
-    def _answer(self, spikes: PackedSpikes | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         sent = layers.taken(spikes)
         for delays, layer in self._layers:
             sent = layer.simulate(sent if delays is None else layers.later(sent, delays))

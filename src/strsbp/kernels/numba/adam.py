@@ -4,12 +4,18 @@ import numpy as np
 
 from strsbp.compiled import compiled
 from strsbp.kernels.numba.state import NEGLIGIBLE
+from strsbp.kernels.numba.team import (
+    Share,
+    part_of,
+    shared,
+)
 
 BETAS, EPSILON = (0.9, 0.999), 1e-8
 
 
-@compiled
+@shared
 def adam_step(
+    share: Share,
     weights: np.ndarray,
     gradients: np.ndarray,
     means: np.ndarray,
@@ -17,10 +23,8 @@ def adam_step(
     decays: np.ndarray,
     lr: float,
     step: int,
-    start: int,
-    stop: int,
 ) -> None:
-    """Update the rows from `start` to `stop`, adding `decays[column]`·weight to each gradient.
+    """One update, which adds `decays[column]`·weight to each gradient.
 
     Empty `gradients` stand for zeros.
     """
@@ -30,7 +34,7 @@ def adam_step(
     rate, epsilon = np.float32(lr * root / (1 - BETAS[0] ** step)), np.float32(EPSILON * root)
     zero, negligible = np.float32(0), np.float32(NEGLIGIBLE)
     zeros = np.zeros(weights.shape[1], np.float32)
-    for row in range(start, stop):
+    for row in part_of(share, len(weights)):
         weight, mean, square = weights[row], means[row], squares[row]
         gradient = gradients[row] if len(gradients) else zeros
         for k in range(len(weight)):

@@ -2,24 +2,32 @@
 
 import numpy as np
 
-from strsbp.compiled import compiled
 from strsbp.kernels.numba.credit import step_back
 from strsbp.kernels.numba.credit_by_spike import (
     Arrivals,
     Sums,
     credit_inputs,
     credit_loops,
+    own_sums,
     with_loops,
 )
 from strsbp.kernels.numba.delivery import add_rows
 from strsbp.kernels.numba.events import Bits, last_step
 from strsbp.kernels.numba.fanout import Fanout
 from strsbp.kernels.numba.lanes import LANES, load, load_up_to, multiply_add, splat, store, total
+from strsbp.kernels.numba.partial_sums import own_row
 from strsbp.kernels.numba.state import Constants, flushed, new_state
+from strsbp.kernels.numba.team import (
+    Share,
+    part_by_spikes,
+    part_of,
+    shared,
+)
 
 
-@compiled
+@shared
 def spike_products(
+    share: Share,
     neuron: Constants,
     fanout: Fanout,
     loops: Fanout,
@@ -27,13 +35,13 @@ def spike_products(
     own: Bits,
     errors: np.ndarray,
     delays: np.ndarray,
-    sums: Sums,
+    all_sums: Sums,
 ) -> None:
     """`Backend.spike_products`, for `Lif`."""
-    samples, steps, size = own.bits.shape
+    (_, steps, size), sums = own.bits.shape, own_sums(share, all_sums)
     seed, q, credit, words = new_state(size), new_state(size), new_state(size), np.arange(size)
     history = new_state(size * steps)  # The credit, by block and then by step.
-    for sample in range(samples):
+    for sample in part_by_spikes(share, inputs.spikes.starts):
         train, starts = own.bits[sample], own.starts[sample]
         q[:] = credit[:] = 0
         last = last_step(starts)
@@ -52,14 +60,19 @@ def spike_products(
         credit_inputs(fanout, inputs, delays, sample, history, last, sums)
 
 
-@compiled
+@shared
 def leaky_traces(
-    fanout: Fanout, inputs: Bits, decays: np.ndarray, before: np.ndarray, traces: np.ndarray
+    share: Share,
+    fanout: Fanout,
+    inputs: Bits,
+    decays: np.ndarray,
+    before: np.ndarray,
+    traces: np.ndarray,
 ) -> None:
     """`Backend.leaky_traces`."""
     samples, steps, width = traces.shape
     block = new_state(1)
-    for sample in range(samples):
+    for sample in part_of(share, samples):
         starts = inputs.starts[sample]
         for slot in range(0, width, LANES):
             decay = load_up_to(decays, slot, width - slot)
@@ -74,26 +87,27 @@ def leaky_traces(
                     traces[sample, t, slot + lane] = block[lane]
 
 
-@compiled
+@shared
 def leaky_products(
+    share: Share,
     fanout: Fanout,
     inputs: Bits,
     near: Bits,
     decays: np.ndarray,
     errors: np.ndarray,
-    weight_product: np.ndarray,
+    weight_products: np.ndarray,
     input_errors: np.ndarray,
 ) -> None:
     """`Backend.leaky_products`."""
-    samples, steps, width = errors.shape
+    (_, steps, width), weight_product = errors.shape, own_row(share, weight_products)
     count, words = input_errors.shape[2], -(-width // LANES)
     # A readout's rows are short. Padded to whole blocks, no store runs into the next row's load.
     credit, stride = new_state(words), words * LANES
     sums, weights = new_state(count * words), new_state(count * words)
     for j in range(count):
         weights[j * stride : j * stride + width] = fanout.weights[j * width : (j + 1) * width]
-    for sample in range(samples):
-        credit[:] = 0
+    for sample in part_by_spikes(share, near.starts):
+        credit[:] = input_errors[sample] = 0
         for t in range(steps - 1, -1, -1):
             for slot in range(0, width, LANES):
                 kept = load_up_to(decays, slot, width - slot) * load(credit, slot)

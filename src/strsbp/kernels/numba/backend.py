@@ -1,5 +1,6 @@
-"""From tensors to the compiled kernels and back. A thread calls it for its own samples."""
+"""From tensors to the compiled kernels and back. Each shares a batch among the threads."""
 
+from functools import partial
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -31,10 +32,11 @@ from strsbp.kernels.numba import (
 )
 from strsbp.kernels.numba.credit_by_spike import Arrivals, Sums
 from strsbp.kernels.numba.events import Bits
-from strsbp.kernels.numba.fanout import Fanout
-from strsbp.kernels.numba.state import constants_of, new_state
+from strsbp.kernels.numba.partial_sums import added_up, partial_sums
+from strsbp.kernels.numba.state import constants_of
+from strsbp.kernels.numba.team import team_for, team_for_each
 from strsbp.neurons.linear import Linear
-from strsbp.packed import WORD_BITS, PackedSpikes, words_for
+from strsbp.packed import WORD_BITS, PackedSpikes
 
 _pattern_tables: WeakKeyDictionary[Pattern, fanout.Tables] = WeakKeyDictionary()
 
@@ -82,7 +84,6 @@ class BitTrains(NamedTuple):
 
 class NumbaBackend:
     name = "numba"
-    single_threaded = True
 
     def view(self, tensor: Tensor) -> np.ndarray:
         return tensor.numpy(force=True)
@@ -113,7 +114,7 @@ class NumbaBackend:
         """The recent steps go before the new ones, where the kernel looks for refractory spikes."""
         layer = neuron, synapses, loops, shape = _wiring(circuit)
         (batch, first, neurons), steps = state.recent.shape, arriving.shape[1]
-        labels = events.slot_labels(shape)
+        labels, team = events.slot_labels(shape), team_for_each(batch)
         if arriving.is_floating_point():
             inputs = layers.taken(np.pad(arriving.numpy(), ((0, 0), (0, 1), (0, 0))))
         else:
@@ -127,10 +128,10 @@ class NumbaBackend:
         if layer.is_linear:
             by_block = carried.reshape(*before.shape[:2], -1, WORD_BITS).swapaxes(1, 2)
             flat = by_block.reshape(batch, -1)
-            linear.scan(neuron, synapses, loops, inputs, labels, first, flat, bits[None])
+            linear.scan(team, neuron, synapses, loops, inputs, labels, first, flat, bits[None])
             by_block[:] = flat.reshape(by_block.shape)
         else:
-            lif.scan(neuron, synapses, loops, inputs.spikes, labels, first, carried, bits)
+            lif.scan(team, neuron, synapses, loops, inputs.spikes, labels, first, carried, bits)
         slots = labels[:neurons].argsort()
         spikes = PackedSpikes(bits[:, first:], (neurons,)).to_dense()[..., slots]
         after = torch.from_numpy(carried[..., slots].reshape(batch, -1))
@@ -138,8 +139,10 @@ class NumbaBackend:
         return torch.from_numpy(spikes), current, voltage
 
     def count_drive(self, circuit: Circuit, inputs: BitTrains, own: BitTrains) -> np.ndarray:
-        layer = _wiring(circuit)
-        return delivery.count_drive(layer.fanout, layer.loops, inputs.arrays, own.arrays)
+        layer, drive = _wiring(circuit), np.empty_like(own.arrays.counts)
+        given = layer.fanout, layer.loops, inputs.arrays, own.arrays
+        delivery.count_drive(team_for(len(drive)), *given, drive)
+        return drive
 
     def spsp_products(
         self,
@@ -154,12 +157,12 @@ class NumbaBackend:
     ) -> tuple[Tensor | None, np.ndarray | None]:
         neuron, synapses, *_ = _wiring(circuit)
         kernel = products.dense_products if synapses.kind == fanout.ROWS else products.map_products
-        sums = _zeros_for(synapses if for_weight else fanout.NO_SYNAPSES)
+        team, size = team_for(len(z)), len(synapses.weights) if for_weight else 0
+        sums = partial_sums(team, size)
         input_product = np.zeros(inputs.arrays.counts.shape if for_inputs else (0, 0), np.float32)
         given = neuron, synapses, inputs.arrays, own.arrays, np.ascontiguousarray(z, np.float32)
-        kernel(*given, float(silent_slope), sums, input_product)
-        shape = circuit.weight.shape
-        of_weight = torch.from_numpy(fanout.shaped_as_weight(sums, shape)) if for_weight else None
+        kernel(team, *given, float(silent_slope), sums, input_product)
+        of_weight = _as_weight(added_up(team, sums, size), circuit) if for_weight else None
         return of_weight, input_product if for_inputs else None
 
     def spike_products(
@@ -171,27 +174,27 @@ class NumbaBackend:
         *,
         for_inputs: bool,
     ) -> Gradients:
-        layer, count, of_table = _wiring(circuit), circuit.map.inputs, None
-        sums = Sums(
-            _zeros_for(layer.fanout),
-            _zeros_for(layer.loops),
-            np.zeros(0 if circuit.real_delays is None else count, np.float32),
-            np.zeros((len(errors), own.steps, count) if for_inputs else (0, 0, 0), np.float32),
-        )
+        layer, count, team = _wiring(circuit), circuit.map.inputs, team_for(len(errors))
+        sizes = [len(layer.fanout.weights), len(layer.loops.weights)]
+        sizes.append(0 if circuit.real_delays is None else count)
+        sizes.append(len(layer.neuron.table) if layer.is_linear else 0)
+        passed = np.empty((len(errors), own.steps, count) if for_inputs else (0, 0, 0), np.float32)
+        parts = [partial_sums(team, size) for size in sizes]
+        sums = Sums._make([*parts, passed])
         delays = np.zeros(count, np.int64) if circuit.delays is None else circuit.delays.numpy()
         given = layer.neuron, layer.fanout, layer.loops, inputs.sent, own.arrays
         errors = np.ascontiguousarray(errors, np.float32)
         if layer.is_linear:
-            blocks = linear_back.spike_products(*given, own.sent.near, errors, delays, sums)
-            of_table = torch.from_numpy(linear.by_row(blocks, circuit.map.outputs))
+            linear_back.spike_products(team, *given, own.sent.near, errors, delays, sums)
         else:
-            along_time.spike_products(*given, errors, delays, sums)
+            along_time.spike_products(team, *given, errors, delays, sums)
+        weight, loops, of_delays, table = map(partial(added_up, team), parts, sizes)
         return Gradients(
-            torch.from_numpy(fanout.shaped_as_weight(sums.weight, circuit.weight.shape)),
-            torch.from_numpy(sums.loops) if circuit.recurrence else None,
-            sums.inputs if for_inputs else None,
-            of_table,
-            torch.from_numpy(sums.delays) if len(sums.delays) else None,
+            _as_weight(weight, circuit),
+            torch.from_numpy(loops) if circuit.recurrence else None,
+            passed if for_inputs else None,
+            torch.from_numpy(linear.by_row(table, circuit.map.outputs)) if len(table) else None,
+            torch.from_numpy(of_delays) if len(of_delays) else None,
         )
 
     def leaky_traces(
@@ -199,44 +202,51 @@ class NumbaBackend:
     ) -> Tensor:
         traces = np.empty((len(before), inputs.steps, len(decays)), np.float32)
         start = decays.numpy(), before.contiguous().numpy()
-        along_time.leaky_traces(_wiring(circuit).fanout, inputs.arrays, *start, traces)
+        given = _wiring(circuit).fanout, inputs.arrays, *start
+        along_time.leaky_traces(team_for_each(len(traces)), *given, traces)
         return torch.from_numpy(traces)
 
     def leaky_products(
         self, circuit: Circuit, inputs: BitTrains, decays: Tensor, errors: Tensor
     ) -> tuple[Tensor, np.ndarray]:
-        synapses = _wiring(circuit).fanout
-        sums = _zeros_for(synapses)
-        passed = np.zeros((*errors.shape[:2], circuit.map.inputs), np.float32)
+        synapses, team = _wiring(circuit).fanout, team_for(len(errors))
+        sums = partial_sums(team, size := len(synapses.weights))
+        passed = np.empty((*errors.shape[:2], circuit.map.inputs), np.float32)
         given = inputs.arrays, inputs.sent.near, decays.numpy(), errors.contiguous().numpy()
-        along_time.leaky_products(synapses, *given, sums, passed)
-        return torch.from_numpy(fanout.shaped_as_weight(sums, circuit.weight.shape)), passed
+        along_time.leaky_products(team, synapses, *given, sums, passed)
+        return _as_weight(added_up(team, sums, size), circuit), passed
 
     def total_psp(self, circuit: Circuit, inputs: BitTrains, own: BitTrains) -> np.ndarray:
-        layer = _wiring(circuit)
-        return credit.total_psp(layer.neuron, layer.fanout, inputs.arrays, own.arrays)
+        layer, totals = _wiring(circuit), np.empty_like(own.arrays.counts)
+        given = layer.neuron, layer.fanout, inputs.arrays, own.arrays
+        credit.total_psp(team_for_each(len(totals)), *given, totals)
+        return totals
 
     def recurrent_spsp(
         self, circuit: Circuit, own: BitTrains, silent_slope: float = AUTHORS_SILENT_SLOPE
     ) -> tuple[np.ndarray, np.ndarray]:
-        layer = _wiring(circuit)
-        return credit.recurrent_spsp(layer.neuron, layer.loops, own.arrays, float(silent_slope))
+        layer, samples = _wiring(circuit), len(own.arrays.bits)
+        spsps, slopes = np.empty((2, samples, len(layer.loops.weights)), np.float32)
+        given = layer.neuron, layer.loops, own.arrays, float(silent_slope)
+        credit.recurrent_spsp(team_for_each(samples), *given, spsps, slopes)
+        return spsps, slopes
 
     def solve(
         self, pattern: Pattern, omega: np.ndarray, theta: np.ndarray, delta: np.ndarray
     ) -> np.ndarray:
         omega, theta, delta = map(np.ascontiguousarray, (omega, theta, delta))
         system = omega, theta, delta
-        z, failed = solve.solve_by_sweeps(*_tables(pattern), *system, RELATIVE_RESIDUAL)
-        if len(failed):  # Sweeps diverge on strong inhibition and on large weights.
+        z, failed = np.empty(delta.shape, np.float32), np.empty(len(delta), bool)
+        given = *_tables(pattern), *system, RELATIVE_RESIDUAL
+        solve.solve_by_sweeps(team_for_each(len(z)), *given, z, failed)
+        if failed.any():  # Sweeps diverge on strong inhibition and on large weights.
             hard = (torch.from_numpy(part[failed]) for part in system)
             z[failed] = solve_directly(pattern, *hard).numpy()
         return z
 
 
-def _zeros_for(synapses: Fanout) -> np.ndarray:
-    """With room for a last block that runs past the end."""
-    return new_state(words_for(len(synapses.weights)))[: len(synapses.weights)]
+def _as_weight(values: np.ndarray, circuit: Circuit) -> Tensor:
+    return torch.from_numpy(fanout.shaped_as_weight(values, circuit.weight.shape))
 
 
 def _by_slot(spikes: np.ndarray, shape: fanout.Shape, before: int, after: int) -> np.ndarray:

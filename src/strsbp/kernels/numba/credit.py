@@ -10,12 +10,17 @@ Starting q from z instead of 1 gives A·z.
 
 import numpy as np
 
-from strsbp.compiled import compiled, inlined
+from strsbp.compiled import inlined
 from strsbp.kernels.numba.delivery import deliver
 from strsbp.kernels.numba.events import Bits, last_step, refractory_mask, words_in_use
 from strsbp.kernels.numba.fanout import Fanout
 from strsbp.kernels.numba.lanes import LANES, Lanes, load, next_index, splat, store, where
 from strsbp.kernels.numba.state import FLUSH_PERIOD, Constants, flushed, new_state
+from strsbp.kernels.numba.team import (
+    Share,
+    part_of,
+    shared,
+)
 
 
 @inlined
@@ -50,20 +55,25 @@ def step_back(
         store(credit, slot, block_credit)
 
 
-@compiled
+@shared
 def recurrent_spsp(
-    neuron: Constants, loops: Fanout, own: Bits, silent_slope: float
-) -> tuple[np.ndarray, np.ndarray]:
+    share: Share,
+    neuron: Constants,
+    loops: Fanout,
+    own: Bits,
+    silent_slope: float,
+    spsps: np.ndarray,
+    slopes: np.ndarray,
+) -> None:
     samples, _, size = own.bits.shape
     ones, q, credit = new_state(size), new_state(size), new_state(size)
     ones[:] = 1
-    _, _, firsts, table, weights = loops
-    spsps = np.zeros((samples, len(weights)), np.float32)
-    slopes = np.full((samples, len(weights)), silent_slope, np.float32)
-    for sample in range(samples):
+    _, _, firsts, table, _ = loops
+    for sample in part_of(share, samples):
         train, counts, starts = own.bits[sample], own.counts[sample], own.starts[sample]
         spsp, slope, words = spsps[sample], slopes[sample], words_in_use(train)
-        q[:] = credit[:] = 0
+        q[:] = credit[:] = spsp[:] = 0
+        slope[:] = silent_slope
         for t in range(last_step(starts), 0, -1):
             step_back(neuron, train, t, words, ones, q, credit)
             for k in range(starts[t - 1], starts[t]):
@@ -78,16 +88,17 @@ def recurrent_spsp(
                 active, silent = spsp[synapse] / counts[p], slope[synapse]
                 slope[synapse] = active if counts[table[synapse, 0]] else silent
                 synapse = next_index(synapse)
-    return spsps, slopes
 
 
-@compiled
-def total_psp(neuron: Constants, fanout: Fanout, inputs: Bits, own: Bits) -> np.ndarray:
-    size, totals = own.bits.shape[2], np.empty_like(own.counts)
+@shared
+def total_psp(
+    share: Share, neuron: Constants, fanout: Fanout, inputs: Bits, own: Bits, totals: np.ndarray
+) -> None:
+    size = own.bits.shape[2]
     ones, q, credit = new_state(size), new_state(size), new_state(size)
     drive, sums = new_state(size), new_state(size)
     ones[:] = 1
-    for sample in range(len(totals)):
+    for sample in part_of(share, len(totals)):
         train, starts = own.bits[sample], inputs.starts[sample]
         words = words_in_use(train)
         q[:] = credit[:] = sums[:] = 0
@@ -99,4 +110,3 @@ def total_psp(neuron: Constants, fanout: Fanout, inputs: Bits, own: Bits) -> np.
                 store(drive, slot, splat(0))
         for slot in range(totals.shape[1]):
             totals[sample, own.labels[slot]] = sums[slot]
-    return totals

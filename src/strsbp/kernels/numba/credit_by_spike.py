@@ -1,14 +1,24 @@
 """From a layer's credit A at every step to the gradients of its synapses and its inputs' errors."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba import types
+from numba.core import cgutils
 
 from strsbp.compiled import compiled, inlined
 from strsbp.kernels.numba.delivery import add_rows
 from strsbp.kernels.numba.events import Bits, times_by_neuron
 from strsbp.kernels.numba.fanout import ROWS, Fanout
+from strsbp.kernels.numba.instructions import INT64, instruction, load_first, summed
 from strsbp.kernels.numba.lanes import LANES, load, load_up_to, multiply_add, splat, store, total
+from strsbp.kernels.numba.partial_sums import own_row
+from strsbp.kernels.numba.state import new_state
+from strsbp.kernels.numba.strips import WIDTH, Registers, Rows, Strip
+from strsbp.kernels.numba.team import Share
+
+_AT_ONCE = 8  # Near misses whose errors are found together.
 
 
 class Arrivals(NamedTuple):
@@ -25,7 +35,15 @@ class Sums(NamedTuple):
     weight: np.ndarray
     loops: np.ndarray
     delays: np.ndarray
+    table: np.ndarray
     inputs: np.ndarray  # `[batch, time, inputs]`
+
+
+@compiled
+def own_sums(share: Share, sums: Sums) -> Sums:
+    """A piece's, where all but `inputs` are partial sums."""
+    weight, loops = own_row(share, sums.weight), own_row(share, sums.loops)
+    return Sums(weight, loops, own_row(share, sums.delays), own_row(share, sums.table), sums.inputs)
 
 
 @inlined
@@ -69,6 +87,8 @@ def credit_inputs(
     steps, for_inputs = inputs.spikes.bits.shape[1], len(sums.inputs) > 0
     only_spikes = len(inputs.near.firing) == len(inputs.spikes.firing) and not len(inputs.values)
     at_once = for_inputs and only_spikes
+    if for_inputs:
+        sums.inputs[sample] = 0
     if len(inputs.values):
         _weigh_values(fanout.width, inputs.values[sample], history, last, sums.weight)
     else:
@@ -127,18 +147,42 @@ def _pass_to_near(
     errors: np.ndarray,
 ) -> None:
     """Near misses are many, so they go step by step, with that step's credit in the cache."""
-    weights, width, firing, starts = fanout.weights, fanout.width, near.firing, near.starts[sample]
-    steps, whole = len(errors), width - width % LANES
+    firing, starts, steps = near.firing, near.starts[sample], len(errors)
+    inputs, passed = np.empty(_AT_ONCE, np.int64), new_state(1)
     for t in range(last):
-        for k in range(starts[t], starts[t + 1]):
-            j, passed = np.int64(firing[k]), splat(0)
-            for slot in range(0, whole, LANES):
-                credit = load(history, slot * steps + t * LANES)
-                passed = multiply_add(load(weights, j * width + slot), credit, passed)
-            if whole < width:
-                row = load_up_to(weights, j * width + whole, width - whole)
-                passed = multiply_add(row, load(history, whole * steps + t * LANES), passed)
-            errors[np.uint64(t - delays[j]), np.uint64(j)] = total(passed)
+        stop = np.int64(starts[t + 1])
+        for first in range(np.int64(starts[t]), stop, _AT_ONCE):
+            for k in range(_AT_ONCE):  # Past the end, the last is done again.
+                inputs[k] = firing[np.uint64(min(first + k, stop - 1))]
+            credit = history, t * LANES, steps
+            _weigh_rows((fanout.weights, inputs), fanout.width, credit, passed)
+            for k in range(_AT_ONCE):
+                j = np.uint64(inputs[k])
+                errors[np.uint64(t - delays[j]), j] = passed[k]
+
+
+@instruction(types.void, types.BaseTuple, types.int64, types.BaseTuple, types.Array)
+def _weigh_rows(builder: Any, rows: Any, width: Any, credit: Any, passed: Any) -> None:
+    """The products of some rows of the weights with a step's credit, which is read once for all."""
+    (weights, inputs), (history, start, steps) = rows, credit
+    numbers = [builder.load(builder.gep(inputs, [INT64(k)])) for k in range(_AT_ONCE)]
+    firsts = [builder.gep(weights, [builder.mul(j, width)]) for j in numbers]
+    sums, whole = Registers([Strip.zero(builder)] * _AT_ONCE), builder.and_(width, INT64(-WIDTH))
+
+    def add(slot: Any, strip_of: Callable[[Any], Strip]) -> None:
+        lane = builder.and_(slot, INT64(LANES - 1))
+        at = builder.add(builder.mul(builder.sub(slot, lane), steps), builder.add(start, lane))
+        own = Rows(builder, history, at, 0)[0]
+        for k, row in enumerate(firsts):
+            sums[k] += strip_of(row) * own
+
+    with cgutils.for_range_slice(builder, INT64(0), whole, INT64(WIDTH)) as (slot, _):
+        add(slot, lambda row: Rows(builder, row, slot, 0)[0])
+    with builder.if_then(builder.icmp_signed("<", whole, width)):
+        rest = builder.sub(width, whole)
+        add(whole, lambda row: Strip(builder, load_first(builder, row, whole, rest, WIDTH)))
+    for k in range(_AT_ONCE):
+        builder.store(summed(builder, sums[k].value), builder.gep(passed, [INT64(k)]))
 
 
 @compiled

@@ -8,6 +8,11 @@ from strsbp.kernels.numba.fanout import ROWS, RUNS, Fanout
 from strsbp.kernels.numba.lanes import LANES, Lanes, load, load_up_to, next_index, splat, store
 from strsbp.kernels.numba.spans import add_span
 from strsbp.kernels.numba.state import new_state
+from strsbp.kernels.numba.team import (
+    Share,
+    part_of,
+    shared,
+)
 
 
 @inlined
@@ -87,10 +92,12 @@ def words_in_reach(fanout: Fanout, input_counts: np.ndarray, words: int) -> np.n
     return marked(reached)
 
 
-@compiled
-def count_drive(fanout: Fanout, loops: Fanout, inputs: Bits, own: Bits) -> np.ndarray:
-    drive, sums = new_state(own.bits.shape[2]), np.empty_like(own.counts)
-    for sample in range(len(sums)):
+@shared
+def count_drive(
+    share: Share, fanout: Fanout, loops: Fanout, inputs: Bits, own: Bits, sums: np.ndarray
+) -> None:
+    drive = new_state(own.bits.shape[2])
+    for sample in part_of(share, len(sums)):
         n, o = inputs.counts[sample], own.counts[sample]
         active_inputs, active_neurons = marked(n), marked(o)
         drive[:] = 0
@@ -98,4 +105,3 @@ def count_drive(fanout: Fanout, loops: Fanout, inputs: Bits, own: Bits) -> np.nd
         deliver_by_synapse(loops, active_neurons, 0, len(active_neurons), o, drive)
         for slot in range(len(o)):
             sums[sample, own.labels[slot]] = drive[slot]
-    return sums

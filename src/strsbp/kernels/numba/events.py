@@ -11,6 +11,12 @@ import numpy as np
 
 from strsbp.compiled import compiled, inlined
 from strsbp.kernels.numba.lanes import LANES, count_lanes, lowest_lane, next_index
+from strsbp.kernels.numba.team import (
+    Share,
+    part_of,
+    shared,
+    team_for,
+)
 from strsbp.packed import words_for
 
 # `list_word` reads and writes this far past the end of its labels and its list.
@@ -37,31 +43,44 @@ def slot_labels(shape: tuple[int, ...]) -> np.ndarray:
 
 
 def listed(bits: np.ndarray, labels: np.ndarray, neurons: int) -> Bits:
-    return Bits(bits, labels, *list_spikes(bits, labels, neurons))
+    (samples, steps, _), team = bits.shape, team_for(len(bits))
+    counts = np.empty((samples, neurons), np.float32)
+    starts, rooms = np.empty((samples, steps + 1), np.uint64), np.empty(samples, np.int64)
+    _measure_lists(team, bits, rooms)
+    trains = Bits(bits, labels, counts, np.empty(sum(rooms.tolist()), np.uint32), starts)
+    list_spikes(team, rooms, trains)
+    return trains
 
 
 def delayed(trains: Bits, delays: np.ndarray) -> Bits:
     """Each neuron's spikes `delays[neuron]` steps later."""
-    return listed(delay_spikes(trains, delays), trains.labels, len(delays))
+    late = np.empty_like(trains.bits)
+    delay_spikes(team_for(len(late)), trains, delays, late)
+    return listed(late, trains.labels, len(delays))
 
 
-@compiled
-def list_spikes(
-    bits: np.ndarray, labels: np.ndarray, neurons: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The `counts`, `firing` and `starts` of `Bits`."""
-    samples, steps, size = bits.shape
-    counts = np.zeros((samples, neurons), np.float32)
-    starts = np.empty((samples, steps + 1), np.uint64)
-    spikes = 0
-    for word in bits.ravel():
-        spikes += count_lanes(word)
-    firing, whole_counts = np.empty(spikes + SLACK, np.uint32), np.empty(neurons, np.uint32)
+@shared
+def _measure_lists(share: Share, bits: np.ndarray, rooms: np.ndarray) -> None:
+    for sample in part_of(share, len(bits)):
+        room = SLACK
+        for word in bits[sample].ravel():
+            room += count_lanes(word)
+        rooms[sample] = room
+
+
+@shared
+def list_spikes(share: Share, rooms: np.ndarray, trains: Bits) -> None:
+    """Fill in the `counts`, `firing` and `starts` of `trains`."""
+    bits, labels, counts, firing, starts = trains
+    (samples, steps, size), neurons = bits.shape, counts.shape[1]
     words, places = np.empty(steps * size + 1, np.uint64), np.empty(steps * size + 1, np.uint32)
-    found = 0
-    for sample in range(samples):
+    whole_counts = np.empty(neurons, np.uint32)
+    for sample in part_of(share, samples):
+        first = 0
+        for earlier in range(sample):
+            first += rooms[earlier]
         # The words with a spike are gathered first, so that no branch has to guess which they are.
-        train, first, kept, total = bits[sample], found, np.uint64(0), found
+        train, found, kept, total = bits[sample], first, np.uint64(0), first
         for t in range(steps):
             starts[sample, t] = total
             for place in range(size):
@@ -77,7 +96,6 @@ def list_spikes(
             whole_counts[neuron] += 1
         for neuron in range(neurons):
             counts[sample, neuron] = whole_counts[neuron]
-    return counts, firing, starts
 
 
 @inlined
@@ -135,15 +153,15 @@ def refractory_mask(train: np.ndarray, t: int, word: int, refractory: int) -> np
     return held
 
 
-@compiled
-def delay_spikes(trains: Bits, delays: np.ndarray) -> np.ndarray:
-    samples, steps, size = trains.bits.shape
+@shared
+def delay_spikes(share: Share, trains: Bits, delays: np.ndarray, late: np.ndarray) -> None:
+    samples, steps, _ = trains.bits.shape
     slots = np.empty(len(delays), np.uint64)
     for slot in range(len(delays)):
         slots[trains.labels[slot]] = slot
-    late = np.zeros((samples, steps, size), np.uint64)
-    for sample in range(samples):
+    for sample in part_of(share, samples):
         train, starts = late[sample], trains.starts[sample]
+        train[:] = 0
         for t in range(steps):
             for k in range(starts[t], starts[t + 1]):
                 arrival, slot = t + delays[trains.firing[k]], slots[trains.firing[k]]
@@ -151,7 +169,6 @@ def delay_spikes(trains: Bits, delays: np.ndarray) -> np.ndarray:
                 train[np.uint64(min(arrival, steps - 1)), word] |= (
                     np.uint64(arrival < steps) << lane
                 )
-    return late
 
 
 @compiled

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
@@ -16,18 +17,12 @@ def instruction(result: Any, *parameters: Any) -> Callable[[Callable[..., Any]],
     """Turn `emit(builder, *values)` into a function that compiled code can call.
 
     A parameter given as `types.Array` takes a contiguous float32 array, and arrives as a pointer.
-    One given as `types.UniTuple` takes a tuple of any length, which `emit` knows as `type.count`.
+    One given as `types.BaseTuple` takes any tuple. It arrives as a list, its arrays as pointers.
     """
 
     def define(emit: Callable[..., Any]) -> Any:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            values = [
-                context.make_array(kind)(context, builder, value).data
-                if isinstance(kind, types.Array)
-                else value
-                for kind, value in zip(signature.args, values, strict=True)
-            ]
-            emitted = emit(builder, *values)
+            emitted = emit(builder, *map(partial(_bare, context, builder), signature.args, values))
             return context.get_dummy_value() if result is types.void else emitted
 
         def typer(_: Any, *given: Any) -> Any:
@@ -36,7 +31,7 @@ def instruction(result: Any, *parameters: Any) -> Callable[[Callable[..., Any]],
             if any(array.dtype != types.float32 or array.layout != "C" for array in arrays):
                 return None
             kinds = (
-                kind if wanted in (types.Array, types.UniTuple) else wanted
+                kind if wanted in (types.Array, types.BaseTuple) else wanted
                 for kind, wanted in pairs
             )
             return result(*kinds), generate
@@ -47,6 +42,16 @@ def instruction(result: Any, *parameters: Any) -> Callable[[Callable[..., Any]],
         return intrinsic(typer)
 
     return define
+
+
+def _bare(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    if isinstance(kind, types.Array):
+        assert kind.layout == "C"
+        return context.make_array(kind)(context, builder, value).data
+    if isinstance(kind, types.BaseTuple):
+        parts = cgutils.unpack_tuple(builder, value)
+        return list(map(partial(_bare, context, builder), kind, parts))
+    return value
 
 
 def call(builder: Any, name: str, result: Any, *values: Any, flags: tuple[str, ...] = ()) -> Any:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from strsbp.compiled import compiled, inlined
+from strsbp.compiled import inlined
 from strsbp.kernels.numba.delivery import add_rows, deliver, words_in_reach
 from strsbp.kernels.numba.events import (
     Bits,
@@ -22,10 +22,16 @@ from strsbp.kernels.numba.lanes import (
     zero_above,
 )
 from strsbp.kernels.numba.state import FLUSH_PERIOD, Constants, flushed, new_state
+from strsbp.kernels.numba.team import (
+    Share,
+    part_of,
+    shared,
+)
 
 
-@compiled
+@shared
 def scan(
+    share: Share,
     neuron: Constants,
     fanout: Fanout,
     loops: Fanout,
@@ -42,7 +48,7 @@ def scan(
     samples, steps, size = bits.shape
     drive, current, voltage = new_state(size), new_state(size), new_state(size)
     fired = np.empty(len(labels), np.uint32)
-    for sample in range(samples):
+    for sample in part_of(share, samples):
         train, starts = bits[sample], inputs.starts[sample]
         drive[:] = current[:] = voltage[:] = 0
         words, firing = words_in_reach(fanout, inputs.counts[sample], size), 0
@@ -80,15 +86,17 @@ def scan(
             _copy_flushed(voltage, carried[sample, 1])
 
 
-@compiled
-def dense_scan(neuron: Constants, fanout: Fanout, inputs: Bits, bits: np.ndarray) -> None:
+@shared
+def dense_scan(
+    share: Share, neuron: Constants, fanout: Fanout, inputs: Bits, bits: np.ndarray
+) -> None:
     """`scan` for a dense layer without recurrence, whose blocks are independent.
 
     Each goes through the whole sample alone, so that its weights stay in the cache.
     """
     samples, steps, size = bits.shape
     weights, width, sources = fanout.weights, fanout.width, inputs.firing
-    for sample in range(samples):
+    for sample in part_of(share, samples):
         train, starts = bits[sample], inputs.starts[sample]
         for word in range(size):
             slot, i, v = word * LANES, splat(0), splat(0)

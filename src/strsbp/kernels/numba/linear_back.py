@@ -1,49 +1,31 @@
 """The backward scan of any `Linear` neuron. `torch/linear.py` has its equations.
 
-The states are found again, a few blocks at a time, since all of them would not stay in the cache.
+The states are found again, a few at a time, since all of them would not stay in the cache.
 """
 
-from functools import reduce
-from operator import add
-from typing import Any
-
 import numpy as np
-from numba import types
-from numba.core import cgutils
 
-from strsbp.compiled import compiled
+from strsbp.compiled import compiled, inlined
 from strsbp.kernels.numba.credit_by_spike import (
     Arrivals,
     Sums,
     credit_inputs,
     credit_loops,
+    own_sums,
     with_loops,
 )
 from strsbp.kernels.numba.events import Bits
 from strsbp.kernels.numba.fanout import Fanout
-from strsbp.kernels.numba.instructions import INT64, instruction
-from strsbp.kernels.numba.lanes import (
-    LANES,
-    load,
-    load_up_to,
-    store,
-)
-from strsbp.kernels.numba.linear import (
-    BIAS,
-    GAIN,
-    JUMP,
-    KEEP,
-    OUTPUT,
-    Blocks,
-    blocks_together,
-    scan_blocks,
-)
-from strsbp.kernels.numba.state import FLUSH_PERIOD, flushed, new_state
-from strsbp.kernels.numba.strips import WIDTH, Rows, Strip
+from strsbp.kernels.numba.lanes import LANES, Lanes, load, load_up_to, store
+from strsbp.kernels.numba.linear import Blocks, blocks_together, current_of, loop_back
+from strsbp.kernels.numba.linear_steps import BAND, step_back, trace_states
+from strsbp.kernels.numba.state import new_state
+from strsbp.kernels.numba.team import Share, part_by_spikes, shared
 
 
-@compiled
+@shared
 def spike_products(
+    share: Share,
     neuron: Blocks,
     fanout: Fanout,
     loops: Fanout,
@@ -52,118 +34,89 @@ def spike_products(
     near: Bits,
     errors: np.ndarray,
     delays: np.ndarray,
-    sums: Sums,
-) -> np.ndarray:
-    """`Backend.spike_products`. It returns the gradient of the neuron's table."""
-    (samples, steps, size), k, width = own.bits.shape, len(neuron.states), fanout.width
-    together, has_loops = blocks_together(loops, size), len(loops.weights) > 0
-    of_table, trace = new_state(len(neuron.table) // LANES), new_state(steps * together * (k + 2))
-    states, adjoints, history = new_state(size * k), new_state(size * k), new_state(size * steps)
-    credit, looped, rows = new_state(size), new_state(size), len(of_table) // size
-    table, order, resets, floor, sharpness = neuron
-    fired = np.empty((steps, size), np.uint64)
-    for sample in range(samples):
-        states[:] = adjoints[:] = credit[:] = 0
+    all_sums: Sums,
+) -> None:
+    """`Backend.spike_products`."""
+    (_, steps, size), k, sums = own.bits.shape, len(neuron.states), own_sums(share, all_sums)
+    has_loops, together = len(loops.weights) > 0, blocks_together(loops, size)
+    # By block and then by step: first the currents, and then each step's A[t − 1].
+    history, trace = new_state(size * steps), new_state(together * steps * k)
+    states, adjoints, looped = new_state(size * k), new_state(size * k), new_state(size)
+    seeds, by_step = new_state(errors.shape[1]), LANES if errors.shape[1] > 1 else 0
+    for sample in part_by_spikes(share, inputs.near.starts):
+        states[:] = adjoints[:] = looped[:] = 0
+        starts = own.starts[sample]
         for first_word in range(0, size, together):
-            given = neuron, fanout, loops, inputs, own.labels, sample
-            scan_blocks(*given, first_word, 0, states, fired, fired, trace)
-            for t in range(steps - 1, -1, -1):
-                if has_loops:
-                    for n in range(near.starts[sample, t], near.starts[sample, t + 1]):
-                        j = near.firing[n]
-                        looped[j] = with_loops(loops, j, credit, np.float32(0))
-                    for n in range(own.starts[sample, t], own.starts[sample, t + 1]):
-                        credit_loops(loops, own.firing[n], credit, sums.loops)
-                row = (sample * errors.shape[1] + min(t, errors.shape[1] - 1)) * width
+            for t in range(steps):
+                if has_loops and t:
+                    loop_back(loops, own.firing, starts[t - 1], starts[t], looped)
                 for word in range(first_word, first_word + together):
-                    slot, at = word * LANES, (t * together + word - first_word) * (k + 2) * LANES
-                    error = load_up_to(errors, row + slot, width - slot)
-                    if has_loops:  # What is left from other steps meets a slope of 0.
-                        error += load(looped, slot)
-                    store(credit, slot, error)
-                    own_rows = table, of_table, word * rows, adjoints, word * k * LANES
-                    _step_back(order, resets, floor, sharpness, *own_rows, trace, at, credit, slot)
-                    if t:
-                        store(history, (word * steps + t - 1) * LANES, load(credit, slot))
-                    for state in range(word * k, (word + 1) * k if t % FLUSH_PERIOD == 0 else 0):
-                        store(adjoints, state * LANES, flushed(load(adjoints, state * LANES)))
-        credit_inputs(fanout, inputs, delays, sample, history, steps - 1, sums)
-    return of_table
+                    current = current_of(neuron, fanout, inputs, sample, t, word, looped)
+                    store(history, (word * steps + t) * LANES, current)
+            for t in range(0 if has_loops else errors.shape[1]):
+                store(seeds, t * LANES, _errors_of(errors, sample, t, first_word * LANES))
+            for slot in range(first_word * LANES, (first_word + together) * LANES, BAND):
+                currents = _currents_of(steps, slot)
+                kept = _states_of(k, steps, slot if has_loops else 0)
+                trace_states(neuron, slot, states, (history, *currents), 0, steps, (trace, *kept))
+                if not has_loops:
+                    band = neuron, slot, adjoints, (history, *currents), 0, steps, (trace, *kept)
+                    step_back(*band, (seeds, slot % LANES, by_step), sums.table)
+        if has_loops:
+            _back_through_loops(neuron, loops, own, near, errors, sample, history, trace, sums)
+        credit_inputs(fanout, inputs, delays, sample, history[LANES:], steps - 1, sums)
 
 
-_ARRAY_AT = types.Array, types.int64
-
-
-@instruction(
-    types.void,
-    *(types.UniTuple, types.boolean, types.float32, types.float32, types.Array),
-    *_ARRAY_AT * 4,
-)
-def _step_back(
-    builder: Any,
-    states: Any,
-    resets: Any,
-    floor: Any,
-    sharpness: Any,
-    table: Any,
-    of_table: Any,
-    in_table: Any,
-    adjoints: Any,
-    in_adjoints: Any,
-    trace: Any,
-    in_trace: Any,
-    credit: Any,
-    in_credit: Any,
+@compiled
+def _back_through_loops(
+    neuron: Blocks,
+    loops: Fanout,
+    own: Bits,
+    near: Bits,
+    errors: np.ndarray,
+    sample: int,
+    history: np.ndarray,
+    trace: np.ndarray,
+    sums: Sums,
 ) -> None:
-    """For one block. `credit` has the error of its spikes before, and A[t − 1] after."""
-    slope = Strip.of(builder, floor), Strip.of(builder, sharpness)
-    places = [(table, in_table), (of_table, in_table), (adjoints, in_adjoints)]
-    places += [(trace, in_trace), (credit, in_credit)]
-    with builder.if_else(resets) as branches:
-        for branch, has_reset in zip(branches, (True, False), strict=True):
-            with (
-                branch,
-                cgutils.for_range_slice(builder, INT64(0), INT64(LANES), INT64(WIDTH)) as loop,
-            ):
-                rows = (
-                    Rows(builder, array, builder.add(at, loop[0]), LANES) for array, at in places
-                )
-                _strip_back(states.type.count, has_reset, *slope, *rows)
+    """Step by step, since a neuron's error needs the others' credit."""
+    (_, steps, size), k = own.bits.shape, len(neuron.states)
+    adjoints, credit, looped, seeds = (
+        new_state(size * k),
+        new_state(size),
+        new_state(size),
+        new_state(1),
+    )
+    for t in range(steps - 1, -1, -1):
+        for n in range(near.starts[sample, t], near.starts[sample, t + 1]):
+            j = near.firing[n]
+            looped[j] = with_loops(loops, j, credit, np.float32(0))
+        for n in range(own.starts[sample, t], own.starts[sample, t + 1]):
+            credit_loops(loops, own.firing[n], credit, sums.loops)
+        for block in range(0, size * LANES, LANES):
+            # What is left in `looped` from other steps meets a slope of 0.
+            error = _errors_of(errors, sample, min(t, errors.shape[1] - 1), block)
+            store(seeds, 0, error + load(looped, block))
+            for slot in range(block, block + LANES, BAND):
+                currents, kept = _currents_of(steps, slot), _states_of(k, steps, slot)
+                band = neuron, slot, adjoints, (history, *currents), t, t + 1, (trace, *kept)
+                step_back(*band, (seeds, slot - block, 0), sums.table)
+            store(credit, block, load(history, block * steps + t * LANES))
 
 
-def _strip_back(
-    k: int,
-    resets: bool,
-    floor: Strip,
-    sharpness: Strip,
-    table: Rows,
-    sums: Rows,
-    adjoints: Rows,
-    trace: Rows,
-    credit: Rows,
-) -> None:
-    """From λ[t + 1] to λ[t]. This runs while the kernel is compiled, and writes its code."""
-    gain, output, keep, jump, bias = (k * (k + part) for part in (GAIN, OUTPUT, KEEP, JUMP, BIAS))
-    each, threshold = range(k), table[bias + 1]
-    z, later = [trace[a] for a in each], [adjoints[a] for a in each]
-    u = trace[k + 1]
-    width = abs(threshold) + sharpness * abs(u - threshold)
-    of_u = u.where_above(floor * threshold, credit[0] * abs(threshold) / (width * width), None)
-    sums[bias + 1] -= of_u
-    passed = []
-    for a in each:
-        after, carried = z[a], reduce(add, (table[b * k + a] * later[b] for b in each))
-        if resets:
-            after = u.where_above(threshold, table[keep + a] * z[a] + table[jump + a], z[a])
-            at_spikes = u.where_above(threshold, carried, None)
-            sums[keep + a] += at_spikes * z[a]
-            sums[jump + a] += at_spikes
-            carried = u.where_above(threshold, table[keep + a] * carried, carried)
-        for b in each:
-            sums[b * k + a] += later[b] * after
-        adjoints[a] = adjoint = table[output + a] * of_u + carried
-        sums[output + a] += of_u * z[a]
-        sums[gain + a] += adjoint * trace[k]
-        passed.append(table[gain + a] * adjoint)
-    credit[0] = own = reduce(add, passed)
-    sums[bias] += own
+@inlined
+def _errors_of(errors: np.ndarray, sample: int, t: int, slot: int) -> Lanes:
+    _, steps, width = errors.shape
+    return load_up_to(errors, (sample * steps + t) * width + slot, width - slot)
+
+
+@inlined
+def _currents_of(steps: int, slot: int) -> tuple[int, int]:
+    """The start and stride of a band's track in the history."""
+    return slot // LANES * steps * LANES + slot % LANES, LANES
+
+
+@inlined
+def _states_of(k: int, steps: int, slot: int) -> tuple[int, int]:
+    """Likewise in the trace."""
+    return slot * steps * k, k * BAND

@@ -1,37 +1,44 @@
 """`Backend.spsp_products` by events: each input spike adds one row of the credit A·z.
 
-Both kernels add to `weight_product`, which is laid out as the fanout's weights, and to
-`input_product`, from zeros. An empty one is not wanted. `weight_product` comes from `new_state`.
+Both kernels fill `weight_products`, which are partial sums laid out as the fanout's weights, and
+add to `input_product`. An empty one is not wanted.
 """
 
 import numpy as np
 
-from strsbp.compiled import compiled, inlined
+from strsbp.compiled import inlined
 from strsbp.kernels.numba.credit import block_back, step_back
 from strsbp.kernels.numba.delivery import add_rows
 from strsbp.kernels.numba.events import Bits, last_step, marked, times_by_neuron, words_in_use
 from strsbp.kernels.numba.fanout import RUNS, Fanout
 from strsbp.kernels.numba.lanes import LANES, load, load_up_to, splat, store, total, where
+from strsbp.kernels.numba.partial_sums import own_row
 from strsbp.kernels.numba.spans import add_span, dot_span
 from strsbp.kernels.numba.state import Constants, new_state
+from strsbp.kernels.numba.team import (
+    Share,
+    part_by_spikes,
+    shared,
+)
 
 
-@compiled
+@shared
 def dense_products(
+    share: Share,
     neuron: Constants,
     fanout: Fanout,
     inputs: Bits,
     own: Bits,
     z: np.ndarray,
     silent_slope: float,
-    weight_product: np.ndarray,
+    weight_products: np.ndarray,
     input_product: np.ndarray,
 ) -> None:
     """One block of neurons at a time, so that its A·z stays in the cache for all inputs."""
-    samples, steps, size = own.bits.shape
+    (_, steps, size), weight_product = own.bits.shape, own_row(share, weight_products)
     weights, width = fanout.weights, fanout.width
     history, zero = new_state(steps), splat(0)
-    for sample in range(samples):
+    for sample in part_by_spikes(share, inputs.starts):
         if not len(marked(z[sample])):
             continue
         train, n, last = own.bits[sample], inputs.counts[sample], last_step(own.starts[sample])
@@ -59,21 +66,22 @@ def dense_products(
                 input_product[sample, j] = silent_slope * _weigh_row(fanout, j, z[sample])
 
 
-@compiled
+@shared
 def map_products(
+    share: Share,
     neuron: Constants,
     fanout: Fanout,
     inputs: Bits,
     own: Bits,
     z: np.ndarray,
     silent_slope: float,
-    weight_product: np.ndarray,
+    weight_products: np.ndarray,
     input_product: np.ndarray,
 ) -> None:
     """For convolution and pooling. A is too large to keep, so each row is used as it appears."""
-    size = own.bits.shape[2]
+    size, weight_product = own.bits.shape[2], own_row(share, weight_products)
     seed, silent, q, credit = new_state(size), new_state(size), new_state(size), new_state(size)
-    for sample in range(len(z)):
+    for sample in part_by_spikes(share, inputs.starts):
         if not len(marked(z[sample])):
             continue
         train, starts = own.bits[sample], inputs.starts[sample]

@@ -3,26 +3,31 @@
 import numpy as np
 
 from strsbp.compiled import compiled, inlined
-from strsbp.kernels.numba.events import marked
 from strsbp.kernels.numba.lanes import next_index
+from strsbp.kernels.numba.team import (
+    Share,
+    part_of,
+    shared,
+)
 
 MOST_SWEEPS = 60
 
 
-@compiled
+@shared
 def solve_by_sweeps(
+    share: Share,
     starts: np.ndarray,
     targets: np.ndarray,
     omega: np.ndarray,
     theta: np.ndarray,
     delta: np.ndarray,
     tolerance: float,
-) -> tuple[np.ndarray, np.ndarray]:
-    """z as `Backend.solve` defines it, and the samples for which the sweeps did not find it."""
-    z, failed = np.empty(delta.shape, np.float32), np.empty(len(delta), np.bool_)
-    for k in range(len(z)):
+    z: np.ndarray,
+    failed: np.ndarray,
+) -> None:
+    """z as `Backend.solve` defines it, unless the sweeps have `failed` to find it for a sample."""
+    for k in part_of(share, len(z)):
         failed[k] = not _converge(starts, targets, omega[k], theta[k], delta[k], tolerance, z[k])
-    return z, marked(failed)
 
 
 @compiled

@@ -18,8 +18,9 @@ from strsbp.kernels.numba.lanes import (
     total,
     where_above,
 )
-from strsbp.kernels.numba.linear import BIAS, Blocks, advance, part_at
-from strsbp.kernels.numba.state import FLUSH_PERIOD, new_state
+from strsbp.kernels.numba.linear import Blocks, bias_of
+from strsbp.kernels.numba.linear_steps import BAND, turn_into_voltages
+from strsbp.kernels.numba.state import new_state
 from strsbp.packed import words_for
 
 
@@ -52,9 +53,9 @@ def voltages(
 ) -> np.ndarray:
     """`[pairs, time, 64]`, for each pair of a sample of `[batch, time, channels]` and a block."""
     found = np.empty((len(samples), values.shape[1], LANES), np.float32)
-    states, trace = _scratch(neuron, taps)
+    states = new_state((len(taps.starts) - 1) * len(neuron.states))
     for pair in range(len(samples)):
-        _scan(neuron, taps, values[samples[pair]], blocks[pair], states, trace, found[pair])
+        _scan(neuron, taps, values[samples[pair]], blocks[pair], states, found[pair])
     return found
 
 
@@ -69,13 +70,13 @@ def count(
 ) -> None:
     """Fill `[batch, windows + 1, thresholds, neurons]` with the spikes between each two `edges`,
     and then with the bursts. The neurons, there and in `thresholds`, are whole blocks."""
-    states, trace = _scratch(neuron, taps)
+    states = new_state((len(taps.starts) - 1) * len(neuron.states))
     voltage, windows = new_state(values.shape[1]), len(edges) - 1
     levels, width = thresholds.shape
     for sample in range(len(values)):
         signal, own = values[sample], counts[sample]
         for block in range(width // LANES):
-            _scan(neuron, taps, signal, block, states, trace, voltage)
+            _scan(neuron, taps, signal, block, states, voltage)
             for level in range(levels):
                 place = level * width + block * LANES
                 threshold, before, bursts = load(thresholds, place), splat(0), splat(0)
@@ -104,12 +105,6 @@ def weighted_sums(rows: np.ndarray, weight: np.ndarray) -> np.ndarray:
     return sums
 
 
-@compiled
-def _scratch(neuron: Blocks, taps: Taps) -> tuple[np.ndarray, np.ndarray]:
-    k = len(neuron.states)
-    return new_state((len(taps.starts) - 1) * k), new_state(k + 2)
-
-
 @inlined
 def _scan(
     neuron: Blocks,
@@ -117,7 +112,6 @@ def _scan(
     signal: np.ndarray,
     block: int,
     states: np.ndarray,
-    trace: np.ndarray,
     voltage: np.ndarray,
 ) -> None:
     """One block through one sample. Before the sample's start, a tap gives 0."""
@@ -125,11 +119,13 @@ def _scan(
     for state in range(k):
         store(states, (block * k + state) * LANES, splat(0))
     for t in range(len(signal)):
-        current = load(neuron.table, part_at(k, block, BIAS, 0))
+        current = bias_of(neuron, block)
         for row in range(np.uint64(first), np.uint64(last)):
             then = t - taps.delays[row]
             if then >= 0:
                 value = signal[np.uint64(then), np.uint64(taps.channels[row])]
                 current += splat(value) * load(taps.weights, row * LANES)
-        flush = t % FLUSH_PERIOD == 0
-        store(voltage, t * LANES, advance(neuron, block, current, states, trace, 0, flush))
+        store(voltage, t * LANES, current)
+    for lane in range(0, LANES, BAND):
+        band = neuron, block * LANES + lane, states, (voltage, lane, LANES)
+        turn_into_voltages(*band, 0, len(signal))

@@ -70,7 +70,6 @@ class DenseTrains:
 
 class TorchBackend:
     name = "torch"
-    single_threaded = False
     # The loops over time and the solve, which a subclass may have faster ones for.
     forward_scan = staticmethod(scans.forward_scan)
     resumed_scan = staticmethod(scans.resumed_scan)

@@ -11,7 +11,7 @@ from torch import Tensor
 from torch.optim.adam import adam
 
 from strsbp.kernels.numba.adam import BETAS, EPSILON, adam_step, column_mean_squares
-from strsbp.parallel import map_ranges
+from strsbp.kernels.numba.team import team_for
 
 # The regulariser's b and L.
 STEEPNESS, WEIGHT_SCALE = 0.04, 8.0
@@ -113,10 +113,7 @@ def _compiled_update(
     else:
         decays = np.zeros(weights.shape[1], np.float32)
     arrays = weights, gradients, _by_input(mean), _by_input(square), decays
-    if weights.size < _WORTH_THREADS:
-        adam_step(*arrays, lr, step, 0, len(weights))
-    else:
-        map_ranges(partial(adam_step, *arrays, lr, step), len(weights))
+    adam_step(team_for(len(weights) if weights.size >= _WORTH_THREADS else 1), *arrays, lr, step)
     torch.autograd.graph.increment_version(weight)
 
 

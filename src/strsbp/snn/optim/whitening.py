@@ -5,25 +5,22 @@ directions hold most of a gradient, and Adam, which scales each weight alone, fo
 """
 
 import math
-from functools import partial
-from operator import call
 from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional
 
 from strsbp.kernels.numba.matrix_product import product
+from strsbp.kernels.numba.whitening import whitened_step
 from strsbp.parallel import map_each
 from strsbp.snn.optim.adam import Adam, regularized_gradient
 
 MOMENTUM = 0.8
-COVARIANCE_MEMORY = 0.95
+COVARIANCE_MEMORY = 0.9
 DAMPING = 1e-3  # Of the mean eigenvalue.
 WIDEST_BLOCK = 512  # More inputs are whitened in blocks, so that the cost stays linear in them.
-_COVARIANCE_PERIOD, _ROOT_PERIOD = 2, 40  # In steps.
-_HAS_AVX512 = torch.backends.cpu.get_cpu_capability() == "AVX512"
+_COVARIANCE_PERIOD, _ROOT_PERIOD = 4, 128  # In steps.
 _NEGLIGIBLE = 1e-25  # Without gradient, the state would decay into the slow denormal floats.
 
 
@@ -45,51 +42,67 @@ class Whitened(Adam):
                     whitened.append((weight, group, self.state[weight]))
                 else:
                     others.append((weight, group))
-        jobs = [partial(_update, *job) for job in whitened] + [partial(self.step_some, others)]
-        if all(weight.is_cpu for weight, _, _ in whitened):
-            map_each(call, jobs)
+        steps = [_Step(*each) for each in whitened]
+        stale = [step for step in steps if step.needs_root]
+        if all(step.weight.is_cpu for step in stale):
+            map_each(_Step.renew_root, stale)
         else:
-            for job in jobs:
-                job()
+            list(map(_Step.renew_root, stale))
+        for step in steps:
+            step.take()
+        self.step_some(others)
 
 
-@torch.no_grad()
-def _update(weight: Tensor, group: dict[str, Any], state: dict[str, Any]) -> None:
-    by_output = regularized_gradient(weight, group["regularization"] if weight.ndim > 1 else 0)
-    if weight.ndim == 1:
-        side = math.isqrt(len(weight))
-        weight, by_output = weight.view(side, side).t(), by_output.view(side, side).t()
-    by_input = (by_output if weight.ndim == 2 else by_output.flatten(1)).t()
-    gradient = _in_blocks(by_input)
-    if not state:
-        blocks, size, _ = gradient.shape
-        covariance = gradient.new_zeros(blocks, size, size)
-        state.update(step=0, mean=torch.zeros_like(gradient), covariance=covariance)
-    step = state["step"] = state["step"] + 1
-    early = step < _ROOT_PERIOD and step.bit_count() == 1  # C changes fastest at first.
-    if early or step % _COVARIANCE_PERIOD == 0:
-        state["covariance"].mul_(COVARIANCE_MEMORY).add_(_product(gradient))
-    if early or step % _ROOT_PERIOD == 0:
+class _Step:
+    """Of one weight. Making it counts the gradient towards the covariance."""
+
+    def __init__(self, weight: Tensor, group: dict[str, Any], state: dict[str, Any]) -> None:
+        by_output = regularized_gradient(weight, group["regularization"] if weight.ndim > 1 else 0)
+        weight = weight.detach()
+        if weight.ndim == 1:
+            side = math.isqrt(len(weight))
+            weight, by_output = weight.view(side, side).t(), by_output.view(side, side).t()
+        self.weight, self.group, self.state = weight, group, state
+        self.gradient = gradient = _in_blocks(by_output.detach().flatten(1).t())
+        self.is_compiled = weight.is_cpu and weight.dtype == torch.float32
+        self.is_compiled &= weight.stride() == (1, len(weight))
+        if not state:
+            blocks, size, _ = gradient.shape
+            covariance = gradient.new_zeros(blocks, size, size)
+            state.update(step=0, mean=gradient.new_zeros(gradient.shape), covariance=covariance)
+        step = state["step"] = state["step"] + 1
+        early = step < _ROOT_PERIOD and step.bit_count() == 1  # C changes fastest at first.
+        self.needs_root = early or step % _ROOT_PERIOD == 0
+        if early or step % _COVARIANCE_PERIOD == 0:
+            state["covariance"].mul_(COVARIANCE_MEMORY).add_(self._gram())
+
+    def renew_root(self) -> None:
         for name in ("mean", "covariance"):
-            state[name] = functional.hardshrink(state[name], _NEGLIGIBLE)
-        state["root"] = _inverse_root(state["covariance"])
-    momentum = group.get("momentum", MOMENTUM)
-    mean = state["mean"].lerp_(gradient, 1 - momentum)
-    whitened = _product(state["root"], gradient.lerp(mean, momentum)).contiguous()
-    # Transposed and without the padding. In one call, since each costs a small step 0.5%.
-    direction = whitened.as_strided(by_input.shape[::-1], (1, by_input.shape[1]))
-    size = torch.linalg.vector_norm(direction).div_(direction.numel() ** 0.5).add_(1e-20)
-    shaped = direction if weight.ndim == 2 else direction.reshape(weight.shape)
-    weight.addcdiv_(shaped, size, value=-group["lr"])
+            self.state[name] = functional.hardshrink(self.state[name], _NEGLIGIBLE)
+        self.state["root"] = _inverse_root(self.state["covariance"])
 
+    def take(self) -> None:
+        weight, gradient, state = self.weight, self.gradient, self.state
+        momentum, lr = self.group.get("momentum", MOMENTUM), self.group["lr"]
+        if self.is_compiled:
+            state["mean"] = state["mean"].contiguous()
+            arrays = (
+                each.contiguous().numpy() for each in (gradient, state["mean"], state["root"])
+            )
+            whitened_step(weight.numpy().T, *arrays, momentum, lr)
+            torch.autograd.graph.increment_version(weight)
+            return
+        ahead = gradient.lerp(state["mean"].lerp_(gradient, 1 - momentum), momentum)
+        direction = state["root"].bmm(ahead).flatten(0, 1)[: weight[0].numel()].t()
+        size = torch.linalg.vector_norm(direction).div_(direction.numel() ** 0.5).add_(1e-20)
+        weight.addcdiv_(direction.reshape(weight.shape), size, value=-lr)
 
-def _product(left: Tensor, right: Tensor | None = None) -> Tensor:
-    """`bmm`. Without `right` it is with `left`'s transpose, and only its lower triangle counts."""
-    if not (_HAS_AVX512 and left.is_cpu and left.dtype == torch.float32):
-        return left.bmm(left.mT if right is None else right)
-    factors = (part.contiguous().numpy() for part in (left, left if right is None else right))
-    blocks = [product(a, b, right is None) for a, b in zip(*factors, strict=True)]
-    return torch.from_numpy(np.stack(blocks) if len(blocks) > 1 else blocks[0][np.newaxis])
+    def _gram(self) -> Tensor:
+        """Only its lower triangle counts."""
+        if not self.is_compiled:
+            return self.gradient.bmm(self.gradient.mT)
+        gram = product(self.gradient.contiguous().numpy())
+        return torch.from_numpy(gram[..., : gram.shape[1]])
 
 
 def _in_blocks(rows: Tensor) -> Tensor:
@@ -98,7 +111,7 @@ def _in_blocks(rows: Tensor) -> Tensor:
     blocks = -(-count // WIDEST_BLOCK)
     if missing := -count % blocks:
         rows = functional.pad(rows, (0, 0, 0, missing))
-    return rows.view(blocks, -1, columns)
+    return rows.reshape(blocks, -1, columns)
 
 
 def _inverse_root(covariance: Tensor) -> Tensor:

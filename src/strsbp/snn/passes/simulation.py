@@ -1,4 +1,4 @@
-"""The forward pass. Each thread carries its shard of a batch through all the layers."""
+"""The forward pass, layer by layer."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,16 +12,12 @@ from strsbp.kernels.circuit import Circuit
 from strsbp.kernels.interface import AnyBackend, Spikes, Trains
 from strsbp.neurons.lif import Lif
 from strsbp.packed import PackedSpikes
-from strsbp.parallel import map_ranges
 from strsbp.snn.activity import Activity
 
 WeightGradients = list[Tensor | None]  # None is zero, or not wanted.
 
 
-class Shard(NamedTuple):
-    """What some consecutive samples of a batch did."""
-
-    samples: slice
+class Simulation(NamedTuple):
     trains: list[Trains]  # The input's, and then each layer's.
     inputs: list[Trains]  # What reached each layer, after any delay.
 
@@ -46,38 +42,14 @@ def arriving(backend: AnyBackend, circuit: Circuit, sent: Trains) -> Trains:
     return sent if circuit.delays is None else backend.delay(sent, circuit.delays)
 
 
-def simulate_shard(
-    backend: AnyBackend, circuits: Sequence[Circuit], spikes: Tensor | PackedSpikes, samples: slice
-) -> Shard:
-    """`spikes` are the shard's own, which are `samples` of their batch."""
+def simulate(
+    backend: AnyBackend, circuits: Sequence[Circuit], spikes: Tensor | PackedSpikes
+) -> Simulation:
     trains, inputs = [taken(backend, circuits[0], spikes)], []
     for circuit in circuits:
         inputs.append(arriving(backend, circuit, trains[-1]))
         trains.append(backend.scan(circuit, inputs[-1]))
-    return Shard(samples, trains, inputs)
-
-
-def simulate(
-    backend: AnyBackend, circuits: Sequence[Circuit], spikes: Tensor | PackedSpikes
-) -> list[Shard]:
-    def carry(start: int, stop: int) -> Shard:
-        return simulate_shard(backend, circuits, spikes[start:stop], slice(start, stop))
-
-    return map_ranges(carry, len(spikes)) if backend.single_threaded else [carry(0, len(spikes))]
-
-
-def summed(shards: Sequence[WeightGradients]) -> WeightGradients:
-    """Over the shards, in order, into the first's tensors."""
-    sums = list(shards[0])
-    for more in shards[1:]:
-        pairs = zip(sums, more, strict=True)
-        sums = [b if a is None else a if b is None else a.add_(b) for a, b in pairs]
-    return sums
-
-
-def joined(shards: Sequence[Shard]) -> Sequence[Spikes]:
-    """The whole batch's trains."""
-    return list(map(joined_spikes, zip(*(shard.trains for shard in shards), strict=True)))
+    return Simulation(trains, inputs)
 
 
 def joined_activity(parts: Sequence[Activity]) -> Activity:
@@ -85,10 +57,6 @@ def joined_activity(parts: Sequence[Activity]) -> Activity:
     trains = zip(*(part.trains for part in parts), strict=True)
     outputs = torch.cat([part.outputs for part in parts])
     return Activity(outputs, list(map(_Joined, trains)), parts[0].decide)
-
-
-def joined_spikes(parts: Sequence[Spikes]) -> Spikes:
-    return parts[0] if len(parts) == 1 else _Joined(parts)
 
 
 @dataclass(frozen=True)

@@ -64,15 +64,12 @@ class Leaky(Readout):
         circuits: Sequence[Circuit],
         spikes: Tensor | PackedSpikes,
     ) -> Activity:
-        import torch
-
-        from strsbp.snn.passes.simulation import joined, simulate
+        from strsbp.snn.passes.simulation import simulate
 
         if rule.must_run:
             return rule.run(backend, circuits, spikes, self)
-        shards = simulate(backend, circuits, spikes)
-        outputs = torch.cat([self.forward(backend, shard.trains[-1]) for shard in shards])
-        return Activity(outputs, joined(shards), self.decide)
+        trains = simulate(backend, circuits, spikes).trains
+        return Activity(self.forward(backend, trains[-1]), trains, self.decide)
 
     def along(self, spikes: Tensor) -> Tensor:
         """`forward` under autograd, from float `[batch, time, inputs]`."""

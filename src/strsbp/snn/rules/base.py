@@ -16,7 +16,7 @@ from strsbp.neurons.base import Stepped
 from strsbp.packed import PackedSpikes
 from strsbp.snn.activity import Activity
 from strsbp.snn.layer import Layer
-from strsbp.snn.passes.simulation import WeightGradients, joined, simulate
+from strsbp.snn.passes.simulation import WeightGradients, simulate
 from strsbp.snn.passes.traced import Traced, by_autograd, with_gradient_of
 
 Backward = Callable[[Tensor], WeightGradients]  # From the last layer's error, for `weights_of`.
@@ -26,7 +26,7 @@ class Rule(ABC):
     """It sees the spiking layers only. Unless the readout fires, the last is a hidden one."""
 
     name: ClassVar[str]
-    uses_backend: ClassVar[bool] = False  # Then each thread may `simulate` a shard of the batch.
+    uses_backend: ClassVar[bool] = False  # Then the threads are the kernels', and not torch's.
     # Its `run` may fire otherwise than the back end's simulation, which then cannot stand in.
     has_own_run: ClassVar[bool] = True
 
@@ -70,7 +70,7 @@ class Rule(ABC):
     ) -> Activity:
         """`run`, or where no gradient is wanted the back end's own simulation."""
         if not self.must_run:
-            trains = joined(simulate(backend, circuits, spikes))
+            trains = simulate(backend, circuits, spikes).trains
             return Activity(trains[-1].counts, trains)
         activity = self.run(backend, circuits, spikes)
         if not (self.has_own_run and torch.is_grad_enabled()):

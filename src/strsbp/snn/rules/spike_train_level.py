@@ -14,17 +14,9 @@ from strsbp.errors import InputError
 from strsbp.kernels.circuit import Circuit
 from strsbp.kernels.interface import AUTHORS_SILENT_SLOPE, AnyBackend, Array, Gradients, Trains
 from strsbp.packed import PackedSpikes
-from strsbp.parallel import map_each
 from strsbp.snn.activity import Activity
 from strsbp.snn.layer import Layer
-from strsbp.snn.passes.simulation import (
-    Shard,
-    WeightGradients,
-    joined,
-    simulate,
-    simulate_shard,
-    summed,
-)
+from strsbp.snn.passes.simulation import Simulation, WeightGradients, simulate
 from strsbp.snn.passes.traced import Traced
 from strsbp.snn.precision import full_precision
 from strsbp.snn.readouts.base import Readout
@@ -117,44 +109,45 @@ class SpikeTrainRule(Rule):
         """A `readout` that needs more than counts is passed through here."""
         circuits = list(map(self.for_training, circuits))
         with torch.no_grad():
-            shards = simulate(backend, circuits, spikes)
+            simulated = simulate(backend, circuits, spikes)
         given = spikes if isinstance(spikes, Tensor) and spikes.requires_grad else None
 
-        def node(circuits: Sequence[Circuit], shards: Sequence[Shard], readout: Readout) -> Tensor:
+        def node(circuits: Sequence[Circuit], simulated: Simulation, readout: Readout) -> Tensor:
             weights = *readout.parameters(), *weights_of(circuits), given
-            return _Outputs.apply((self, backend, circuits, readout, shards), *weights)
+            return _Outputs.apply((self, backend, circuits, readout, simulated), *weights)
 
         def spikes_of(number: int) -> Tensor:
-            up_to_it = [shard._replace(trains=shard.trains[: number + 1]) for shard in shards]
+            up_to_it = simulated._replace(trains=simulated.trains[: number + 1])
             return node(without_costs(circuits[:number]), up_to_it, _SPIKES)
 
-        first, *fired = joined(shards)
+        first, *fired = simulated.trains
         traced = (Traced(own, partial(spikes_of, k)) for k, own in enumerate(fired, 1))
-        return Activity(node(circuits, shards, readout), [first, *traced], readout.decide)
+        return Activity(node(circuits, simulated, readout), [first, *traced], readout.decide)
 
     def simulate(
         self, backend: AnyBackend, circuits: Sequence[Circuit], spikes: Tensor | PackedSpikes
     ) -> tuple[Trains, Backward]:
         """Without autograd, which at batch 1 costs as much as the forward pass."""
-        shard = simulate_shard(backend, circuits, spikes, slice(None))
+        simulated = simulate(backend, circuits, spikes)
         wanted = [weight is not None and weight.requires_grad for weight in weights_of(circuits)]
-        return shard.trains[-1], partial(self.backward, backend, circuits, shard, wanted=wanted)
+        backward = partial(self.backward, backend, circuits, simulated, wanted=wanted)
+        return simulated.trains[-1], backward
 
     def backward(
         self,
         backend: AnyBackend,
         circuits: Sequence[Circuit],
-        shard: Shard,
+        simulated: Simulation,
         error: Tensor,
         wanted: Sequence[bool],
     ) -> WeightGradients:
-        """The gradients of `weights_of(circuits)`, given ∂E/∂counts of the shard's samples.
+        """The gradients of `weights_of(circuits)`, given ∂E/∂counts.
 
         With one more entry in `wanted`, that of the input's counts follows them.
         """
         for_input = any(wanted[_EACH * len(circuits) :])
         gradients: WeightGradients = [None] * len(wanted)
-        g, own = backend.view(error), shard.trains[1:]
+        g, own = backend.view(error), simulated.trains[1:]
         # A margin often leaves counts without an error. On a GPU, asking would wait for it.
         if circuits[0].spike_cost is None and g.ndim == 2 and error.is_cpu and not g.any():
             return gradients
@@ -166,7 +159,8 @@ class SpikeTrainRule(Rule):
                 g = g + backend.view(cost)
             at = _EACH * k
             flags = wanted[at], wanted[at + 1], for_input or any(wanted[:at])
-            layer = Visit(backend, circuits[k], shard.inputs[k], own[k], self.silent_slope, *flags)
+            trains = simulated.inputs[k], own[k]
+            layer = Visit(backend, circuits[k], *trains, self.silent_slope, *flags)
             weight, loops, g, *others = self.layer_gradients(layer, g)
             gradients[at : at + 2 + len(others)] = weight, loops, *others
             if g is None:
@@ -182,48 +176,34 @@ def _with_stand_ins(circuit: Circuit, readout: Trains, g: Array) -> Trains:
     return readout.with_regular_spikes((readout.whole_counts == 0) & (g < 0), period)
 
 
-def _at_every_step(
-    spikes: Tensor | None, by_shard: WeightGradients, shards: Sequence[Shard]
-) -> Tensor | None:
+def _at_every_step(spikes: Tensor | None, gradient: Tensor | None) -> Tensor | None:
     """A count is a sum over the steps, so each step has its gradient, unless it has its own."""
-    if spikes is None:
+    if spikes is None or gradient is None:
         return None
-    by_step = [each.shape[1] for each in by_shard if each is not None and each.ndim == 3]
-    errors = spikes.new_zeros(len(spikes), max(by_step, default=1), *spikes.shape[2:])
-    for shard, gradient in zip(shards, by_shard, strict=True):
-        if gradient is not None:
-            errors[shard.samples] = gradient.to(errors).view(-1, *errors.shape[1:])
-    return errors.expand_as(spikes)
+    return gradient.to(spikes).reshape(len(spikes), -1, *spikes.shape[2:]).expand_as(spikes)
 
 
 class _Outputs(torch.autograd.Function):
     """The whole network as one node of the autograd graph."""
 
     @staticmethod
-    def forward(context: Any, simulated: Any, *weights: Tensor | None) -> Tensor:
+    def forward(context: Any, parts: Any, *weights: Tensor | None) -> Tensor:
         """The last of `weights` is the input, if that requires a gradient."""
-        context.simulated = simulated
+        context.parts = parts
         context.save_for_backward(*weights)
-        _, backend, _, readout, shards = simulated
-        forward = torch.no_grad()(lambda shard: readout.forward(backend, shard.trains[-1]))
-        return torch.cat(map_each(forward, shards))
+        _, backend, _, readout, simulated = parts
+        return readout.forward(backend, simulated.trains[-1]).clone()
 
     @staticmethod
     @once_differentiable
     def backward(context: Any, g: Tensor) -> tuple[Tensor | None, ...]:
-        rule, backend, circuits, readout, shards = context.simulated
+        rule, backend, circuits, readout, simulated = context.parts
         weights = context.saved_tensors  # Raises if they changed since the forward pass.
         wanted = context.needs_input_grad[1:]
-
-        @torch.no_grad()  # Each thread has its own mode.
-        def carry_back(shard: Shard) -> WeightGradients:
-            own, error = readout.backward(backend, shard.trains[-1], g[shard.samples])
-            return [*own, *rule.backward(backend, circuits, shard, error, wanted[len(own) :])]
-
         with full_precision(g.device):
-            by_shard = map_each(carry_back, shards)
-        of_inputs = [gradients.pop() for gradients in by_shard]
-        gradients = [*summed(by_shard), _at_every_step(weights[-1], of_inputs, shards)]
+            own, error = readout.backward(backend, simulated.trains[-1], g)
+            *hidden, passed = rule.backward(backend, circuits, simulated, error, wanted[len(own) :])
+        gradients = [*own, *hidden, _at_every_step(weights[-1], passed)]
         # An optimiser passes over a weight whose gradient is None, but must step on a zero.
         return None, *(
             (torch.zeros_like(weight) if gradient is None else gradient) if want else None
