@@ -1,8 +1,11 @@
-"""Training, inference and memory beside SpikingJelly and snnTorch."""
+"""Training, inference and memory beside the fastest of the other libraries."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
+from typing import Any
 
 import torch
 
@@ -12,31 +15,60 @@ from strsbp.model.evaluation.tally import tally_of
 from . import ours
 from .measuring import added_memory, in_fresh_process, medians, ms, print_table, seconds_each
 from .peers import LIBRARIES, Peer, Setup, prepare_torch
+from .spyx_process import Scan, scans_for, spyx_timer
 from .workloads import Workload
 
 OUR_BATCH = 32
 Trial = Callable[[], float]
+Tried = dict[Setup | Scan, float]
 
 
-def compare(workload: Workload, threads: int, rounds: int, device: str, compiling: bool) -> None:
-    """Try the peers' set-ups once, then interleave the fastest with our runs."""
-    trial_of = partial(_peer_trial, workload, threads, device)
-    tried = _try_set_ups(workload, trial_of, compiling)
+def compare(workload: Workload, threads: int, rounds: int, device: str, spyx: Path | None) -> None:
+    """Without `spyx`, the Python that has it, no peer is compiled."""
+    scans = scans_for(workload) if spyx and device == "cpu" else []
+    with spyx_timer(spyx, workload, threads) if spyx and scans else nullcontext() as of_spyx:
 
-    def fastest(eager: bool = False, batch: int | None = None) -> Setup:
-        allowed = (s for s in tried if batch in (None, s.batch) and not (eager and s.compiled))
-        return min(allowed, key=tried.__getitem__)
+        def trial_of(setup: Setup | Scan, train: bool) -> Trial:
+            if isinstance(setup, Setup):
+                return _peer_trial(workload, threads, device, setup, train)
+            assert of_spyx
+            return partial(of_spyx, setup, train)
 
+        tried: Tried = {**_try_set_ups(workload, trial_of, bool(spyx))}
+        tried |= {scan: trial_of(scan, True)() for scan in scans}
+        rows = [[setup, ms(tried[setup])] for setup in sorted(tried, key=tried.__getitem__)]
+        print_table(f"{workload.dataset}: the peers' set-ups", ["", "ms a training sample"], rows)
+        _contest(workload, threads, rounds, device, tried, trial_of)
+
+
+def _contest(
+    workload: Workload,
+    threads: int,
+    rounds: int,
+    device: str,
+    tried: Tried,
+    trial_of: Callable[[Setup | Scan, bool], Trial],
+) -> None:
+    """The fastest set-ups take turns with our runs."""
+
+    def fastest(allows: Callable[[Any], bool] = lambda _: True) -> Any:
+        return min(filter(allows, tried), key=tried.__getitem__)
+
+    eager = fastest(lambda setup: isinstance(setup, Setup) and not setup.compiled)
+    in_torch = fastest(lambda setup: isinstance(setup, Setup))
     # Name: our task, and the peer's set-up.
-    contests: dict[str, tuple[int | str, Setup]] = {"training, batch 32": (OUR_BATCH, fastest())}
-    if compiling:
-        contests["the same, without torch.compile"] = OUR_BATCH, fastest(eager=True)
+    contests: dict[str, tuple[int | str, Setup | Scan]] = {
+        "training, batch 32": (OUR_BATCH, fastest())
+    }
+    if fastest() != eager:
+        contests["the same, against peers that are not compiled"] = OUR_BATCH, eager
     if workload.settings.optim.name != "adam":
         contests["the same, with Adam on our side too"] = "adam", fastest()
     batches = f"1,{OUR_BATCH}" if 1 in workload.peer_batches else OUR_BATCH
     if 1 in workload.peer_batches:
-        contests["training, batch 1"] = 1, fastest(batch=1)
-    contests["inference, batch 32"] = "inference", fastest()
+        contests["training, batch 1"] = 1, fastest(lambda setup: setup.batch == 1)
+    rivals = {type(setup): setup for setup in sorted(tried, key=lambda s: -tried[s])}.values()
+    contests["inference, batch 32"] = "inference", min(rivals, key=lambda s: trial_of(s, False)())
     trials = {
         name: trial_of(setup, task != "inference") for name, (task, setup) in contests.items()
     }
@@ -63,7 +95,7 @@ def compare(workload: Workload, threads: int, rounds: int, device: str, compilin
         for name, (task, setup) in contests.items()
     ]
     if device == "cpu":
-        rows.append(_memory_row(workload, replace(fastest(), batch=OUR_BATCH), threads))
+        rows.append(_memory_row(workload, replace(in_torch, batch=OUR_BATCH), threads))
     header = ["", "strsbp", "peer", "the peer's fastest set-up", "ratio"]
     print_table(f"{workload.dataset} {workload.model}: ms a sample", header, rows)
     result = trained.result
@@ -77,20 +109,15 @@ def _try_set_ups(
 ) -> dict[Setup, float]:
     """Compiling takes minutes, so a library is compiled at batch 1 and its best batch only."""
     tried: dict[Setup, float] = {}
-    rows = []
     for library in LIBRARIES:
         eager = [
             Setup(library, False, batch, workload.compiled_steps) for batch in workload.peer_batches
         ]
         tried |= {setup: trial_of(setup, True)() for setup in eager}
-        rows.append([library, *(ms(tried[setup]) for setup in eager)])
         if compiling:
-            compiled = [replace(setup, compiled=True) for setup in eager]
             batches = 1, min(eager, key=tried.__getitem__).batch
-            tried |= {s: trial_of(s, True)() for s in compiled if s.batch in batches}
-            rows.append([compiled[0].name, *(ms(tried[s]) if s in tried else "" for s in compiled)])
-    header = ["set-up", *(f"batch {batch}" for batch in workload.peer_batches)]
-    print_table(f"{workload.dataset}: the peers' set-ups, ms a training sample", header, rows)
+            compiled = [replace(setup, compiled=True) for setup in eager if setup.batch in batches]
+            tried |= {setup: trial_of(setup, True)() for setup in compiled}
     return tried
 
 

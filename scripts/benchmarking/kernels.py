@@ -62,7 +62,7 @@ class Stopwatch(Callback):
             result = kernel(*arguments)
             self.seconds[name] += time.perf_counter() - started
             if self._counting:
-                self.work[name] += floor.work_of(name, arguments)
+                self.work[name] += floor.work_of(name, arguments[1:])
             return result
 
         return timed
@@ -111,8 +111,8 @@ def _vectorisation() -> None:
         if name not in _SCALAR_BY_NATURE:
             kernel = getattr(module, name)
             # Code that comes from the cache has no listing.
-            signature = kernel.signatures[0]
-            fresh = numba.njit(signature, nogil=True, error_model="numpy")(kernel.py_func)
+            signature = (numba.typeof((0, 1)), *kernel.signatures[0][1])
+            fresh = numba.njit(signature, error_model="numpy")(kernel.piece.py_func)
             listing = fresh.inspect_asm(signature)
             rows.append([f"`{name}`", *(len(kind.findall(listing)) for kind in (_PACKED, _SCALAR))])
     print_table("Float arithmetic in the assembly", ["kernel", "packed", "scalar"], rows)

@@ -1,6 +1,5 @@
-"""How time and memory grow with threads, steps and synapses."""
+"""How time and memory grow with steps and synapses."""
 
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -11,9 +10,7 @@ from strsbp.packed import PackedSpikes
 from strsbp.snn.calibration import calibrate_thresholds
 from strsbp.snn.optim.adam import Adam
 
-from . import ours
-from .measuring import added_memory, in_fresh_process, medians, ms, print_table, seconds_each
-from .workloads import WORKLOADS
+from .measuring import added_memory, in_fresh_process, ms, print_table, seconds_each
 
 # Name: model, steps. 1,320 neurons a layer have ten times the synapses of 400, inputs included.
 SIZES = {
@@ -21,32 +18,6 @@ SIZES = {
     "10× the steps": ("400-R400-400", 7000),
     "10× the synapses": ("1320-R1320-1320", 700),
 }
-
-
-def threads(rounds: int) -> None:
-    """Batch 1 is given one thread, since one sample cannot use a second."""
-
-    def rates(*choices: str) -> dict[tuple[int, int], float]:
-        runs = ours.train_py(WORKLOADS["fsdd"].overrides("epochs=2", *choices))
-        return {(r.config["batch_size"], r.config["threads"]): 1 / r.seconds_a_sample for r in runs}
-
-    def one_round() -> dict[str, float]:
-        alone = rates("batch_size=32", "threads=1,2") | rates("batch_size=1", "threads=1")
-        with ThreadPoolExecutor(2) as pool:
-            together = list(pool.map(lambda _: rates("batch_size=32", "threads=1")[32, 1], "ab"))
-        return {
-            "batch 32, one thread": alone[32, 1],
-            "batch 32, two threads": alone[32, 2],
-            "batch 32, two processes": sum(together),
-            "batch 1, one thread": alone[1, 1],
-        }
-
-    median = medians([one_round() for _ in range(rounds)])
-    rows = [
-        [name, f"{rate:,.0f}", f"{rate / median['batch 32, one thread']:.2f}×"]
-        for name, rate in median.items()
-    ]
-    print_table("Threads and batches: FSDD", ["", "samples a second", "ratio"], rows)
 
 
 def sizes(rounds: int) -> None:

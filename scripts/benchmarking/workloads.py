@@ -10,6 +10,7 @@ import torch
 from strsbp.cli.composition import compose
 from strsbp.data.pipeline.prepared import PreparedData
 from strsbp.packed import PackedSpikes
+from strsbp.snn.notation import Plan, plan_layers
 from strsbp.training.settings import Settings, read_settings
 from strsbp.training.setup.completion import complete
 
@@ -38,6 +39,18 @@ class Workload:
     def data(self) -> PreparedData:
         return self._completed[1]
 
+    @property
+    def plans(self) -> list[Plan]:
+        return plan_layers(self.model, self.data.input_shape, len(self.data.class_names))
+
+    @property
+    def resonates(self) -> bool:
+        return self.settings.neuron.name == "resonator"
+
+    @property
+    def integrates(self) -> bool:
+        return self.settings.model.readout == "integrator"
+
     def batch(self, size: int) -> tuple[torch.Tensor, torch.Tensor]:
         indices = np.random.default_rng(0).permutation(len(self.data.train))[:size]
         return time_first(self.data.train.batch(indices)), torch.tensor(
@@ -47,8 +60,8 @@ class Workload:
 
 def time_first(spikes: PackedSpikes | torch.Tensor) -> torch.Tensor:
     """As the peers take them: float `[time, batch, ...]`."""
-    assert isinstance(spikes, PackedSpikes)
-    return torch.from_numpy(spikes.to_dense()).transpose(0, 1).contiguous().float()
+    dense = spikes.to_dense() if isinstance(spikes, PackedSpikes) else spikes
+    return torch.as_tensor(dense).transpose(0, 1).contiguous().float()
 
 
 def _subset(samples: int) -> tuple[str, ...]:
@@ -60,6 +73,7 @@ WORKLOADS = {
     workload.dataset: workload
     for workload in (
         Workload("arabic_commands", "256-256", _SHORT, (32, 128), compiled_steps=16),
+        Workload("psmnist", "512-128", _subset(2560), (16, 32), compiled_steps=16),
         Workload("fsdd", "400-R400-400", ("epochs=1",), (1, 32, 128)),
         Workload("fashion_mnist", "400-R400", _subset(2560), (32, 128)),
         Workload("mnist", "15C5-P2-40C5-P2-300", _subset(640), (4, 32)),
