@@ -34,7 +34,7 @@ def compare(workload: Workload, threads: int, rounds: int, device: str, spyx: Pa
             assert of_spyx
             return partial(of_spyx, setup, train)
 
-        tried: Tried = {**_try_set_ups(workload, trial_of, bool(spyx))}
+        tried = _try_set_ups(workload, trial_of, bool(spyx))
         tried |= {scan: trial_of(scan, True)() for scan in scans}
         rows = [[setup, ms(tried[setup])] for setup in sorted(tried, key=tried.__getitem__)]
         print_table(f"{workload.dataset}: the peers' set-ups", ["", "ms a training sample"], rows)
@@ -90,7 +90,7 @@ def _contest(
         peer_rounds.append({name: trial() for name, trial in trials.items()})
 
     mine, theirs = medians(our_rounds), medians(peer_rounds)
-    rows = [
+    rows: list[list[object]] = [
         [name, ms(mine[task]), ms(theirs[name]), setup, f"{theirs[name] / mine[task]:.1f}×"]
         for name, (task, setup) in contests.items()
     ]
@@ -106,9 +106,9 @@ def _contest(
 
 def _try_set_ups(
     workload: Workload, trial_of: Callable[[Setup, bool], Trial], compiling: bool
-) -> dict[Setup, float]:
+) -> Tried:
     """Compiling takes minutes, so a library is compiled at batch 1 and its best batch only."""
-    tried: dict[Setup, float] = {}
+    tried: Tried = {}
     for library in LIBRARIES:
         eager = [
             Setup(library, False, batch, workload.compiled_steps) for batch in workload.peer_batches

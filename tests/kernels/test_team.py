@@ -97,7 +97,7 @@ def test_pieces_by_spikes_hold_each_sample_once(spikes, pieces):
     edges = np.cumsum([0, *spikes]).astype(np.uint64)
     starts = np.column_stack([edges[:-1], edges[1:]])
     parts = [samples_of((piece, pieces), starts) for piece in range(pieces)]
-    assert sum(parts, []) == list(range(len(spikes)))
+    assert [sample for part in parts for sample in part] == list(range(len(spikes)))
     assert pieces != 2 or spikes[0] != 900 or len(parts[0]) < len(parts[1])
 
 

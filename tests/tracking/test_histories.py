@@ -24,6 +24,7 @@ from tests.runs import write_order_task
 from tests.tracking.made_up_runs import write_run
 
 DERIVED_LR = 0.015
+MONTH = "from helper import GAIN\nfrom strsbp.neurons.resonator import Resonator as Mine"
 
 
 class Killed(BaseException):
@@ -117,7 +118,7 @@ def test_every_table_is_that_of_the_single_runs_and_none_is_trained_twice(
     config, seed, tmp_path, monkeypatch
 ):
     monkeypatch.chdir(tmp_path)
-    Path("month.py").write_text("from helper import GAIN")
+    Path("month.py").write_text(MONTH)
     lab = Lab(config, write_run(tmp_path / "template").read_result(), seed)
     monkeypatch.setattr("strsbp.training.run._train", lab.train)
     monkeypatch.setattr("strsbp.training.console.show_result", lambda *_: None)

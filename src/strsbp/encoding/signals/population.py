@@ -207,8 +207,8 @@ class PopulationEncoder(Views, TunedEncoder):
         at_once = max(_JOINED_VALUES // max((each.size for each in samples), default=1), 1)
         for first in range(0, len(samples), at_once):
             part, delays = slice(first, first + at_once), np.array(self.delays, np.int64)
-            joined = np.concatenate(samples[part]), np.cumsum([0, *map(len, samples[part])])
-            _fire_all(*joined, *given, seeds[part], delays, bits[part])
+            frames, edges = np.concatenate(samples[part]), np.cumsum([0, *map(len, samples[part])])
+            _fire_all(frames, edges, *given, seeds[part], delays, bits[part])
 
     def _limits(self, variation: Variation) -> tuple[float, float, float]:
         # Any shift would move a single time point out of its sample.

@@ -25,6 +25,7 @@ IS_TAKEN, THREADS, FUNCTION, ARGUMENTS, PIECES, IS_CLOSED, LEFT, DONE, FAILED = 
 # looking, and a thread that only looks gives its core to any other that needs it.
 _LOOKS_BEFORE_SLEEP = 5000
 _PIECE = ir.FunctionType(INT64, [INT64] * 3)  # From arguments, piece and pieces to 1 if it failed.
+_intrinsic: Any = intrinsic  # Its callers leave out the first argument.
 
 
 def new_board() -> np.ndarray:
@@ -74,7 +75,7 @@ def _do_a_piece(board: np.ndarray) -> bool:
     return True
 
 
-@intrinsic
+@_intrinsic
 def addresses_of(typing: Any, kernel: Any, given: Any) -> Any:
     """The `function` and `arguments` of an offer of `kernel((piece, pieces), *given)`.
 
@@ -108,7 +109,8 @@ def _unowned(context: Any, builder: Any, kind: Any, value: Any) -> Any:
         array = context.make_array(kind)(context, builder, value)
         array.meminfo = array.meminfo.type(None)
         return array._getvalue()
-    for k, part in enumerate(kind if isinstance(kind, types.BaseTuple) else ()):
+    parts: Any = kind if isinstance(kind, types.BaseTuple) else ()
+    for k, part in enumerate(parts):
         own = _unowned(context, builder, part, builder.extract_value(value, k))
         value = builder.insert_value(value, own, k)
     return value
@@ -119,7 +121,7 @@ def _entry(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return builder.gep(board.data, [values[1]])
 
 
-@intrinsic
+@_intrinsic
 def _read(_: Any, board: Any, entry: Any) -> Any:
     def generate(context: Any, builder: Any, *given: Any) -> Any:
         return builder.load_atomic(_entry(context, builder, *given), "acquire", 8, typ=INT64)
@@ -127,7 +129,7 @@ def _read(_: Any, board: Any, entry: Any) -> Any:
     return types.int64(board, types.int64), generate
 
 
-@intrinsic
+@_intrinsic
 def _add(_: Any, board: Any, entry: Any, amount: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         place = _entry(context, builder, signature, values)
@@ -136,7 +138,7 @@ def _add(_: Any, board: Any, entry: Any, amount: Any) -> Any:
     return types.int64(board, types.int64, types.int64), generate
 
 
-@intrinsic
+@_intrinsic
 def _swap(_: Any, board: Any, entry: Any, old: Any, new: Any) -> Any:
     """Whether the entry was `old`, and so is now `new`."""
 
@@ -147,7 +149,7 @@ def _swap(_: Any, board: Any, entry: Any, old: Any, new: Any) -> Any:
     return types.boolean(board, *[types.int64] * 3), generate
 
 
-@intrinsic
+@_intrinsic
 def _call(_: Any, function: Any, arguments: Any, piece: Any, pieces: Any) -> Any:
     def generate(_: Any, builder: Any, __: Any, values: Any) -> Any:
         return builder.call(builder.inttoptr(values[0], _PIECE.as_pointer()), values[1:])
@@ -155,7 +157,7 @@ def _call(_: Any, function: Any, arguments: Any, piece: Any, pieces: Any) -> Any
     return types.int64(*[types.int64] * 4), generate
 
 
-@intrinsic
+@_intrinsic
 def _give_way(_: Any) -> Any:
     name = "SwitchToThread" if sys.platform == "win32" else "sched_yield"
     return types.int32(), lambda _, builder, *__: call(builder, name, INT32)

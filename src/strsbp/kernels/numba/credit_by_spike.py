@@ -150,7 +150,7 @@ def _pass_to_near(
     firing, starts, steps = near.firing, near.starts[sample], len(errors)
     inputs, passed = np.empty(_AT_ONCE, np.int64), new_state(1)
     for t in range(last):
-        stop = np.int64(starts[t + 1])
+        stop = int(np.int64(starts[t + 1]))
         for first in range(np.int64(starts[t]), stop, _AT_ONCE):
             for k in range(_AT_ONCE):  # Past the end, the last is done again.
                 inputs[k] = firing[np.uint64(min(first + k, stop - 1))]

@@ -49,8 +49,9 @@ def _bare(context: Any, builder: Any, kind: Any, value: Any) -> Any:
         assert kind.layout == "C"
         return context.make_array(kind)(context, builder, value).data
     if isinstance(kind, types.BaseTuple):
+        kinds: Any = kind
         parts = cgutils.unpack_tuple(builder, value)
-        return list(map(partial(_bare, context, builder), kind, parts))
+        return list(map(partial(_bare, context, builder), kinds, parts))
     return value
 
 

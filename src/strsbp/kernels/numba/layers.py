@@ -9,7 +9,7 @@ from strsbp.kernels.numba import lif, linear
 from strsbp.kernels.numba.credit_by_spike import Arrivals
 from strsbp.kernels.numba.events import Bits, delayed, listed, slot_labels
 from strsbp.kernels.numba.fanout import ROWS, Fanout, Shape
-from strsbp.kernels.numba.team import team_for_each
+from strsbp.kernels.numba.team import team_for, team_for_each
 from strsbp.packed import PackedSpikes, words_for
 
 NO_VALUES = np.zeros((0, 0, 0), np.float32)
@@ -48,10 +48,9 @@ class Wiring(NamedTuple):
         neuron, fanout, loops, shape = self
         neurons, labels = math.prod(shape), slot_labels(shape)
         size = *inputs.spikes.bits.shape[:2], words_for(neurons)
-        team = team_for_each(size[0])
         if self.is_linear:
             kinds = 2 if neuron.floor < 1 else 1  # Spikes, and near misses.
-            bits = np.zeros((kinds, *size), np.uint64)
+            bits, team = np.empty((kinds, *size), np.uint64), team_for_each(size[0])
             linear.scan(
                 team, neuron, fanout, loops, inputs, labels, 0, NO_VALUES.reshape(0, 0), bits
             )
@@ -59,7 +58,8 @@ class Wiring(NamedTuple):
             return Arrivals(trains[0], trains[-1], NO_VALUES)
         bits = np.zeros(size, np.uint64)
         if fanout.kind == ROWS and not len(loops.weights):
-            lif.dense_scan(team, neuron, fanout, inputs.spikes, bits)
+            lif.dense_scan(team_for(len(bits)), neuron, fanout, inputs.spikes, bits)
         else:
+            team = team_for_each(len(bits))
             lif.scan(team, neuron, fanout, loops, inputs.spikes, labels, 1, NO_VALUES, bits)
         return as_arrivals(listed(bits, labels, neurons))

@@ -15,6 +15,7 @@ from strsbp.kernels.numba.lanes import (
     LANES,
     Lanes,
     load,
+    load_up_to,
     positive_part,
     splat,
     store,
@@ -22,11 +23,9 @@ from strsbp.kernels.numba.lanes import (
     zero_above,
 )
 from strsbp.kernels.numba.state import FLUSH_PERIOD, Constants, flushed, new_state
-from strsbp.kernels.numba.team import (
-    Share,
-    part_of,
-    shared,
-)
+from strsbp.kernels.numba.team import Share, part_by_spikes, part_of, shared
+
+_WORTH_A_COPY = 3  # Samples.
 
 
 @shared
@@ -92,14 +91,19 @@ def dense_scan(
 ) -> None:
     """`scan` for a dense layer without recurrence, whose blocks are independent.
 
-    Each goes through the whole sample alone, so that its weights stay in the cache.
+    Each goes through all samples alone, so that its weights stay in the cache.
     """
-    samples, steps, size = bits.shape
-    weights, width, sources = fanout.weights, fanout.width, inputs.firing
-    for sample in part_of(share, samples):
-        train, starts = bits[sample], inputs.starts[sample]
-        for word in range(size):
-            slot, i, v = word * LANES, splat(0), splat(0)
+    (_, steps, size), sources = bits.shape, inputs.firing
+    own, count = part_by_spikes(share, inputs.starts), inputs.counts.shape[1]
+    copied = new_state(count if own.stop - own.start >= _WORTH_A_COPY else 0)
+    for word in range(size):
+        weights, width, slot = fanout.weights, fanout.width, word * LANES
+        if len(copied):  # Rows that lie far apart would compete for the same few cache lines.
+            for j in range(count):
+                store(copied, j * LANES, load_up_to(weights, j * width + slot, width - slot))
+            weights, width, slot = copied, LANES, 0
+        for sample in range(own.start, own.stop):
+            train, starts, i, v = bits[sample], inputs.starts[sample], splat(0), splat(0)
             for t in range(1, steps):
                 drive = add_rows(splat(0), weights, width, slot, sources, starts[t - 1], starts[t])
                 i, v = _block_forward(neuron, train, t, word, drive, i, v)

@@ -44,14 +44,14 @@ def team_for_each(items: int) -> Team:
 
 def shared(kernel: Callable[..., None]) -> Callable[..., None]:
     """Compile `kernel(share, ...)`. It is called as `kernel(team, ...)`, and does all pieces."""
-    options = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    piece = numba.njit(**options)(kernel)
+    only_for_kernels: Any = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    piece = numba.njit(error_model="numpy", **only_for_kernels)(kernel)
     # Numba could not cache a closure over it.
     run = FunctionType(_run.__code__, globals() | {"_kernel": piece})
     run.__name__ = run.__qualname__ = f"{kernel.__module__.rpartition('.')[2]}_{kernel.__name__}"
     whole: Any = compiled(run, home=kernel)
     whole.piece = piece
-    return whole  # type: ignore[no-any-return]
+    return whole
 
 
 def _run(team: Team, *given: Any) -> None:

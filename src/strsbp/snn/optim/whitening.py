@@ -85,10 +85,8 @@ class _Step:
         weight, gradient, state = self.weight, self.gradient, self.state
         momentum, lr = self.group.get("momentum", MOMENTUM), self.group["lr"]
         if self.is_compiled:
-            state["mean"] = state["mean"].contiguous()
-            arrays = (
-                each.contiguous().numpy() for each in (gradient, state["mean"], state["root"])
-            )
+            mean = state["mean"] = state["mean"].contiguous()
+            arrays = gradient.contiguous().numpy(), mean.numpy(), state["root"].contiguous().numpy()
             whitened_step(weight.numpy().T, *arrays, momentum, lr)
             torch.autograd.graph.increment_version(weight)
             return

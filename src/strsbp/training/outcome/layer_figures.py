@@ -48,7 +48,7 @@ def learned_constants(layers: Mapping[str, Mapping[str, Tensor]]) -> Figure:
 def _shown_neurons(layer: LayerRecord) -> list[int]:
     counts = layer.counts[0].numpy(force=True)
     fewest = min(len(counts), len(_SHOWN_RANKS))
-    firing = np.argsort(counts, kind="stable")[-max(np.count_nonzero(counts), fewest) :]
+    firing = np.argsort(counts, kind="stable")[-max(int(np.count_nonzero(counts)), fewest) :]
     return [int(firing[round(rank * (len(firing) - 1))]) for rank in _SHOWN_RANKS]
 
 
@@ -68,4 +68,5 @@ def _draw_spread(axes: Axes, values: np.ndarray) -> None:
     is_wide = len(values) and 0 < _WIDE_RANGE * values.min() < values.max()
     if is_wide:
         axes.set_xscale("log")
-    axes.hist(values, np.geomspace(values.min(), values.max(), _BINS + 1) if is_wide else _BINS)
+    edges = np.geomspace(values.min(), values.max(), _BINS + 1).tolist() if is_wide else None
+    axes.hist(values, edges or _BINS)
