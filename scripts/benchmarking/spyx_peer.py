@@ -97,9 +97,8 @@ def compiled(batch: int, by_layer: bool, unroll: int, train: bool) -> Callable[[
         changes, moments = adam.update(jax.grad(loss)(weights, *batch), moments)
         return optax.apply_updates(weights, changes), moments
 
-    step, arguments = jax.jit(loss), (weights, *given)
-    if train:
-        step, arguments = jax.jit(train_step), (weights, adam.init(weights), *given)
+    step = jax.jit(train_step if train else loss)
+    arguments = (weights, adam.init(weights), *given) if train else (weights, *given)
     return lambda: jax.block_until_ready(step(*arguments))
 
 
