@@ -1,4 +1,4 @@
-"""NeuroBench's metrics, against that package where it is installed."""
+"""NeuroBench's metrics, against that package."""
 
 import numpy as np
 import pytest
@@ -39,7 +39,6 @@ def pruned(net):
 
 
 def by_neurobench(model, values, hooked=True):
-    pytest.importorskip("neurobench")
     from neurobench.benchmarks import Benchmark
     from neurobench.metrics import static, workload
     from neurobench.models import TorchModel
