@@ -88,7 +88,9 @@ def test_an_estimators_spikes_become_values():
     x = np.random.default_rng(0).random((20, 30, 3)) < 0.2
     estimator = SpikingClassifier(settings={"encoder": "direct"})
     estimator._is_along_time = False
-    _, data = complete(estimator._asked(), partial(estimator._corpus, list(x), ["a", "b"] * 10))
+    _, data = complete(
+        estimator._asked(), partial(estimator._corpus, dict(enumerate(x)), ["a", "b"] * 10)
+    )
     assert all_of(data.train).std() == pytest.approx(1)
 
 

@@ -3,6 +3,7 @@
 import json
 import random
 import statistics
+import sys
 import zlib
 from collections import defaultdict
 from contextlib import suppress
@@ -119,6 +120,8 @@ def test_every_table_is_that_of_the_single_runs_and_none_is_trained_twice(
 ):
     monkeypatch.chdir(tmp_path)
     Path("month.py").write_text(MONTH)
+    for name in ("month", "helper"):  # Those of another test's folder.
+        sys.modules.pop(name, None)
     lab = Lab(config, write_run(tmp_path / "template").read_result(), seed)
     monkeypatch.setattr("strsbp.training.run._train", lab.train)
     monkeypatch.setattr("strsbp.training.console.show_result", lambda *_: None)

@@ -5,7 +5,7 @@ directions hold most of a gradient, and Adam, which scales each weight alone, fo
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
@@ -17,11 +17,19 @@ from strsbp.parallel import map_each
 from strsbp.snn.optim.adam import Adam, regularized_gradient
 
 MOMENTUM = 0.8
-COVARIANCE_MEMORY = 0.9
 DAMPING = 1e-3  # Of the mean eigenvalue.
 WIDEST_BLOCK = 512  # More inputs are whitened in blocks, so that the cost stays linear in them.
-_COVARIANCE_PERIOD, _ROOT_PERIOD = 4, 128  # In steps.
 _NEGLIGIBLE = 1e-25  # Without gradient, the state would decay into the slow denormal floats.
+
+
+class _Pace(NamedTuple):
+    covariance_period: int  # In steps, as is the next.
+    root_period: int
+    memory: float
+
+
+# C changes fastest at first. Later, renewing it this rarely costs no accuracy.
+_AT_FIRST, _LATER = _Pace(2, 40, 0.95), _Pace(4, 120, 0.9)
 
 
 class Whitened(Adam):
@@ -71,10 +79,11 @@ class _Step:
             covariance = gradient.new_zeros(blocks, size, size)
             state.update(step=0, mean=gradient.new_zeros(gradient.shape), covariance=covariance)
         step = state["step"] = state["step"] + 1
-        early = step < _ROOT_PERIOD and step.bit_count() == 1  # C changes fastest at first.
-        self.needs_root = early or step % _ROOT_PERIOD == 0
-        if early or step % _COVARIANCE_PERIOD == 0:
-            state["covariance"].mul_(COVARIANCE_MEMORY).add_(self._gram())
+        pace = _AT_FIRST if step <= _LATER.root_period else _LATER
+        early = step < _AT_FIRST.root_period and step.bit_count() == 1
+        self.needs_root = early or step % pace.root_period == 0
+        if early or step % pace.covariance_period == 0:
+            state["covariance"].mul_(pace.memory).add_(self._gram())
 
     def renew_root(self) -> None:
         for name in ("mean", "covariance"):
