@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -16,6 +17,9 @@ os.environ.update(
 os.environ.pop("WANDB_API_KEY", None)
 if not torch.cuda.is_available():
     os.environ["TRITON_INTERPRET"] = "1"
+
+# Numba, Hydra and Triton make many objects, and each full collection walks all of torch.
+gc.set_threshold(50_000, 20, 20)
 
 settings.register_profile(
     "seeded",

@@ -80,30 +80,32 @@ def report(threads: int, rounds: int, compiling: bool) -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         sets = [in_fresh_process(write_ecg, folder / f"{hours}h", hours, 12) for hours in HOURS]
-        costs = [in_fresh_process(_train, each, threads) for each in sets]
+        costs = [in_fresh_process(_train, each, threads, "defaults") for each in sets]
         rows = [
             [h, f"{s:.0f}", f"{peak / 2**20:.2f}"]
             for h, (s, peak) in zip(HOURS, costs, strict=True)
         ]
         print_table("A whole run on synthetic ECG", ["hours", "seconds", "peak GB"], rows)
-        trained, hour = strsbp.load(sets[0] / "run"), write_ecg(folder / "hour", 1, 1) / "0.hea"
+        trained = strsbp.load(f"{sets[0]}_defaults")
+        hour = write_ecg(folder / "hour", 1, 1) / "0.hea"
         started, beats = time.perf_counter(), len(list(trained.listen(hour)))
         print(f"\nListening to an hour: {time.perf_counter() - started:.1f} s, {beats:,} beats")
         _compare_steps(sets[0], threads, rounds, compiling)
 
 
-def _train(data: Path, threads: int) -> tuple[float, int]:
+def _train(data: Path, threads: int, name: str, *more: str) -> tuple[float, int]:
     """The seconds, and the peak memory in kB."""
     started = time.perf_counter()
     with contextlib.redirect_stdout(io.StringIO()):
-        command = as_typed([f"dataset={data}", f"threads={threads}", "logger=none", *AS_THE_PEERS])
-        admit_to(data / "run", command).run_in(data / "run")
+        command = as_typed([f"dataset={data}", f"threads={threads}", "logger=none", *more])
+        admit_to(run := data.with_name(f"{data.name}_{name}"), command).run_in(run)
     return time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
 def _compare_steps(folder: Path, threads: int, rounds: int, compiling: bool) -> None:
     config, data = complete(compose([f"dataset={folder}", f"threads={threads}", *AS_THE_PEERS]))
-    network = strsbp.load(folder / "run").network
+    in_fresh_process(_train, folder, threads, "lif", "epochs=4", *AS_THE_PEERS)
+    network = strsbp.load(f"{folder}_lif").network
     assert isinstance(network, strsbp.Network)
     optimizer, loss = optimizer_for(network, read_settings(config)), StepLoss()
     spikes = data.train.batch(np.arange(BATCH), 0)

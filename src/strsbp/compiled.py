@@ -13,17 +13,17 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _njit = numba.njit(nogil=True, cache=True, error_model="numpy")
 
 
-def compiled(function: Function, home: Callable[..., Any] | None = None) -> Function:
+def compiled(function: Function, callee: Callable[..., Any] | None = None) -> Function:
     """Compile `function` at its first call, or load it from the cache on disk.
 
-    The cache is that of the package which defines `home`, or else `function`.
+    It is compiled again when its package changes, or that of `callee`.
     """
     # Numba only notices edits to a function's own file, so after a `git pull` it could keep stale
     # copies of callees. A cache folder for each version of the whole package rules that out.
-    package = Path(inspect.getfile(home or function)).parent
+    package, other = (Path(inspect.getfile(each)).parent for each in (function, callee or function))
     config: Any = numba.config
     chosen = config.CACHE_DIR
-    config.CACHE_DIR = str(Path(chosen or package / "__pycache__") / _source_digest(package))
+    config.CACHE_DIR = str(Path(chosen or package / "__pycache__") / _source_digest(package, other))
     try:
         return cast(Function, _njit(function))
     finally:
@@ -41,6 +41,7 @@ def inlined(function: Function) -> Function:
 
 
 @cache
-def _source_digest(package: Path) -> str:
-    sources = b"".join(path.read_bytes() for path in sorted(package.glob("*.py")))
+def _source_digest(*packages: Path) -> str:
+    paths = sorted({path for package in packages for path in package.glob("*.py")})
+    sources = b"".join(path.read_bytes() for path in paths)
     return hashlib.sha256(sources).hexdigest()[:12]

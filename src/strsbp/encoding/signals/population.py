@@ -28,6 +28,7 @@ from strsbp.encoding.signals.views import BAND_RATIO, Views, views_for
 from strsbp.encoding.signals.wild_values import tamed
 from strsbp.encoding.trains.frames import STILL, FrameEncoder, Variation, fire
 from strsbp.errors import InputError
+from strsbp.kernels.numba.team import Share, part_of, shared, team_for_each
 from strsbp.registry import register
 
 TUNING_WIDTH = 2  # A neuron's rate falls to 0 at this many places from its peak.
@@ -35,7 +36,7 @@ OUTER_QUANTILE = 0.02
 _NEURONS, _FEW_SIGNALS = 8, 1000
 _FEWER_NEURONS = (12, 8, 6, 4, 3)
 _SPAN = 128  # Steps whose rates are found at once.
-_JOINED_VALUES = 2**17
+_JOINED_VALUES = 2**20
 _FIT_VALUES = 2_000_000
 _WIDEST_NUDGED = 10_000  # Times the usual range.
 
@@ -208,7 +209,15 @@ class PopulationEncoder(Views, TunedEncoder):
         for first in range(0, len(samples), at_once):
             part, delays = slice(first, first + at_once), np.array(self.delays, np.int64)
             frames, edges = np.concatenate(samples[part]), np.cumsum([0, *map(len, samples[part])])
-            _fire_all(frames, edges, *given, seeds[part], delays, bits[part])
+            _fire_all(
+                team_for_each(len(edges) - 1),
+                frames,
+                edges,
+                *given,
+                seeds[part],
+                delays,
+                bits[part],
+            )
 
     def _limits(self, variation: Variation) -> tuple[float, float, float]:
         # Any shift would move a single time point out of its sample.
@@ -292,8 +301,9 @@ def _too_close(low: np.ndarray, high: np.ndarray) -> np.ndarray:
     return high - low <= 1e-12 * np.abs(low)
 
 
-@compiled
+@shared
 def _fire_all(
+    share: Share,
     frames: np.ndarray,
     edges: np.ndarray,
     centres: np.ndarray,
@@ -304,7 +314,7 @@ def _fire_all(
     bits: np.ndarray,
 ) -> None:
     (points, looks), (stretch, shift, level), steps = sizes, limits, bits.shape[1]
-    for k in range(len(bits)):
+    for k in part_of(share, len(bits)):
         own = frames[edges[k] : edges[k + 1]]
         places = _places(len(own), points, steps, steps * looks, stretch, shift, seeds[k])
         rates = tuned(_varied(own, centres, places, level, seeds[k]), centres, looks)

@@ -22,6 +22,7 @@ from strsbp.encoding.speech.spectrum import (
     hop_and_window,
 )
 from strsbp.encoding.trains.frames import STILL, Variation, fire
+from strsbp.kernels.numba.team import Share, part_of, shared, team_for_each
 from strsbp.recording import Recording
 from strsbp.registry import register
 
@@ -142,7 +143,8 @@ class MelEncoder(SpectrumEncoder):
         """In one call, since threads would wait for each other between samples this quick."""
         kept = [np.zeros((0, self.bands), np.uint8), *map(self._loudest, samples)]
         edges, delays = np.cumsum(list(map(len, kept))), np.array(self.delays, np.int64)
-        _fire_all(np.concatenate(kept), edges, self._limits(variation), seeds, delays, bits)
+        given = np.concatenate(kept), edges, self._limits(variation), seeds, delays
+        _fire_all(team_for_each(len(bits)), *given, bits)
 
     def _limits(self, variation: Variation) -> tuple[float, ...]:
         varied = variation.stretch, variation.shift, variation.channel_shift, variation.level
@@ -167,8 +169,9 @@ class MelEncoder(SpectrumEncoder):
         return self._band_powers(padded, np.hanning(window + 1)[:-1], 4 / window)
 
 
-@compiled
+@shared
 def _fire_all(
+    share: Share,
     frames: np.ndarray,
     edges: np.ndarray,
     limits: tuple[float, ...],
@@ -176,7 +179,7 @@ def _fire_all(
     delays: np.ndarray,
     bits: np.ndarray,
 ) -> None:
-    for k in range(len(bits)):
+    for k in part_of(share, len(bits)):
         levels = _levels(frames[edges[k] : edges[k + 1]], bits.shape[1], limits, seeds[k])
         rates = _rates(levels)
         fire(rates, delays, np.full(rates.shape[1], 0.5, np.float32), bits[k])

@@ -59,7 +59,7 @@ class FrameEncoder(DelayingEncoder):
         own = np.zeros(len(samples), np.uint64) if seeds is None else seeds
         words = words_for(math.prod(self.input_shape))
         bits = np.zeros((len(samples), self.steps, words), np.uint64)
-        map_ranges(lambda a, b: self._fill(samples[a:b], varying, own[a:b], bits[a:b]), len(bits))
+        self._fill(samples, varying, own, bits)
         return with_clock(PackedSpikes(bits, self.input_shape), self.clock)
 
     def add_rates_to_c(self, source: Source) -> None:
@@ -77,8 +77,13 @@ class FrameEncoder(DelayingEncoder):
         bits: np.ndarray,
     ) -> None:
         delays = np.array(self.delays, np.int64)
-        for frames, seed, train in zip(samples, seeds, bits, strict=True):
-            fire(self.rates(frames, variation, seed), delays, self.first_charge(), train)
+
+        def fill(start: int, stop: int) -> None:
+            for k in range(start, stop):
+                rates = self.rates(samples[k], variation, seeds[k])
+                fire(rates, delays, self.first_charge(), bits[k])
+
+        map_ranges(fill, len(bits))
 
 
 class Frames(Store):

@@ -50,10 +50,9 @@ class Wiring(NamedTuple):
         size = *inputs.spikes.bits.shape[:2], words_for(neurons)
         if self.is_linear:
             kinds = 2 if neuron.floor < 1 else 1  # Spikes, and near misses.
-            bits, team = np.empty((kinds, *size), np.uint64), team_for_each(size[0])
-            linear.scan(
-                team, neuron, fanout, loops, inputs, labels, 0, NO_VALUES.reshape(0, 0), bits
-            )
+            bits, at_rest = np.empty((kinds, *size), np.uint64), NO_VALUES.reshape(0, 0)
+            given = neuron, fanout, loops, inputs, labels
+            linear.scan(team_for_each(size[0]), *given, 0, at_rest, bits)
             trains = [listed(each, labels, neurons) for each in bits]
             return Arrivals(trains[0], trains[-1], NO_VALUES)
         bits = np.zeros(size, np.uint64)

@@ -49,7 +49,7 @@ def shared(kernel: Callable[..., None]) -> Callable[..., None]:
     # Numba could not cache a closure over it.
     run = FunctionType(_run.__code__, globals() | {"_kernel": piece})
     run.__name__ = run.__qualname__ = f"{kernel.__module__.rpartition('.')[2]}_{kernel.__name__}"
-    whole: Any = compiled(run, home=kernel)
+    whole: Any = compiled(run, callee=kernel)
     whole.piece = piece
     return whole
 

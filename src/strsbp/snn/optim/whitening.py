@@ -19,7 +19,8 @@ from strsbp.snn.optim.adam import Adam, regularized_gradient
 MOMENTUM = 0.8
 DAMPING = 1e-3  # Of the mean eigenvalue.
 WIDEST_BLOCK = 512  # More inputs are whitened in blocks, so that the cost stays linear in them.
-_NEGLIGIBLE = 1e-25  # Without gradient, the state would decay into the slow denormal floats.
+# Without gradient, the state would decay into the slow denormal floats before the next root.
+_NEGLIGIBLE = {"mean": 1e-18, "covariance": 1e-25}
 
 
 class _Pace(NamedTuple):
@@ -86,14 +87,17 @@ class _Step:
             state["covariance"].mul_(pace.memory).add_(self._gram())
 
     def renew_root(self) -> None:
-        for name in ("mean", "covariance"):
-            self.state[name] = functional.hardshrink(self.state[name], _NEGLIGIBLE)
+        for name, least in _NEGLIGIBLE.items():
+            self.state[name] = functional.hardshrink(self.state[name], least)
         self.state["root"] = _inverse_root(self.state["covariance"])
 
     def take(self) -> None:
         weight, gradient, state = self.weight, self.gradient, self.state
         momentum, lr = self.group.get("momentum", MOMENTUM), self.group["lr"]
-        if self.is_compiled:
+        # The kernel trusts these shapes, which may come from a file.
+        blocks, size, _ = gradient.shape
+        fits = (state["mean"].shape, state["root"].shape) == (gradient.shape, (blocks, size, size))
+        if self.is_compiled and fits:
             mean = state["mean"] = state["mean"].contiguous()
             arrays = gradient.contiguous().numpy(), mean.numpy(), state["root"].contiguous().numpy()
             whitened_step(weight.numpy().T, *arrays, momentum, lr)
@@ -101,8 +105,8 @@ class _Step:
             return
         ahead = gradient.lerp(state["mean"].lerp_(gradient, 1 - momentum), momentum)
         direction = state["root"].bmm(ahead).flatten(0, 1)[: weight[0].numel()].t()
-        size = torch.linalg.vector_norm(direction).div_(direction.numel() ** 0.5).add_(1e-20)
-        weight.addcdiv_(direction.reshape(weight.shape), size, value=-lr)
+        length = torch.linalg.vector_norm(direction).div_(direction.numel() ** 0.5).add_(1e-20)
+        weight.addcdiv_(direction.reshape(weight.shape), length, value=-lr)
 
     def _gram(self) -> Tensor:
         """Only its lower triangle counts."""
