@@ -93,7 +93,7 @@ class Frames(Store):
         self.frames, self.encoder, self._variation = frames, encoder, variation
 
     def frames_at(self, indices: np.ndarray, draw: int | None) -> list[np.ndarray]:
-        return [self.frames[k] for k in indices]
+        return [self.frames[k] for k in np.asarray(indices).tolist()]
 
     def batch(self, indices: np.ndarray, draw: int | None = None) -> Batch:
         variation, seeds = drawn(self._variation, indices, draw)

@@ -55,7 +55,7 @@ class Wiring(NamedTuple):
             linear.scan(team_for_each(size[0]), *given, 0, at_rest, bits)
             trains = [listed(each, labels, neurons) for each in bits]
             return Arrivals(trains[0], trains[-1], NO_VALUES)
-        bits = np.zeros(size, np.uint64)
+        bits = np.empty(size, np.uint64)
         if fanout.kind == ROWS and not len(loops.weights):
             lif.dense_scan(team_for(len(bits)), neuron, fanout, inputs.spikes, bits)
         else:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from strsbp.compiled import inlined
+from strsbp.compiled import compiled, inlined
 from strsbp.kernels.numba.delivery import add_rows, deliver, words_in_reach
 from strsbp.kernels.numba.events import (
     Bits,
@@ -40,7 +40,7 @@ def scan(
     carried: np.ndarray,
     bits: np.ndarray,
 ) -> None:
-    """Fill `bits` from step `first` on, where it holds zeros.
+    """Fill `bits` from step `first` on.
 
     Unless it is empty, `carried` has each sample's current and voltage by slot, before and after.
     """
@@ -50,6 +50,7 @@ def scan(
     for sample in part_of(share, samples):
         train, starts = bits[sample], inputs.starts[sample]
         drive[:] = current[:] = voltage[:] = 0
+        _clear(train[first if len(carried) else 0 :])
         words, firing = words_in_reach(fanout, inputs.counts[sample], size), 0
         if len(carried):
             words = marked(np.ones(size, np.uint64))
@@ -96,6 +97,7 @@ def dense_scan(
     (_, steps, size), sources = bits.shape, inputs.firing
     own, count = part_by_spikes(share, inputs.starts), inputs.counts.shape[1]
     copied = new_state(count if own.stop - own.start >= _WORTH_A_COPY else 0)
+    _clear(bits[own.start : own.stop])
     for word in range(size):
         weights, width, slot = fanout.weights, fanout.width, word * LANES
         if len(copied):  # Rows that lie far apart would compete for the same few cache lines.
@@ -111,6 +113,14 @@ def dense_scan(
                     if starts[t] == starts[steps] and not _may_fire(neuron, i, v):
                         break
                     i, v = flushed(i), flushed(v)
+
+
+@compiled
+def _clear(bits: np.ndarray) -> None:
+    """Here, and not by the caller, so that the threads share this too."""
+    words = bits.ravel()
+    for k in range(len(words)):
+        words[k] = 0
 
 
 @inlined

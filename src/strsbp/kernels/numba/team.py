@@ -42,6 +42,10 @@ def team_for_each(items: int) -> Team:
     return Team(board, threads, items if threads > 1 else 1)
 
 
+def helpers_are_awake() -> bool:
+    return _helpers.are_awake()
+
+
 def shared(kernel: Callable[..., None]) -> Callable[..., None]:
     """Compile `kernel(share, ...)`. It is called as `kernel(team, ...)`, and does all pieces."""
     only_for_kernels: Any = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
@@ -89,6 +93,9 @@ class _Helpers:
         self.board = new_board()
         self._threads: list[tuple[threading.Thread, threading.Event]] = []
         self._hiring = threading.Lock()
+
+    def are_awake(self) -> bool:
+        return any(is_wanted.is_set() for _, is_wanted in self._threads)
 
     def wake(self, count: int) -> None:
         if len(self._threads) < count:

@@ -11,11 +11,11 @@ from torch import Tensor
 from torch.optim.adam import adam
 
 from strsbp.kernels.numba.adam import BETAS, EPSILON, adam_step, column_mean_squares
-from strsbp.kernels.numba.team import team_for
+from strsbp.kernels.numba.team import helpers_are_awake, team_for
 
 # The regulariser's b and L.
 STEEPNESS, WEIGHT_SCALE = 0.04, 8.0
-# Fewer weights stay in this core's cache for the next sample, which is worth more than a thread.
+# At batch 1, fewer weights stay in one core's cache, which is worth more than another thread.
 _WORTH_THREADS = 1_000_000
 _NO_GRADIENT = np.zeros((0, 0), np.float32)
 
@@ -113,7 +113,8 @@ def _compiled_update(
     else:
         decays = np.zeros(weights.shape[1], np.float32)
     arrays = weights, gradients, _by_input(mean), _by_input(square), decays
-    adam_step(team_for(len(weights) if weights.size >= _WORTH_THREADS else 1), *arrays, lr, step)
+    is_shared = weights.size >= _WORTH_THREADS or helpers_are_awake()
+    adam_step(team_for(len(weights) if is_shared else 1), *arrays, lr, step)
     torch.autograd.graph.increment_version(weight)
 
 

@@ -57,7 +57,8 @@ class StRsbp(SpikeTrainRule):
             z = backend.view(_first_order(pattern, *map(torch.as_tensor, (omega, theta, delta))))
         if not layer.for_recurrent:
             return layer.gradients(z)
-        recurrent = (z[:, backend.view(pattern.post)] * spsp).sum(0)
+        at_targets = torch.as_tensor(z).index_select(1, pattern.post)  # Faster than NumPy's.
+        recurrent = (backend.view(at_targets) * spsp).sum(0)
         return layer.gradients(z)._replace(recurrent=torch.as_tensor(recurrent))
 
     def _omega(self, layer: Visit) -> Array:
