@@ -11,6 +11,7 @@ from strsbp.data.pipeline.crops import CropSet
 from strsbp.model.baselines import Baseline, Model, SpikingModel
 from strsbp.model.evaluation.tally import Tally
 from strsbp.model.streaming import outputs_along
+from strsbp.parallel import torch_threads_set
 from strsbp.training.loop.fitting import Fitting
 from strsbp.training.outcome import layer_figures
 from strsbp.training.outcome.results import layer_names
@@ -29,7 +30,8 @@ def draw_figures(fitting: Fitting, test: Tally | None, folder: Path) -> None:
     if not isinstance(network, Baseline):
         shown, kind = (data.val, "validation") if len(data.val) else (data.train, "training")
         title = f"A {kind} sample labelled {data.task.caption(shown.labels[0])}"
-        figures |= _inside(network, shown.batch(np.arange(1)), title)
+        with torch_threads_set(1):  # One sample needs no more, and the run may have only one.
+            figures |= _inside(network, shown.batch(np.arange(1)), title)
     for name, figure in figures.items():
         plots.save(figure, folder / f"{name}.png")
 
