@@ -33,7 +33,7 @@ def parse() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description="Measure strsbp beside other libraries.")
     add = parser.add_argument
     add("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)} (default: all)")
-    add("--datasets", nargs="+", choices=DATASETS, default=DATASETS, help="for peers")
+    add("--datasets", nargs="+", choices=DATASETS, default=DATASETS, help="for peers and threads")
     add("--device", choices=("cpu", "cuda"), default="cpu", help="for peers")
     add("--no-compile", action="store_true", help="leave out torch.compile and Spyx")
     add("--no-avx512", action="store_true", help="keep both sides to AVX2")
@@ -84,7 +84,7 @@ def main(options: argparse.Namespace) -> None:
     for dataset in options.datasets if "peers" in parts else ():
         against_peers.compare(WORKLOADS[dataset], threads, rounds, options.device, spyx)
     if "threads" in parts:
-        threads_and_cores.report(rounds)
+        threads_and_cores.report(options.datasets, rounds)
     if "sizes" in parts:
         scaling.sizes(rounds)
     if "kernels" in parts:

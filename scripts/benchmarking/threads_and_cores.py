@@ -3,7 +3,7 @@
 import multiprocessing
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
 from typing import Any
@@ -18,7 +18,7 @@ from .measuring import medians, ms, print_table
 from .workloads import WORKLOADS
 
 BATCH, CORES = 32, (4, 16, 64)
-DATASETS = {"arabic_commands": "128 steps", "fsdd": "700 steps", "psmnist": "784 steps"}
+STEPS = {"arabic_commands": 128, "fsdd": 700, "psmnist": 784}
 
 
 class _Clock(Callback):
@@ -64,7 +64,8 @@ def _seconds_a_sample(
     return clock.whole / samples, (clock.whole - clock.shared) / samples
 
 
-def report(rounds: int) -> None:
+def report(datasets: Sequence[str], rounds: int) -> None:
+    names = [name for name in STEPS if name in datasets]
     context = multiprocessing.get_context("spawn")
     with context.Manager() as manager, ProcessPoolExecutor(2, context) as pool:
         barrier = manager.Barrier(2)
@@ -77,7 +78,7 @@ def report(rounds: int) -> None:
             gains = {"threads": one / two, "processes": one * rate, "share": 1 / (two * rate)}
             return {"one": one, "serial": serial / one} | gains
 
-        found = {name: medians([one_round(name) for _ in range(rounds)]) for name in DATASETS}
+        found = {name: medians([one_round(name) for _ in range(rounds)]) for name in names}
     rows = [
         ["ms a sample on one thread", *(ms(each["one"]) for each in found.values())],
         ["two threads", *(f"{each['threads']:.2f}×" for each in found.values())],
@@ -88,7 +89,7 @@ def report(rounds: int) -> None:
     for cores in CORES:
         gains = (_projected(each["serial"], cores) for each in found.values())
         rows.append([f"projection for {cores} cores", *(f"{gain:.1f}×" for gain in gains)])
-    header = ["", *(f"{name}, {steps}" for name, steps in DATASETS.items())]
+    header = ["", *(f"{name}, {STEPS[name]} steps" for name in names)]
     print_table(f"Threads at batch {BATCH}", header, rows)
 
 
