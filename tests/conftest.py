@@ -1,5 +1,7 @@
 import gc
 import os
+from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -51,3 +53,23 @@ def reference_dir():
     if not folder or not Path(folder, "golden").is_dir():
         pytest.skip("STRSBP_REFERENCE does not name a folder of golden outputs and real data")
     return Path(folder)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def quicker_interpreter():
+    """Triton's interpreter patches its language again for each call within a kernel."""
+    interpreter = find_spec("triton") and import_module("triton.runtime.interpreter")
+    if not hasattr(interpreter, "_patch_lang"):
+        return
+    patch, launch, patched = interpreter._patch_lang, interpreter.GridExecutor.__call__, {}
+
+    def patch_once(function):
+        if function.__module__ not in patched:
+            patched[function.__module__] = patch(function)
+        return patched[function.__module__]
+
+    def launch_afresh(*arguments, **options):
+        patched.clear()
+        return launch(*arguments, **options)
+
+    interpreter._patch_lang, interpreter.GridExecutor.__call__ = patch_once, launch_afresh

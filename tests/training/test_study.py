@@ -1,21 +1,18 @@
 import json
 import re
 import shlex
-import subprocess
-import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 
 from strsbp.cli import report
+from tests.processes import train_py
 
 STUDY = Path(__file__).parents[2] / "docs/study.md"
 # Twenty runs' own figures would take longer than all the rest.
 UNDRAWN = """
 import strsbp.training.outcome.figures as figures
-from strsbp.cli.main import main
 figures.draw_figures = lambda *_: None
-main()
 """
 
 
@@ -30,7 +27,10 @@ def test_the_study_runs_as_written(tmp_path, monkeypatch, capsys):
             exec(code, names)
         else:
             train, table = map(shlex.split, code.replace("\\\n", "").splitlines())
-            subprocess.run([sys.executable, "-P", "-c", UNDRAWN, *train[1:]], check=True)
+            assert train[:2] == ["strsbp", "train"]
+            (before := tmp_path / "undrawn.txt").write_text(UNDRAWN)
+            status, output = train_py(*train[2:], before=str(before))
+            assert status == 0, output
             assert table[:2] == ["strsbp", "report"]
             report.main(table[2:])
     plt.close(names["figure"])
