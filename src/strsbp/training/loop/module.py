@@ -153,24 +153,25 @@ class SpikingModule(LightningModule):
 
     def training_step(self, chunk: Chunk) -> None:
         with torch.no_grad(), full_precision(self.device):
-            if not (batches := list(self._optimize(chunk))):
+            loss, targets = self.loss, chunk.labels  # A user's loss takes the labels as they are.
+            if not isinstance(loss, OwnLoss):
+                targets = loss.targets(chunk.labels, self.network.classes)
+            if not (batches := list(self._optimize(chunk, targets))):
                 return
             # For all batches at once, since at batch 1 each call costs as much as the forward pass.
             activity = joined_activity(batches)
-            if not isinstance(self.loss, OwnLoss):
-                targets = self.loss.targets(chunk.labels, self.network.classes)
-                losses = self.loss.per_sample(activity.outputs, targets)
-                self._losses[chunk.indices] = losses.float()
+            if not isinstance(loss, OwnLoss):
+                self._losses[chunk.indices] = loss.per_sample(activity.outputs, targets).float()
             answers = self.task.answers(activity)
             self._answered.append((answers, chunk.labels))
             if self.settings.optim.boosting:
                 self._wrong[chunk.indices] = (answers != chunk.labels).float()
 
-    def _optimize(self, chunk: Chunk) -> Iterator[Activity]:
+    def _optimize(self, chunk: Chunk, targets: Tensor) -> Iterator[Activity]:
         """One step for each batch of the chunk."""
         if self._compression:
             self._compression.refit()
-        set_gradients = self._gradient_setter(chunk)
+        set_gradients = self._gradient_setter(chunk, targets)
         step: Callable[[], Any] = self.optimizer.step
         if isinstance(self.optimizer, Adam) and not self.settings.optim.own:
             step = self.optimizer.update
@@ -195,7 +196,7 @@ class SpikingModule(LightningModule):
             if self._schedule.steps % _STEPS_BETWEEN_HOLDS == 0:
                 self._hold_rates()
 
-    def _gradient_setter(self, chunk: Chunk) -> Callable[[slice, int], Activity]:
+    def _gradient_setter(self, chunk: Chunk, targets: Tensor) -> Callable[[slice, int], Activity]:
         """For a batch: its samples in the chunk, and its size over all processes."""
         axes = 2 if self.task.is_along_time else 1  # Of a sample's outputs.
         weights = self.sample_weights[chunk.indices].view(-1, *[1] * axes)
@@ -209,22 +210,20 @@ class SpikingModule(LightningModule):
                 # It may see only the batch as a whole, so the weights scale the samples' errors.
                 outputs = activity.outputs
                 outputs = with_gradient_of(outputs.detach(), outputs * weights[samples])
-                mean = self._mean_loss(replace(activity, outputs=outputs), chunk.labels[samples])
+                mean = self._mean_loss(replace(activity, outputs=outputs), targets[samples])
                 (mean * (len(outputs) / size)).backward()
             self._losses[chunk.indices[samples]] = mean.float()
             return finished(activity)
 
         if isinstance(loss, OwnLoss):
             return by_autograd
-        targets, setter = (
-            loss.targets(chunk.labels, network.classes),
-            network.gradient_setter(costs),
-        )
+        setter = network.gradient_setter(costs)
 
         def by_errors(samples: slice, size: int) -> Activity:
             # A user's optimiser may put new tensors in the weights' place.
             own = network.gradient_setter(costs) if self.settings.optim.own else setter
-            return own(spikes[samples], partial(_error, loss, targets, weights, samples, size))
+            error_of = partial(_error, loss, targets[samples], weights[samples], size)
+            return own(spikes[samples], error_of)
 
         return by_errors
 
@@ -317,19 +316,10 @@ class SpikingModule(LightningModule):
 
 
 def _error(
-    loss: CountLoss,
-    targets: Tensor,
-    weights: Tensor,
-    batch: slice,
-    size: int,
-    outputs: Tensor,
-    own: slice,
+    loss: CountLoss, targets: Tensor, weights: Tensor, size: int, outputs: Tensor, _: slice
 ) -> Tensor:
-    """∂(the batch's weighted mean loss)/∂outputs, for the samples `own` within the batch."""
-    first = batch.start + (own.start or 0)
-    rows = slice(first, first + outputs.shape[0])
-    error = loss.gradient(outputs, targets[rows])
-    error.mul_(weights[rows])
+    """∂(the batch's weighted mean loss)/∂outputs."""
+    error = loss.gradient(outputs, targets).mul_(weights)
     return error.div_(size) if size > 1 else error
 
 
