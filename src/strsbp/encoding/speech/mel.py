@@ -141,8 +141,7 @@ class MelEncoder(SpectrumEncoder):
         bits: np.ndarray,
     ) -> None:
         """In one call, since threads would wait for each other between samples this quick."""
-        kept, span = [np.zeros((0, self.bands), np.uint8)], self._span
-        kept += (each if len(each) <= span else self._loudest(each) for each in samples)
+        kept = [np.zeros((0, self.bands), np.uint8), *map(self._loudest, samples)]
         edges, delays = np.cumsum(list(map(len, kept))), np.array(self.delays, np.int64)
         given = np.concatenate(kept), edges, self._limits(variation), seeds, delays
         _fire_all(team_for_each(len(bits)), *given, bits)

@@ -11,7 +11,8 @@ from strsbp.compiled import compiled
 from strsbp.encoding.examples import Examples, Values
 from strsbp.encoding.randomness import random_signed
 from strsbp.encoding.signals.base import SignalEncoder, require_float32, spread_of, to_fit_on
-from strsbp.encoding.signals.population import OUTER_QUANTILE, TunedEncoder, spaced, tuned
+from strsbp.encoding.signals.population import OUTER_QUANTILE, TunedEncoder, spaced
+from strsbp.encoding.signals.tuning import tuned
 from strsbp.encoding.streams.base import CropVariation, Front, StreamEncoder, in_blocks
 from strsbp.encoding.trains.frames import Variation
 from strsbp.encoding.trains.sparse import are_sparse_counts
